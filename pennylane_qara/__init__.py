@@ -1,0 +1,48 @@
+"""The quantum amplitude redistribution algorithm (QARA) for PennyLane."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .filters.arrays import qara_filter
+    from .filters.stream import StreamingFilter
+    from .qnode import filter_qnode
+    from .templates import QARA, ArrayLoader, CompactQARA, Redistribute, Rn
+    from .theory import outlier_bound, probabilities, rotation_angles
+
+__all__ = [
+    "QARA",
+    "ArrayLoader",
+    "CompactQARA",
+    "Redistribute",
+    "Rn",
+    "StreamingFilter",
+    "filter_qnode",
+    "outlier_bound",
+    "probabilities",
+    "qara_filter",
+    "rotation_angles",
+]
+
+# Names load on first use, so that the command's --help does not wait for PennyLane.
+_MODULES = {
+    "filters.arrays": ("qara_filter",),
+    "filters.stream": ("StreamingFilter",),
+    "qnode": ("filter_qnode",),
+    "templates": ("QARA", "ArrayLoader", "CompactQARA", "Redistribute", "Rn"),
+    "theory": ("outlier_bound", "probabilities", "rotation_angles"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("pennylane-qara")
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f".{module}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
