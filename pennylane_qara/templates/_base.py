@@ -1,0 +1,178 @@
+"""What the templates share: named registers, and decomposition rules with exact resources."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from itertools import combinations, count, islice
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operation, Operator
+from pennylane.wires import Wires, WiresLike
+
+from .. import _checks
+
+
+class RegisterOperation(Operation):
+    """An operation on several named registers.
+
+    A subclass lists its constructor's register arguments in ``_registers``. They are kept in
+    ``hyperparameters`` beside its classical settings, and an optional register that was left out
+    is empty. The gates are written once, in ``compute_decomposition``.
+    """
+
+    _registers: ClassVar[tuple[str, ...]]
+    _label: ClassVar[str]
+    grad_method = None
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        qml.ops.functions.bind_new_parameters.register(cls, _with_data)
+        if cls._primitive is not None:
+            cls._primitive.def_impl(cls._from_primitive)
+
+    def __init__(self, *data: Any, **hyperparameters: Any) -> None:
+        self.hyperparameters.update(hyperparameters)
+        super().__init__(
+            *data, wires=[w for name in self._registers for w in hyperparameters[name]]
+        )
+
+    def label(
+        self, decimals: int | None = None, base_label: str | None = None, cache: dict | None = None
+    ) -> str:
+        return base_label or self._label
+
+    def map_wires(self, wire_map: dict[Hashable, Hashable]) -> Self:
+        mapped = super().map_wires(wire_map)
+        for name in self._registers:
+            register = self.hyperparameters[name]
+            mapped.hyperparameters[name] = Wires([wire_map.get(wire, wire) for wire in register])
+        return mapped
+
+    @property
+    def resource_params(self) -> dict[str, Any]:
+        settings = dict(self.hyperparameters)
+        return {f"num_{name}": len(settings.pop(name)) for name in self._registers} | settings
+
+    @classmethod
+    def _placeholder_hyperparameters(cls, **resource_params: Any) -> dict[str, Any]:
+        """The inverse of ``resource_params``, on made-up wires."""
+        labels = count()
+        sizes = {name: resource_params.pop(f"num_{name}") for name in cls._registers}
+        return {name: Wires(list(islice(labels, n))) for name, n in sizes.items()} | resource_params
+
+    def _flatten(self) -> tuple[tuple, tuple]:
+        return self.data, tuple(self.hyperparameters.items())
+
+    @classmethod
+    def _unflatten(cls, data: Sequence[Any], metadata: tuple) -> Self:
+        return cls(*data, **dict(metadata))
+
+    @classmethod
+    def _primitive_bind_call(cls, *args: Any, **kwargs: Any) -> Any:
+        # Program capture wants wires as operands, and hashable settings as parameters.
+        with _unrecorded():
+            op = type.__call__(cls, *args, **kwargs)
+        return cls._primitive.bind(*op.data, *op.wires, **op.resource_params)
+
+    @classmethod
+    def _from_primitive(cls, *operands: Any, **resource_params: Any) -> Self:
+        data, wires = operands[: cls.num_params], operands[cls.num_params :]
+        wires = tuple(w if qml.math.is_abstract(w) else int(w) for w in wires)
+        hyperparameters = cls._placeholder_hyperparameters(**resource_params)
+        for name in cls._registers:
+            hyperparameters[name] = [wires[position] for position in hyperparameters[name]]
+        return type.__call__(cls, *data, **hyperparameters)
+
+
+@contextmanager
+def _unrecorded() -> Iterator[None]:
+    # qml.capture.pause() turns capture on when it ends, even if it was off before.
+    pause = qml.capture.pause() if qml.capture.enabled() else nullcontext()
+    with pause, qml.QueuingManager.stop_recording():
+        yield
+
+
+def _with_data(op: RegisterOperation, data: Sequence[Any]) -> RegisterOperation:
+    return type(op)(*data, **op.hyperparameters)
+
+
+def add_rule(
+    cls: type[RegisterOperation],
+    gates: Callable[..., list[Operator]],
+    name: str,
+    placeholder_data: Callable[..., tuple] = lambda **_: (),
+) -> None:
+    """Register ``gates`` as a decomposition rule of ``cls``, with the resources it really uses."""
+
+    def resources(**resource_params: Any) -> dict:
+        hyperparameters = cls._placeholder_hyperparameters(**resource_params)
+        return count_gates(lambda: gates(*placeholder_data(**hyperparameters), **hyperparameters))
+
+    def rule(*data: Any, wires: WiresLike, **hyperparameters: Any) -> None:
+        gates(*data, **hyperparameters)
+
+    qml.add_decomps(cls, qml.register_resources(resources, rule, name=name))
+
+
+def count_gates(gates: Callable[[], list[Operator]]) -> dict:
+    """The resources of ``gates()``, counted without queuing or capturing them."""
+    with _unrecorded():
+        return dict(Counter(qml.resource_rep(type(op), **op.resource_params) for op in gates()))
+
+
+def checked_registers(**given: WiresLike | None) -> dict[str, Wires]:
+    """The registers as ``Wires``, checked not to repeat or share a wire."""
+    registers = {}
+    for name, wires in given.items():
+        try:
+            registers[name] = Wires([] if wires is None else wires)
+        except qml.exceptions.WireError as error:
+            raise ValueError(f"{name} must be distinct wire labels: {error}") from error
+    for (first, these), (second, those) in combinations(registers.items(), 2):
+        if any(qml.math.is_abstract(wire) for wire in (*these, *those)):
+            continue
+        if shared := Wires.shared_wires([these, those]):
+            raise ValueError(
+                f"{first} and {second} overlap on {shared.tolist()}; "
+                "give each register wires of its own."
+            )
+    for name in ("wires", "index_wires", "data_wires"):
+        if name in registers and not registers[name]:
+            raise ValueError(f"{name} must hold at least one wire.")
+    return registers
+
+
+def check_same_width(registers: dict[str, Wires], name: str, model: str) -> None:
+    """Check that register ``name`` is as wide as register ``model``."""
+    if len(registers[name]) != len(registers[model]):
+        raise ValueError(
+            f"{name} must have as many wires as {model} ({len(registers[model])}), "
+            f"not {len(registers[name])}."
+        )
+
+
+def check_fills_index(name: str, length: int, index_wires: Wires) -> None:
+    """Check that ``length`` entries give each state of the index register exactly one."""
+    if length != 2 ** len(index_wires):
+        raise ValueError(
+            f"{name} has {length} entries, but {len(index_wires)} index_wires address "
+            f"{2 ** len(index_wires)}; pad {name} or change the number of index_wires."
+        )
+
+
+def checked_array(values: Any, registers: dict[str, Wires]) -> tuple[int, ...]:
+    """``values`` as integers, checked to fit the index, data and tag registers."""
+    if isinstance(values, str | bytes) or not hasattr(values, "__len__") or np.ndim(values) == 0:
+        raise TypeError(f"values must be a sequence of integers, not {values!r}.")
+    check_fills_index("values", len(values), registers["index_wires"])
+    if registers["tag_wires"]:
+        check_same_width(registers, "tag_wires", "index_wires")
+    bits = len(registers["data_wires"])
+    return tuple(_checks.register_value("values", value, bits) for value in values)
+
+
+def bits_of(value: int, width: int) -> list[int]:
+    """The bits of ``value``, the most significant first."""
+    return [(value >> shift) & 1 for shift in reversed(range(width))]

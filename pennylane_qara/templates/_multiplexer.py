@@ -1,0 +1,35 @@
+"""A rotation whose angle is selected by a register."""
+
+from collections.abc import Hashable
+
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.typing import TensorLike
+from pennylane.wires import Wires
+
+
+def multiplexed(
+    rotation: type[Operator], angles: TensorLike, controls: Wires, target: Hashable
+) -> list[Operator]:
+    """Turn ``target`` by ``angles[..., j]`` where ``controls`` holds j, with one CNOT an angle.
+
+    This is the Gray-code circuit of Möttönen et al. (quant-ph/0407010), for turns about Y or Z.
+    ``qml.SelectPauliRot`` builds it too, but drops rotations by zero. Keeping them gives every
+    window the same gates, so that the registered resources are exact and no gradient goes missing.
+    """
+    if not controls:
+        return [rotation(angles[..., 0], wires=target)]
+    spectrum = _walsh_transform(angles, len(controls))
+    codes = [step ^ (step >> 1) for step in range(2 ** len(controls))]
+    gates = []
+    for code, following in zip(codes, [*codes[1:], 0], strict=True):
+        gates.append(rotation(spectrum[..., code], wires=target))
+        gates.append(qml.CNOT([controls[-(code ^ following).bit_length()], target]))
+    return gates
+
+
+def _walsh_transform(angles: TensorLike, num_bits: int) -> TensorLike:
+    for _ in range(num_bits):
+        even, odd = angles[..., 0::2], angles[..., 1::2]
+        angles = qml.math.concatenate([even + odd, even - odd], axis=-1) / 2
+    return angles

@@ -1,0 +1,113 @@
+"""The paper's Algorithm 1."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires, WiresLike
+
+from .. import _checks
+from ._base import (
+    RegisterOperation,
+    add_rule,
+    bits_of,
+    check_same_width,
+    checked_array,
+    checked_registers,
+)
+from ._basis import in_rotation_basis
+from .array_loader import ArrayLoader
+from .redistribute import Redistribute, register_rotations
+
+
+class QARA(RegisterOperation):
+    r"""The paper's Algorithm 1, register for register, from :math:`|0 \dots 0\rangle`.
+
+    .. math:: |0 \dots 0\rangle \mapsto \frac{1}{\sqrt{M}} \sum_j
+        R\big(\pi (r - d_j) / 2^n\big) |j\rangle \, |d_j\rangle |j\rangle |r\rangle
+
+    Measuring the index wires gives :func:`~pennylane_qara.probabilities`.
+
+    **Cost:** :math:`m + n` qubits, :math:`m` more with tags and :math:`n` more with a reference
+    register; the CNOTs of :class:`~pennylane_qara.ArrayLoader` and of
+    :class:`~pennylane_qara.Redistribute`, or :math:`2n` fewer without a reference register.
+
+    Args:
+        values: the :math:`M = 2^m` integers :math:`d_j`, each from 0 to :math:`2^n - 1`.
+        reference: the integer :math:`r`, in the same range.
+        index_wires: the :math:`m` wires to measure.
+        data_wires: the :math:`n` wires that receive the values.
+        tag_wires: :math:`m` wires that keep equal values from interfering, or ``None``.
+        reference_wires: :math:`n` wires that receive the reference. With ``None`` the reference
+            becomes one fixed rotation.
+
+    Raises:
+        ValueError: if a value or the reference is negative, fractional or too wide, a length does
+            not fit, or two registers overlap.
+
+    >>> @qml.qnode(qml.device("lightning.qubit", wires=6))
+    ... def circuit():
+    ...     qara.QARA([5, 0, 15, 10], 0, index_wires=[0, 1], data_wires=[2, 3, 4, 5])
+    ...     return qml.probs(wires=[0, 1])
+    >>> circuit().round(3)
+    array([0.335, 0.409, 0.079, 0.178])
+    """
+
+    num_params = 0
+    resource_keys = ArrayLoader.resource_keys | {"reference", "num_reference_wires"}
+    _registers = ("index_wires", "data_wires", "tag_wires", "reference_wires")
+    _label = "QARA"
+
+    def __init__(
+        self,
+        values: Sequence[int],
+        reference: int,
+        index_wires: WiresLike,
+        data_wires: WiresLike,
+        tag_wires: WiresLike | None = None,
+        reference_wires: WiresLike | None = None,
+    ) -> None:
+        registers = checked_registers(
+            index_wires=index_wires,
+            data_wires=data_wires,
+            tag_wires=tag_wires,
+            reference_wires=reference_wires,
+        )
+        if registers["reference_wires"]:
+            check_same_width(registers, "reference_wires", "data_wires")
+        super().__init__(
+            values=checked_array(values, registers),
+            reference=_checks.register_value("reference", reference, len(registers["data_wires"])),
+            **registers,
+        )
+
+    @staticmethod
+    def compute_decomposition(
+        values: Sequence[int],
+        reference: int,
+        index_wires: Wires,
+        data_wires: Wires,
+        tag_wires: Wires,
+        reference_wires: Wires,
+        **_: Any,
+    ) -> list[Operator]:
+        """Set the reference, spread the index, load the values, and rotate."""
+        bits = bits_of(reference, len(reference_wires))
+        gates = [qml.X(wire) for wire, bit in zip(reference_wires, bits, strict=True) if bit]
+        gates += [qml.H(wire) for wire in index_wires]
+        gates.append(ArrayLoader(values, index_wires, data_wires, tag_wires))
+        if reference_wires:
+            return [*gates, Redistribute(index_wires, data_wires, reference_wires)]
+        angle = np.pi * (reference / 2 ** len(data_wires))
+        return gates + in_rotation_basis(
+            index_wires,
+            lambda centre: [
+                qml.RY(angle, centre),
+                *register_rotations(data_wires, centre, sign=-1),
+            ],
+        )
+
+
+add_rule(QARA, QARA.compute_decomposition, "load_and_rotate")

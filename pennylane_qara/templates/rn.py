@@ -1,0 +1,152 @@
+"""The rotation that moves amplitude from each basis state evenly to all the others."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operation, Operator
+from pennylane.typing import TensorLike
+from pennylane.wires import Wires, WiresLike
+
+from .. import _checks
+from ..theory import _like, _rotation_axis
+from ._base import checked_registers, count_gates
+from ._basis import in_rotation_basis
+
+
+class Rn(Operation):
+    r"""The paper's rotation :math:`R_n`, a generalisation of ``RY`` to :math:`m` wires.
+
+    .. math:: R(\varphi) = \cos\frac{\varphi}{2}\, I + \sin\frac{\varphi}{2}\, K, \qquad
+        K = -i \sum_{k=0}^{m-1} \sqrt{\frac{2^k}{2^m - 1}}\;
+        I \otimes \dots \otimes I \otimes Y \otimes H^{\otimes k}
+
+    :math:`K` is real, with zeros on its diagonal and :math:`\pm 1 / \sqrt{2^m - 1}` elsewhere. The
+    two-term parameter-shift rule is exact.
+
+    **Cost:** :math:`2(m - 1)` CNOTs between neighbouring wires, or :math:`O(m^2)` gates in the
+    paper's form.
+
+    Args:
+        phi: the angle, or a one-dimensional batch of angles.
+        wires: the wires, the most significant first.
+        form: the decomposition, ``"compact"`` or ``"paper"``. The matrix is the same.
+
+    Raises:
+        ValueError: if ``wires`` is empty or repeats a wire, or ``form`` is unknown.
+
+    >>> (qml.matrix(qara.Rn(np.pi, wires=[0, 1])) * np.sqrt(3)).round().astype(int)
+    array([[ 0, -1, -1, -1],
+           [ 1,  0, -1,  1],
+           [ 1,  1,  0, -1],
+           [ 1, -1,  1,  0]])
+    """
+
+    num_params = 1
+    ndim_params = (0,)
+    grad_method = "A"
+    parameter_frequencies = [(1,)]  # noqa: RUF012
+    resource_keys = frozenset({"num_wires", "form"})
+
+    def __init__(self, phi: TensorLike, wires: WiresLike, form: str = "compact") -> None:
+        self.hyperparameters["form"] = _checks.choice("form", form, _checks.FORMS)
+        super().__init__(phi, **checked_registers(wires=wires))
+
+    @classmethod
+    def _primitive_bind_call(cls, phi: TensorLike, wires: WiresLike, form: str = "compact") -> Any:
+        return super()._primitive_bind_call(phi, wires=wires, form=form)
+
+    @property
+    def resource_params(self) -> dict[str, Any]:
+        return {"num_wires": len(self.wires), **self.hyperparameters}
+
+    @staticmethod
+    def compute_matrix(phi: TensorLike, num_wires: int) -> TensorLike:
+        """The matrix on ``num_wires`` wires, with a leading axis for a batch of angles."""
+        half = qml.math.expand_dims(qml.math.expand_dims(phi / 2, -1), -1)
+        identity, axis = _like(np.eye(2**num_wires), half), _like(_rotation_axis(num_wires), half)
+        return qml.math.cos(half) * identity + qml.math.sin(half) * axis
+
+    def matrix(self, wire_order: WiresLike | None = None) -> TensorLike:
+        matrix = self.compute_matrix(self.data[0], len(self.wires))
+        return qml.math.expand_matrix(matrix, self.wires, wire_order)
+
+    @staticmethod
+    def compute_decomposition(
+        phi: TensorLike, wires: WiresLike, form: str = "compact"
+    ) -> list[Operator]:
+        """A change of basis, one ``RY(phi)``, and the change undone."""
+        return in_rotation_basis(Wires(wires), lambda centre: [qml.RY(phi, centre)], form)
+
+    def generator(self) -> Operator:
+        wires = self.wires
+        terms = [qml.Y(wires[-1])] + [
+            qml.prod(qml.Y(wires[-k - 1]), *(qml.H(wire) for wire in wires[-k:]))
+            for k in range(1, len(wires))
+        ]
+        coefficients = -np.sqrt(2.0 ** np.arange(len(wires)) / (2 ** len(wires) - 1)) / 2
+        return qml.Hamiltonian(coefficients, terms)
+
+    def adjoint(self) -> "Rn":
+        return Rn(-self.data[0], self.wires, **self.hyperparameters)
+
+    def pow(self, z: float) -> list[Operator]:
+        return [Rn(self.data[0] * z, self.wires, **self.hyperparameters)]
+
+    def _controlled(self, wire: Hashable) -> Operator:
+        # The only say that an operation has in its controlled form when the graph is off.
+        return qml.prod(
+            *_controlled_gates(self.data[0], self.wires, [wire], **self.hyperparameters)[::-1]
+        )
+
+
+def _controlled_gates(
+    phi: TensorLike, wires: Wires, control: WiresLike, form: str, **options: Any
+) -> list[Operator]:
+    return in_rotation_basis(
+        wires, lambda centre: [qml.ctrl(qml.RY(phi, centre), control, **options)], form
+    )
+
+
+def _resources(num_wires: int, form: str) -> dict:
+    return count_gates(lambda: Rn.compute_decomposition(0.0, range(num_wires), form))
+
+
+@qml.register_resources(_resources)
+def _rn_rule(phi: TensorLike, wires: WiresLike, form: str) -> None:
+    Rn.compute_decomposition(phi, wires, form)
+
+
+def _one_rotation(base_params: dict[str, Any], **_: Any) -> dict:
+    return {qml.resource_rep(Rn, **base_params): 1}
+
+
+@qml.register_resources(_one_rotation)
+def _adjoint_rule(phi: TensorLike, wires: WiresLike, base: Rn) -> None:
+    Rn(-phi, wires, **base.hyperparameters)
+
+
+@qml.register_resources(_one_rotation)
+def _power_rule(phi: TensorLike, wires: WiresLike, base: Rn, z: float) -> None:
+    Rn(phi * z, wires, **base.hyperparameters)
+
+
+def _controlled_resources(base_params: dict[str, Any], base_class: type, **control: Any) -> dict:
+    wires, form = Wires(range(base_params["num_wires"])), base_params["form"]
+    basis = count_gates(lambda: in_rotation_basis(wires, lambda _: [], form))
+    central = qml.decomposition.controlled_resource_rep(qml.RY, {}, **control)
+    return basis | {central: basis.get(central, 0) + 1}
+
+
+@qml.register_resources(_controlled_resources)
+def _controlled_rule(
+    phi: TensorLike, wires: WiresLike, base: Rn, control_wires: WiresLike, **options: Any
+) -> None:
+    _controlled_gates(phi, base.wires, control_wires, **base.hyperparameters, **options)
+
+
+qml.add_decomps(Rn, _rn_rule)
+qml.add_decomps("Adjoint(Rn)", _adjoint_rule)
+qml.add_decomps("Pow(Rn)", _power_rule)
+qml.add_decomps("C(Rn)", _controlled_rule)
