@@ -1,0 +1,56 @@
+"""Writing a file so that it is either complete or as it was."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from ._errors import CommandError, explained
+
+
+def check_writable(path: Path) -> None:
+    """Fail now if ``replacing(path)`` would, and leave nothing behind."""
+    with explained("write", path):
+        target = path.resolve()
+        if not target.parent.is_dir():
+            raise CommandError(f"there is no folder '{target.parent}'")
+        if target.exists() and not target.is_file():
+            raise CommandError("it is a folder" if target.is_dir() else "it is no regular file")
+        # A rename would replace a read-only file without complaint.
+        if target.exists() and not os.access(target, os.W_OK):
+            raise CommandError("it is read-only")
+        with _draft(target):
+            pass
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A new file that takes the place of ``path`` once the block has ended without error."""
+    with explained("write", path):
+        # Resolved, so that a symbolic link stays one and the rename stays on one file system.
+        target = path.resolve()
+        with _draft(target) as file:
+            # Before any pixel is written, in case the earlier file is private.
+            # It may not exist, and not every file system has permissions.
+            with suppress(OSError):
+                shutil.copymode(target, file.name)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+            file.close()
+            os.replace(file.name, target)
+
+
+@contextmanager
+def _draft(target: Path) -> Iterator[BinaryIO]:
+    # Not tempfile, whose files ignore the umask and would leave the output private.
+    draft = target.with_name(f".qara-{secrets.token_hex(6)}.part")
+    try:
+        with draft.open("xb") as file:
+            yield file
+    finally:
+        with suppress(OSError):
+            draft.unlink()
