@@ -97,6 +97,9 @@ class QaraQubit(LightningQubit):
             self._with_measured_wires(tape)
         )
 
+    def _next_seed(self) -> int:
+        return int(self._rng.integers(2**63))
+
     def _reseeded(self, seed: int) -> Self:
         """This device, tracker and all, with its own random numbers."""
         twin = copy(self)

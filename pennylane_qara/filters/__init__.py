@@ -1,0 +1,1 @@
+"""Sliding-window filters. Every module here is private; the package exports the public names."""

@@ -1,0 +1,151 @@
+"""The filter for whole arrays."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pennylane.devices import Device
+
+from .progress import Progress
+from .samples import Masked, as_samples
+from .schedule import run_passes
+from .settings import Settings
+from .tolerance import estimate_tolerance
+from .windows import Window, parse_axes
+
+
+def qara_filter(
+    input: ArrayLike,
+    size: int | Sequence[int],
+    *,
+    method: str = "robust",
+    device: str | Device = "qara.qubit",
+    shots: int | None = None,
+    seed: int | None = None,
+    reference: float | None = None,
+    scale: float | None = None,
+    tolerance: float | None = None,
+    mode: str = "reflect",
+    cval: float = 0,
+    origin: int | Sequence[int] = 0,
+    axes: int | Sequence[int] | None = None,
+    return_mask: bool = False,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    form: str = "compact",
+    bits: int | None = None,
+    batch_size: int = 64,
+    max_circuits: int | None = 100_000,
+) -> Any:
+    """Filter an array with QARA, in place of ``scipy.ndimage.median_filter``.
+
+    Every output is a sample of its window, bit for bit. NaN, infinities and masked entries are
+    missing, and are never chosen while the window holds a real value.
+
+    Args:
+        input: real numbers or booleans, in any number of dimensions. It is not changed.
+        size: the window's length, or one length for each filtered axis; at most 65,536 samples.
+        method: ``"robust"`` keeps good samples and replaces outliers. The paper's ``"feedback"``
+            favours the sample nearest the previous output, and ``"mean"`` the one nearest the
+            window's mean.
+        device: a PennyLane device, or its name.
+        shots: shots for each circuit, at most 10,000,000, or ``None`` for exact probabilities.
+        seed: makes shots repeatable, on ``qara.qubit`` and on simulators given by name.
+        reference: for ``"feedback"``, each line's first reference. By default it is the mean of
+            the line's first window.
+        scale: for ``"feedback"`` and ``"mean"``, the distance that earns the full rotation. By
+            default it is the span of each window and its reference.
+        tolerance: for ``"robust"``, in the data's units, the distance at which two samples stop
+            supporting each other; raise it to replace fewer. By default it is estimated from
+            ``input``.
+        mode: what windows see beyond the ends: ``"reflect"``, ``"mirror"``, ``"nearest"``,
+            ``"wrap"`` or ``"constant"``, as in SciPy.
+        cval: the value beyond the ends in ``"constant"`` mode.
+        origin: shifts the window towards lower indices, as in SciPy.
+        axes: the axes to filter; by default all. Feedback runs along the last of them.
+        return_mask: whether to return which samples were replaced by another value, too.
+        executor: a ``concurrent.futures.Executor`` to spread independent tiles over.
+        progress: whether to show a bar. By default long runs do, in a terminal or a notebook.
+        form: ``"compact"``, or ``"paper"`` to run Algorithm 1 register for register.
+        bits: for the paper's form, the width of the data register; 8 by default.
+        batch_size: the most circuits to send to a device at once.
+        max_circuits: refuse a call that could send more circuits than this to a device other
+            than ``qara.qubit``. ``None`` lifts the limit.
+
+    Returns:
+        An array of the input's shape and dtype, masked if the input is. With ``return_mask``, that
+        array and a boolean one.
+
+    Raises:
+        TypeError: if ``input`` is complex or text, or an argument has the wrong type.
+        ValueError: if an argument is out of range or would be ignored, or the device cannot run
+            the call. An error from the device itself passes through, with a note of how far the
+            filter got.
+
+    >>> qara.qara_filter([10, 11, 12, 250, 14, 15, 16, 17], size=5, device="lightning.qubit")
+    array([10, 11, 12, 12, 14, 15, 16, 17])
+    """
+    data = as_samples("input", input)
+    output = data.apply(lambda part: np.empty(part.shape, part.dtype))
+    filtered = parse_axes(axes, data.samples.ndim)
+    # Lines run along the last axis, so the last filtered axis moves there. It passes only axes on
+    # which the window has length one, which leaves the order of the slots as it was.
+    line_axis = max(filtered, default=-1)
+    ndim = max(data.samples.ndim, 1)
+    moved = [ndim - 1 if axis == line_axis else axis for axis in filtered]
+    settings = Settings.parse(
+        Window.parse(size, origin, mode, moved, ndim),
+        method=method,
+        device=device,
+        shots=shots,
+        seed=seed,
+        reference=reference,
+        scale=scale,
+        tolerance=tolerance,
+        cval=cval,
+        form=form,
+        bits=bits,
+        batch_size=batch_size,
+        max_circuits=max_circuits,
+    )
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}; "
+            "from a Dask client, pass client.get_executor()."
+        )
+    if data.samples.size:
+        _fill(
+            settings, _as_lines(data, line_axis), _as_lines(output, line_axis), executor, progress
+        )
+    return (output.to_array(), _replaced(data, output)) if return_mask else output.to_array()
+
+
+def _as_lines(data: Masked, axis: int) -> Masked:
+    return data.apply(lambda part: np.moveaxis(np.atleast_1d(part), axis, -1))
+
+
+def _fill(
+    settings: Settings, data: Masked, output: Masked, executor: Executor | None, show: bool | None
+) -> None:
+    count = data.samples.size
+    settings.check_call(data, [count] * settings.num_passes)
+    if settings.method == "robust" and settings.tolerance is None:
+        settings = replace(settings, tolerance=estimate_tolerance(data, settings.window))
+    with Progress(count * settings.num_passes, show) as progress:
+        try:
+            run_passes(settings, data, output, executor, progress)
+        except BaseException as error:
+            passes, done = divmod(progress.done, count)
+            stage = f" in pass {passes + 1} of {settings.num_passes}" * (settings.num_passes > 1)
+            error.add_note(
+                f"qara_filter stopped after {done:,} of {count:,} samples{stage}. "
+                "A StreamingFilter can resume after a failure."
+            )
+            raise
+
+
+def _replaced(data: Masked, output: Masked) -> np.ndarray:
+    return output.real() & ((data.samples != output.samples) | ~data.real())

@@ -1,0 +1,47 @@
+"""A progress bar for long runs."""
+
+import sys
+from time import monotonic
+from types import TracebackType
+from typing import Any, Self
+
+_PATIENCE = 2.0
+"""The seconds after which a run counts as long."""
+
+
+class Progress:
+    """Counts finished windows. With ``show=None`` only a long, watched run gets a bar."""
+
+    def __init__(self, total: int, show: bool | None) -> None:
+        self.total = total
+        self.done = 0
+        self._bar: Any = None
+        self._due = None
+        if show or (show is None and _is_watched()):
+            self._due = monotonic() + (0 if show else _PATIENCE)
+
+    def advance(self, windows: int) -> None:
+        self.done += windows
+        if self._bar is not None:
+            self._bar.update(windows)
+        elif self._due is not None and monotonic() >= self._due:
+            # The text bar works in a notebook too, and needs no widgets installed.
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=self.total, initial=self.done, desc="QARA", unit=" windows")
+
+    def __enter__(self) -> Self:
+        self.advance(0)
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def _is_watched() -> bool:
+    """Whether the program runs in a terminal or a notebook."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())

@@ -1,0 +1,150 @@
+"""From the user's arrays to the floating-point levels that set the angles."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..theory import _halves
+
+# Levels are kept between these powers of two, where sums of differences neither overflow nor
+# lose bits.
+_LARGEST, _SMALLEST = 980, -500
+
+
+class Masked(NamedTuple):
+    """Samples, and which of them the user has masked, if any."""
+
+    samples: np.ndarray
+    mask: np.ndarray | None
+
+    def real(self) -> np.ndarray:
+        """Which samples are neither masked, NaN nor infinite."""
+        finite = np.isfinite(self.samples)
+        return finite if self.mask is None else finite & ~self.mask
+
+    def at(self, index: Any) -> "Masked":
+        return Masked(self.samples[index], None if self.mask is None else self.mask[index])
+
+    def apply(self, function: Callable[[np.ndarray], np.ndarray]) -> "Masked":
+        return Masked(function(self.samples), None if self.mask is None else function(self.mask))
+
+    def to_array(self) -> np.ndarray:
+        return self.samples if self.mask is None else np.ma.MaskedArray(self.samples, self.mask)
+
+    def last_real(self, earlier: "Masked | None") -> "Masked":
+        """The last real sample of each line, or else its entry in ``earlier``."""
+        lines = self.apply(lambda part: part.reshape(-1, part.shape[-1]))
+        if lines.at(np.s_[:, -1]).real().all():
+            return Masked(lines.samples[:, -1].copy(), None)
+        real = lines.real()
+        last = lines.samples[np.arange(len(real)), -1 - real[:, ::-1].argmax(axis=1)]
+        lacking = ~real.any(axis=1)
+        if earlier is None:
+            return Masked(last, lacking)
+        return Masked(np.where(lacking, earlier.samples, last), lacking & ~earlier.real())
+
+
+class Levels(NamedTuple):
+    """Numbers as ``high + low`` in float64, where a NaN in ``high`` marks a missing one.
+
+    ``low`` is ``None`` unless a float64 is too narrow, as it is for integers past 2**53.
+    """
+
+    high: np.ndarray
+    low: np.ndarray | None
+
+    def take(self, places: Any) -> "Levels":
+        return Levels(self.high[places], None if self.low is None else self.low[places])
+
+    def or_else(self, other: "Levels") -> "Levels":
+        """These levels, with ``other`` standing in for the missing ones."""
+        missing = np.isnan(self.high)
+        lows = [0.0 if levels.low is None else levels.low for levels in (other, self)]
+        return Levels(np.where(missing, other.high, self.high), np.where(missing, *lows))
+
+    def minus(self, other: "Levels") -> np.ndarray:
+        """The differences, each rounded only after the large parts have cancelled."""
+        low = (0 if self.low is None else self.low) - (0 if other.low is None else other.low)
+        return (self.high - other.high) + low
+
+
+def as_samples(name: str, given: Any) -> Masked:
+    """``given`` as an array of real numbers, without a copy, and its mask if it has one."""
+    if isinstance(given, list | tuple) and _holds_masked(given):
+        given = np.ma.stack(given)
+    try:
+        samples = np.asarray(given)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a regular array of numbers: {error}") from error
+    if samples.dtype.kind == "c":
+        raise TypeError(f"{name} is complex; filter its real and imaginary parts separately.")
+    if samples.dtype.kind not in "biuf":
+        raise TypeError(
+            f"{name} must hold real numbers, but has dtype {samples.dtype}; "
+            "convert it with astype(float), with NaN for what is missing."
+        )
+    return Masked(samples, np.ma.getmaskarray(given) if np.ma.isMaskedArray(given) else None)
+
+
+def _holds_masked(items: list | tuple) -> bool:
+    return any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, items)))
+
+
+def fill_value(cval: Any, dtype: np.dtype) -> np.ndarray:
+    """``cval`` in the samples' dtype."""
+    with np.errstate(all="ignore"):
+        fill = np.asarray(cval).astype(dtype)
+    fits = np.isfinite(fill) == np.isfinite(cval) if dtype.kind == "f" else fill.item() == cval
+    if not fits:
+        raise ValueError(f"cval={cval!r} does not fit the samples' dtype, {dtype}.")
+    return fill
+
+
+def to_levels(*arrays: Masked) -> tuple[list[Levels], int]:
+    """The arrays as levels, all divided by one power of two; and that exponent.
+
+    Angles depend on ratios of differences alone, so the division changes none of them.
+    """
+    surveyed = [_survey(samples, mask) for samples, mask in arrays]
+    magnitude = int(np.frexp(max(peak for peak, _ in surveyed))[1])
+    exponent = magnitude if magnitude < _SMALLEST else max(magnitude - _LARGEST, 0)
+    return [
+        _levels(samples, *survey, exponent)
+        for (samples, _), survey in zip(arrays, surveyed, strict=True)
+    ], exponent
+
+
+def in_levels(distance: Any, exponent: int) -> float:
+    """A distance in the data's units, in those of levels with this exponent."""
+    with np.errstate(over="ignore"):
+        return min(float(np.ldexp(np.longdouble(distance), -exponent)), 2.0 ** (_LARGEST + 40))
+
+
+def _survey(samples: np.ndarray, mask: np.ndarray | None) -> tuple[Any, np.ndarray | None]:
+    """The greatest real magnitude, and which samples are real, or ``None`` if all are."""
+    if samples.dtype.kind != "f" and samples.dtype.itemsize < 8:
+        return np.longdouble(1), None if mask is None else ~mask
+    if mask is None:
+        ends = np.array([samples.min(), samples.max()], np.longdouble)
+        if np.isfinite(ends).all():
+            return abs(ends).max(), None
+    real = Masked(samples, mask).real()
+    ends = np.array(
+        [end(initial=0, where=real) for end in (samples.min, samples.max)], np.longdouble
+    )
+    return abs(ends).max(), real
+
+
+def _levels(samples: np.ndarray, peak: Any, real: np.ndarray | None, exponent: int) -> Levels:
+    if real is not None:
+        samples = np.where(real, samples, samples.dtype.type(0))
+    if exponent:
+        samples = np.ldexp(samples.astype(np.longdouble), -exponent)
+    if samples.dtype.kind in "iu" and peak >= 2**53:
+        high, low = _halves(samples)
+    else:
+        high, low = samples.astype(float, copy=False), None
+        if samples.dtype.itemsize > 8 and (rest := (samples - high).astype(float)).any():
+            low = rest
+    return Levels(high if real is None else np.where(real, high, np.nan), low)

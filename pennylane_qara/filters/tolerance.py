@@ -1,0 +1,56 @@
+"""The robust method's default tolerance, from statistics of the whole array."""
+
+from typing import Any
+
+import numpy as np
+
+from .samples import Levels, Masked, to_levels
+from .windows import Window
+
+_PROBES = 2**13
+
+
+def estimate_tolerance(data: Masked, window: Window) -> Any:
+    """A tolerance that grows with the data's range and roughness, and falls as outliers multiply.
+
+    It looks at triples of successive samples along the window's longest axis.
+    """
+    axis = len(window.shape) - 1 - int(np.argmax(window.shape[::-1]))
+    triples = _triples(data.apply(lambda part: np.moveaxis(part, axis, -1)))
+    if not (real := triples.real()).any():
+        return 0.0
+    (levels,), exponent = to_levels(triples)
+    left, middle, right = (levels.take(np.s_[:, i]) for i in range(3))
+    # Where missing samples leave no whole triple, successive real samples stand in.
+    if not (whole := real.all(axis=1)).any():
+        middle = levels.take(real)
+        whole = np.arange(len(middle.high))
+        left, right = middle.take(whole - 1), middle.take((whole + 1) % len(whole))
+    rise, fall = middle.minus(left)[whole], middle.minus(right)[whole]
+
+    # Outliers take large steps, so the smaller 60 % of the steps describe the signal itself.
+    steps = abs(rise)
+    roughness = np.sort(steps)[: int(0.6 * len(steps)) + 1].mean()
+    calm = middle.take(whole).take(steps <= np.median(steps))
+    base = _range(calm) / 8 + 3 * roughness
+    lone_jumps = (np.sign(rise) == np.sign(fall)) & (np.minimum(steps, abs(fall)) > 2.5 * base)
+    return np.ldexp(np.longdouble(base / (1 + 12 * lone_jumps.mean())), exponent)
+
+
+def _triples(data: Masked) -> Masked:
+    """Rows of three successive samples: all of them, or a fixed random selection."""
+    *lines, length = data.samples.shape
+    shape = (*lines, max(length - 2, 1))
+    if (count := int(np.prod(shape))) <= _PROBES:
+        probes = np.arange(count)
+    else:
+        # A regular stride could fall in step with a periodic signal.
+        probes = np.random.default_rng(0).integers(count, size=_PROBES)
+    *line, first = np.unravel_index(probes[:, None], shape)
+    return data.at((*line, np.minimum(first + np.arange(3), length - 1)))
+
+
+def _range(levels: Levels) -> float:
+    """The distance from the 1st to the 99th percentile."""
+    typical = np.argsort(levels.high)[len(levels.high) // 2]
+    return float(np.ptp(np.percentile(levels.minus(levels.take(typical)), [1, 99])))
