@@ -25,17 +25,11 @@ def copy_of(page: Page) -> Page:
 
 def clean(pages: list[Page], size: int | tuple[int, int], **options: Any) -> tuple[int, int]:
     """Filter the pages in place, and count their samples and the replaced ones."""
-    from ..filters.arrays import qara_filter
-
     samples = replaced = 0
     # The largest page goes first, so that a limit on circuits stops the run at its start.
     for page in sorted(pages, key=lambda page: -page.pixels[..., 0].size):
         for plane in planes(page):
-            try:
-                plane[...], mask = qara_filter(plane, size, return_mask=True, **options)
-            except (ValueError, TypeError, RuntimeError) as error:
-                message = reason(error).replace("max_circuits", "--max-circuits")
-                raise CommandError(message) from error
+            plane[...], mask = _filtered(plane, size, options)
             if "premultiplied alpha" in page.extras:
                 # A more opaque neighbour's value would be brighter than this alpha allows.
                 alpha = page.upright()[..., page.alpha_channels[0]]
@@ -43,3 +37,16 @@ def clean(pages: list[Page], size: int | tuple[int, int], **options: Any) -> tup
             samples += mask.size
             replaced += int(np.count_nonzero(mask))
     return samples, replaced
+
+
+def _filtered(plane: NDArray[Any], size: int | tuple[int, int], options: dict[str, Any]) -> Any:
+    # Imported late, so that a bad file is reported without waiting for PennyLane.
+    from ..filters.arrays import qara_filter
+
+    try:
+        return qara_filter(plane, size, return_mask=True, **options)
+    except MemoryError:
+        raise
+    except Exception as error:  # a plugin's device may raise anything
+        message = reason(error).replace(" (None lifts the limit)", "")
+        raise CommandError(message.replace("max_circuits", "--max-circuits")) from error

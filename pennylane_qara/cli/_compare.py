@@ -57,7 +57,7 @@ def save_figure(
             plot_signals(signals.pop("Input"), signals, ax=figure.subplots())
         else:
             _draw_images(figure, pages)
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=figure.dpi)
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=figure.dpi, bbox_inches="tight")
 
 
 def _median(page: Page, window: tuple[int, ...]) -> Page:
@@ -78,11 +78,14 @@ def _draw_images(figure: Any, pages: dict[str, Page]) -> None:
     rows, columns, channels = median.shape
     vmin, vmax = 0.0, 1.0
     if pages["Input"].bits > 8 or pages["Input"].pixels.dtype.kind == "i":
-        # Deep images rarely fill their range, and one hot pixel must not turn the rest black.
+        # Deep images rarely fill their range, and hot pixels must not turn the rest black.
         colour = median[..., : 3 if channels > 2 else 1]
         finite = colour[np.isfinite(colour)]
         if finite.size:
-            vmin, vmax = finite.min(), finite.max()
+            # Percentiles, because the median too leaves a few.
+            vmin, vmax = np.percentile(finite, [0.5, 99.5], method="nearest")
+            if vmin == vmax:
+                vmin, vmax = finite.min(), finite.max()
 
     figure.set_figheight(_PANEL_INCHES * np.clip(rows / columns, 0.2, 2) + 0.3)
     # At least one dot a pixel, or single impulses would blur away.
