@@ -6,7 +6,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
 from itertools import product
-from math import prod
+from math import ceil, prod
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .tiles import Tile
 from .windows import Box
 
 # Tiles are large enough to hide Python's overhead, and small enough to stay in the cache.
-_KERNEL_TILE = 2**17
+_KERNEL_TILE = 2**18
 _SMALLEST_SHARE = 2**13
 # About a second of a kernel's work, so that Ctrl-C is heard whatever the window and the shots.
 _KERNEL_WORK = 2**28
@@ -44,7 +44,7 @@ def run_passes(
         from numba import get_num_threads
 
         threads = get_num_threads()
-        windows = min(windows, max(data.samples.size // (4 * threads), _SMALLEST_SHARE))
+        windows = min(windows, max(data.samples.size // (4 * threads - 1), _SMALLEST_SHARE))
     rounds = _rounds(settings, shape, windows)
     with ExitStack() as stack:
         pool = None
@@ -95,7 +95,8 @@ def _grow(extents: list[int], shape: tuple[int, ...], volume: int) -> None:
     """Lengthen ``extents`` up to ``shape``, the last axis first, while they fit in ``volume``."""
     for axis in reversed(range(len(shape))):
         room = volume * extents[axis] // prod(extents)
-        extents[axis] = max(extents[axis], min(shape[axis], room))
+        # Equal tiles keep every thread busy to the end.
+        extents[axis] = ceil(shape[axis] / ceil(shape[axis] / max(extents[axis], room)))
 
 
 def _results(

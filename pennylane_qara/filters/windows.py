@@ -1,6 +1,6 @@
 """Where a window lies, and what it sees beyond the ends of the data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -71,43 +71,37 @@ class Window:
             range(part.start - before, part.stop - before + length - 1)
             for part, before, length in zip(box, self.before, self.shape, strict=True)
         ]
-        inside = [
-            range(max(s.start, 0), min(s.stop, n)) for s, n in zip(spans, array.shape, strict=True)
-        ]
-        core = array[tuple(slice(part.start, part.stop) for part in inside)]
-        if spans == inside:
-            return np.ascontiguousarray(core)
+        if all(span.start >= 0 and span.stop <= n for span, n in zip(spans, array.shape, strict=True)):
+            return np.ascontiguousarray(array[tuple(slice(s.start, s.stop) for s in spans)])
         cover = np.empty([len(span) for span in spans], array.dtype)
-        thirds = [
-            filter(None, (range(span.start, part.start), part, range(part.stop, span.stop)))
-            for span, part in zip(spans, inside, strict=True)
-        ]
-        for block in product(*thirds):
-            place = tuple(
-                slice(part.start - span.start, part.stop - span.start)
-                for part, span in zip(block, spans, strict=True)
-            )
-            if list(block) == inside:
-                cover[place] = core
-            elif self.mode == "constant":
-                cover[place] = fill
-            else:
-                cover[place] = array[np.ix_(*map(self._fold, block, array.shape))]
+        for block in product(*map(self._pieces, spans, array.shape)):
+            place, source = zip(*block, strict=True)
+            cover[place] = fill if None in source else array[source]
         return cover
 
-    def _fold(self, span: range, length: int) -> np.ndarray:
-        """The places on an axis of ``length`` samples that stand for those in ``span``."""
-        places = np.arange(span.start, span.stop)
-        if span.start >= 0 and span.stop <= length:
-            return places
-        if self.mode == "wrap":
-            return places % length
-        if self.mode == "nearest" or length == 1:
-            return places.clip(0, length - 1)
-        repeats_edge = self.mode == "reflect"
-        period = 2 * length if repeats_edge else 2 * length - 2
-        places %= period
-        return np.minimum(places, period - repeats_edge - places)
+    def _pieces(self, span: range, length: int) -> Iterator[tuple[slice, slice | None]]:
+        """Cut ``span`` into runs, each with the slice of the axis that it shows, if any."""
+        start = span.start
+        while start < span.stop:
+            source: slice | None
+            if 0 <= start < length or self.mode == "wrap":
+                first = start % length
+                count = min(length - first, span.stop - start)
+                source = slice(first, first + count)
+            elif self.mode in ("constant", "nearest") or length == 1:
+                count = (min(span.stop, 0) if start < 0 else span.stop) - start
+                edge = 0 if start < 0 else length - 1
+                source = None if self.mode == "constant" else slice(edge, edge + 1)
+            else:
+                # The axis repeats forwards and then backwards; mirror leaves out the ends' copies.
+                half = length if self.mode == "reflect" else length - 1
+                backwards, first = divmod(start % (2 * half), half)
+                count = min(half - first, span.stop - start)
+                source = slice(first, first + count)
+                if backwards:
+                    source = slice(-1 - first, -1 - first - count, -1)
+            yield slice(start - span.start, start - span.start + count), source
+            start += count
 
 
 def parse_axes(axes: Any, ndim: int) -> list[int]:

@@ -31,8 +31,7 @@ def feedback(frame: Frame, references: Levels, scale: float, sampler: Sampler) -
 
 def screen(frame: Frame, rule: Rule, sampler: Sampler) -> np.ndarray:
     trust = _empty(frame, np.float32)
-    loop = robust_loops.screen_with_shots if sampler.shots else robust_loops.screen
-    loop(*_unpack(frame), rule.tolerance, sampler, trust)
+    robust_loops.screen(*_unpack(frame), rule.tolerance, sampler, trust)
     return trust
 
 

@@ -7,6 +7,7 @@ from .readout import (
     TINY,
     Sampler,
     best_slot,
+    inlined,
     inverse,
     kernel,
     mix,
@@ -42,7 +43,7 @@ def run(
     """Fill ``places``. A NaN reference stands for the mean, and a NaN scale for the span."""
     size = len(offsets)
     distances, scores = np.empty(size), np.empty(size)
-    slides = feeds_back and sampler.shots == 1 and low is None and offsets[-1] == size - 1
+    slides = feeds_back and sampler.shots <= 1 and low is None and offsets[-1] == size - 1
     ends = np.empty((2, size * max(_BLOCK // size, 1) if slides else 0))
     for line in range(len(starts)):
         reference, reference_low = first_high[line], first_low[line]
@@ -59,7 +60,7 @@ def run(
                     position,
                     reference,
                     scale,
-                    sampler.key,
+                    sampler,
                     ends,
                     rest,
                 )
@@ -74,7 +75,7 @@ def run(
                 reference, reference_low = high[place], 0.0 if low is None else low[place]
 
 
-@kernel
+@inlined
 def _measure(
     high: np.ndarray,
     low: np.ndarray | None,
@@ -85,24 +86,25 @@ def _measure(
     distances: np.ndarray,
 ) -> float:
     """Fill ``distances`` from the reference, and return the span of the window and the reference."""
-    unset = np.isnan(reference)
-    total, count = 0.0, 0
+    shift, least, most = 0.0, 0.0, 0.0
+    if np.isnan(reference):
+        count = 0
+        for offset in offsets:
+            if not np.isnan(high[corner + offset]):
+                level, level_low = high[corner + offset], 0.0 if low is None else low[corner + offset]
+                if count == 0:
+                    reference, reference_low = level, level_low
+                shift, count = shift + ((reference - level) + (reference_low - level_low)), count + 1
+        shift /= count
     for slot in range(len(offsets)):
         place = np.uintp(corner + offsets[slot])
-        level, level_low = high[place], 0.0 if low is None else low[place]
-        if np.isnan(reference):
-            reference, reference_low = level, level_low
-        distances[slot] = (reference - level) + (reference_low - level_low)
-        if not np.isnan(level):
-            total, count = total + distances[slot], count + 1
-    shift, least, most = total / count if unset else 0.0, 0.0, 0.0
-    for slot in range(len(offsets)):
-        distance = distances[slot] = distances[slot] - shift
+        level_low = 0.0 if low is None else low[place]
+        distance = distances[slot] = (reference - high[place]) + (reference_low - level_low) - shift
         least, most = _lesser(distance, least), _greater(distance, most)
     return most - least
 
 
-@kernel
+@inlined
 def _choose(
     distances: np.ndarray,
     scale: float,
@@ -145,40 +147,75 @@ def _slide(
     position: int,
     reference: float,
     scale: float,
-    key: np.uint64,
+    sampler: Sampler,
     ends: np.ndarray,
     places: np.ndarray,
 ) -> None:
-    """One-shot feedback along a line, in constant time a sample. It draws what ``_choose`` draws."""
-    block, stretch = ends.shape[1], np.isnan(scale)
+    """Feedback along a line, with no shots or one. It chooses what ``_choose`` would.
+
+    With one shot, the time that a sample takes does not depend on the window.
+    """
+    block, key = ends.shape[1], sampler.key
+    stretch = np.isnan(scale)
     for begin in range(0, len(places), block):
-        count = min(block, len(places) - begin)
-        levels, chosen = high[first + begin :], places[begin:]
-        if stretch:
-            _sliding_ends(levels, size, count, ends)
+        count, corner = min(block, len(places) - begin), first + begin
+        levels, chosen = high[corner:], places[begin:]
+        _sliding_ends(levels, size, count, ends)
         for step in range(count):
-            if stretch:
-                scale = _greater(ends[1, step], reference) - _lesser(ends[0, step], reference)
-            state = bits = mix(key, position + begin + step)
-            slot, level, shot = 0, np.nan, 0
-            while np.isnan(level) and shot <= RETRY_SHOTS:
-                if shot:
-                    bits = mix(state, shot - 1)
-                slot, other = tag_of(bits, slots), other_slot(bits, slots)
-                level = levels[np.uintp(step + slot)] if slot < size else np.nan
-                other_level = levels[np.uintp(step + other)] if other < size else np.nan
-                distance, row = abs(reference - level), bits >> np.uint64(64 - _TABLE_BITS)
-                moves = distance > _RATIOS[row] * scale
-                if moves != (distance > _RATIOS[row + np.uint64(1)] * scale):
-                    moves = uniform(bits) >= weight(distance / max(scale, TINY))
-                slot, level = other if moves else slot, other_level if moves else level
-                shot += 1
+            span = _greater(ends[1, step], reference) - _lesser(ends[0, step], reference)
+            scale = span if stretch else scale
+            if sampler.shots:
+                bits = mix(key, position + begin + step)
+                slot, level = _shoot(levels, step, size, slots, reference, scale, bits)
+                for retry in range(RETRY_SHOTS):
+                    if not np.isnan(level):
+                        break
+                    slot, level = _shoot(levels, step, size, slots, reference, scale, mix(bits, retry))
+            else:
+                slot, level = _most_probable(levels, step, size, slots, reference, scale)
             if np.isnan(level):
-                slot = _first_real(levels[step : step + size], centre)
-                level = levels[step + slot]
-            chosen[step] = first + begin + step + slot
-            if not np.isnan(level):
-                reference = level
+                slot = _first_real(levels, step, size, centre)
+                level = reference if np.isnan(levels[step + slot]) else levels[step + slot]
+            chosen[step], reference = corner + step + slot, level
+
+
+@inlined
+def _shoot(
+    levels: np.ndarray, first: int, size: int, slots: int, reference: float, scale: float, bits: np.uint64
+) -> tuple[int, float]:
+    """The slot that one shot lands on, and its level."""
+    tag, other = tag_of(bits, slots), other_slot(bits, slots)
+    level = levels[np.uintp(first + tag)] if tag < size else np.nan
+    distance, row = abs(reference - level), bits >> np.uint64(64 - _TABLE_BITS)
+    moves = distance > _RATIOS[row] * scale
+    if moves != (distance > _RATIOS[row + np.uint64(1)] * scale):
+        moves = uniform(bits) >= weight(distance * inverse(scale))
+    # Arithmetic, since a branch on a coin's toss is mispredicted.
+    slot = tag ^ ((tag ^ other) & -np.int64(moves))
+    return slot, levels[np.uintp(first + slot)] if slot < size else np.nan
+
+
+@inlined
+def _most_probable(
+    levels: np.ndarray, first: int, size: int, slots: int, reference: float, scale: float
+) -> tuple[int, float]:
+    """The first slot that ties with the nearest, and its level."""
+    nearest = scale
+    for slot in range(size):
+        nearest = _lesser(abs(reference - levels[np.uintp(first + slot)]), nearest)
+    # Distances x scales apart differ in weight by at least x², so few need a cosine.
+    tie = TIE * (slots - 1)
+    reach = nearest + np.sqrt(tie) * scale
+    reach = reach if reach < scale else np.inf
+    for slot in range(size):
+        level = levels[np.uintp(first + slot)]
+        distance = abs(reference - level)
+        if distance <= reach and (
+            distance == nearest
+            or weight(distance * inverse(scale)) >= weight(nearest * inverse(scale)) - tie
+        ):
+            return slot, level
+    return 0, np.nan
 
 
 @kernel
@@ -197,20 +234,20 @@ def _sliding_ends(levels: np.ndarray, size: int, count: int, ends: np.ndarray) -
             ends[0, at], ends[1, at] = _lesser(ends[0, at], least), _greater(ends[1, at], most)
 
 
-@kernel
-def _first_real(levels: np.ndarray, otherwise: int) -> int:
-    for slot in range(len(levels)):
-        if not np.isnan(levels[slot]):
+@inlined
+def _first_real(levels: np.ndarray, first: int, size: int, otherwise: int) -> int:
+    for slot in range(size):
+        if not np.isnan(levels[first + slot]):
             return slot
     return otherwise
 
 
-@kernel
+@inlined
 def _lesser(candidate: float, least: float) -> float:
     """The lesser of the two, ignoring a NaN candidate."""
     return candidate if candidate < least else least
 
 
-@kernel
+@inlined
 def _greater(candidate: float, most: float) -> float:
     return candidate if candidate > most else most

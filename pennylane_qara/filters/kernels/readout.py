@@ -14,15 +14,20 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SINE = tuple((-1) ** k * pi ** (2 * k + 1) / factorial(2 * k + 1) / 2 for k in reversed(range(10)))
 
 
-def kernel(function: Callable) -> Any:
+def kernel(function: Callable, **options: Any) -> Any:
     """Compile ``function``, and cache it on disk if there is anywhere to write."""
     # Fused multiply-add is the only liberty taken: reordering sums would make a result depend on
     # where a chunk begins.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    options |= {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return numba.njit(**options)(function)
+
+
+def inlined(function: Callable) -> Any:
+    """A kernel for inner loops. A real call would count references to each array it is given."""
+    return kernel(function, forceinline=True)
 
 
 class Sampler(NamedTuple):
@@ -33,12 +38,10 @@ class Sampler(NamedTuple):
 
     @classmethod
     def of(cls, shots: int | None, key: int, pass_number: int) -> Self:
-        return cls(
-            shots or 0, np.random.SeedSequence([key, pass_number]).generate_state(1, np.uint64)[0]
-        )
+        return cls(shots or 0, np.uint64(mix(np.uint64(key), pass_number)))
 
 
-@kernel
+@inlined
 def gap(high: np.ndarray, low: np.ndarray | None, place: int, other: int) -> float:
     """The level at ``place`` minus that at ``other``."""
     first, second = np.uintp(place), np.uintp(other)
@@ -47,12 +50,12 @@ def gap(high: np.ndarray, low: np.ndarray | None, place: int, other: int) -> flo
     return (high[first] - high[second]) + (low[first] - low[second])
 
 
-@kernel
+@inlined
 def inverse(scale: float) -> float:
     return 1 / max(scale, TINY)
 
 
-@kernel
+@inlined
 def weight(ratio: float) -> float:
     """cos²(φ/2) for a distance of ``ratio`` scales, and zero for NaN."""
     ratio = abs(ratio)
@@ -63,7 +66,7 @@ def weight(ratio: float) -> float:
     return 0.5 - total * offset
 
 
-@kernel
+@inlined
 def mix(state: np.uint64, counter: int) -> np.uint64:
     """Output ``counter`` of the SplitMix64 generator (Steele, Lea and Flood) from ``state``.
 
@@ -75,19 +78,19 @@ def mix(state: np.uint64, counter: int) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@kernel
+@inlined
 def tag_of(bits: np.uint64, slots: int) -> int:
     """A shot's tag, which is uniform, from the low end of its random bits."""
     return np.int64(bits & np.uint64(slots - 1))
 
 
-@kernel
+@inlined
 def uniform(bits: np.uint64) -> float:
     """From the high end, the number that the tag's weight must exceed for the index to equal it."""
     return np.int64(bits >> np.uint64(16)) * 2.0**-48
 
 
-@kernel
+@inlined
 def other_slot(bits: np.uint64, slots: int) -> int:
     """Otherwise the index is uniform on the other slots."""
     # Multiples of the golden ratio spread any interval of the uniform evenly, so this does not
@@ -96,7 +99,7 @@ def other_slot(bits: np.uint64, slots: int) -> int:
     return tag_of(bits, slots) ^ (1 + np.int64((fraction * np.uint64(slots - 1)) >> np.uint64(48)))
 
 
-@kernel
+@inlined
 def herald(
     weights: np.ndarray, slots: int, shots: int, state: np.uint64, counts: np.ndarray
 ) -> None:
@@ -113,7 +116,7 @@ def herald(
         weights[slot] = counts[slot, 1] / counts[slot, 0] if counts[slot, 0] else np.nan
 
 
-@kernel
+@inlined
 def best_slot(scores: np.ndarray, tie: float) -> int:
     """The first slot within ``tie`` of the greatest score; NaN never wins."""
     best = -np.inf
