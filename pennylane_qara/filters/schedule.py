@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import closing, nullcontext
 from functools import partial
 from itertools import product
 from math import ceil, prod
@@ -22,6 +22,7 @@ _SMALLEST_SHARE = 2**13
 # About a second of a kernel's work, so that Ctrl-C is heard whatever the window and the shots.
 _KERNEL_WORK = 2**28
 _TILES_IN_FLIGHT = 64
+_HEAD = 256
 
 
 def tile_windows(settings: Settings) -> int:
@@ -29,7 +30,9 @@ def tile_windows(settings: Settings) -> int:
     if not settings.compiled:
         return 4 * settings.batch_size
     sliding = (
-        settings.method == "feedback" and settings.shots == 1 and len(settings.window.shape) == 1
+        settings.method == "feedback"
+        and settings.shots == 1
+        and settings.window.shape[-1] == settings.window.size
     )
     work = 1 if sliding else settings.window.size + (settings.shots or 0)
     return min(_KERNEL_TILE, _KERNEL_WORK // work)
@@ -44,51 +47,79 @@ def run_passes(
         from numba import get_num_threads
 
         threads = get_num_threads()
+        # Each thread holds a few arrays of its tile's size; together they stay under the input's.
         windows = min(windows, max(data.samples.size // (4 * threads - 1), _SMALLEST_SHARE))
-    rounds = _rounds(settings, shape, windows)
-    with ExitStack() as stack:
-        pool = None
-        if executor is None and threads > 1 and len(rounds[0]) > 1:
-            pool = stack.enter_context(ThreadPoolExecutor(threads))
+    feedback = settings.method == "feedback"
+    guessing = feedback and settings.shots == 1 and threads > 1
+    *lines, pieces = _cuts(settings, shape, windows)
+    # The boxes of one round do not wait for each other.
+    if feedback and not guessing:
+        rounds = [list(product(*lines, [piece])) for piece in pieces]
+    else:
+        rounds = [list(product(*lines, pieces))]
+
+    with (
+        ThreadPoolExecutor(threads) if threads > 1 and len(rounds[0]) > 1 else nullcontext() as pool
+    ):
         trust = None
         for number in range(settings.num_passes):
             last = number == settings.num_passes - 1
             target = output if last else Masked(np.empty(shape, np.float32), None)
-            previous: list[Masked | None] = [None] * len(rounds[0])
+            cut = partial(Tile.cut, settings, number, data, trust)
+            previous: dict[tuple[int, ...], Masked] = {}
             for boxes in rounds:
-                cuts = [
-                    partial(Tile.cut, settings, number, data, trust, box, before)
-                    for box, before in zip(boxes, previous, strict=True)
-                ]
+                cuts = [partial(cut, box, previous.get(_lines_of(box))) for box in boxes]
                 with closing(_results(cuts, executor, pool, threads)) as results:
-                    for line, (box, result) in enumerate(zip(boxes, results, strict=True)):
-                        target.samples[box] = result.samples
-                        if target.mask is not None:
-                            target.mask[box] = result.mask
-                        if boxes is not rounds[-1]:
-                            previous[line] = result.last_real(previous[line])
+                    for box, result in zip(boxes, results, strict=True):
+                        before = previous.pop(_lines_of(box), None)
+                        _store(target, box, result)
+                        if guessing and before is not None:
+                            _mend(target, box, partial(cut, previous=before))
+                        if feedback and box[-1].stop < shape[-1]:
+                            previous[_lines_of(box)] = target.at(box).last_real(before)
                         progress.advance(result.samples.size)
             trust = target.samples
 
 
-def _rounds(settings: Settings, shape: tuple[int, ...], windows: int) -> list[list[Box]]:
-    """Boxes that cover the array, in rounds whose boxes do not depend on each other."""
-    feedback = settings.method == "feedback"
+def _lines_of(box: Box) -> tuple[int, ...]:
+    return tuple(part.start for part in box[:-1])
+
+
+def _store(target: Masked, box: Box, result: Masked) -> None:
+    target.samples[box] = result.samples
+    if target.mask is not None:
+        target.mask[box] = result.mask
+
+
+def _mend(target: Masked, box: Box, cut: Callable[[Box], Tile]) -> None:
+    """Correct a box that feedback began from a guessed reference; ``cut`` knows the true one.
+
+    Two runs that draw the same shots agree for good once they have had the same output, and with
+    one shot that takes a few samples. So threads can share a single line, with no other result.
+    """
+    head = (*box[:-1], slice(box[-1].start, min(box[-1].start + _HEAD, box[-1].stop)))
+    true = cut(head).run()
+    ends = true.at(np.s_[..., -1:]), target.at(head).at(np.s_[..., -1:])
+    if (ends[0].real() & (ends[0].samples == ends[1].samples)).all():
+        _store(target, head, true)
+    else:
+        _store(target, box, cut(box).run())
+
+
+def _cuts(settings: Settings, shape: tuple[int, ...], windows: int) -> list[list[slice]]:
+    """For each axis, the slices whose products are tiles of at most ``windows`` windows."""
     extents = [min(n, k) for n, k in zip(shape, settings.window.shape, strict=True)]
     if not settings.compiled or prod(extents) > windows:
         # Here the windows' work outweighs that of reading a tile's margins again.
         extents = [1] * len(shape)
-    if feedback and not settings.compiled:
+    if settings.method == "feedback" and not settings.compiled:
         # Only different lines can share a batch of circuits.
         _grow(extents, shape[:-1], settings.batch_size)
     _grow(extents, shape, windows)
-    *lines, pieces = (
+    return [
         [slice(start, min(start + extent, n)) for start in range(0, n, extent)]
         for n, extent in zip(shape, extents, strict=True)
-    )
-    if feedback:
-        return [list(product(*lines, [piece])) for piece in pieces]
-    return [list(product(*lines, pieces))]
+    ]
 
 
 def _grow(extents: list[int], shape: tuple[int, ...], volume: int) -> None:

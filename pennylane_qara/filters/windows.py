@@ -71,7 +71,9 @@ class Window:
             range(part.start - before, part.stop - before + length - 1)
             for part, before, length in zip(box, self.before, self.shape, strict=True)
         ]
-        if all(span.start >= 0 and span.stop <= n for span, n in zip(spans, array.shape, strict=True)):
+        if all(
+            span.start >= 0 and span.stop <= n for span, n in zip(spans, array.shape, strict=True)
+        ):
             return np.ascontiguousarray(array[tuple(slice(s.start, s.stop) for s in spans)])
         cover = np.empty([len(span) for span in spans], array.dtype)
         for block in product(*map(self._pieces, spans, array.shape)):

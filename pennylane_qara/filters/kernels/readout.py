@@ -100,6 +100,13 @@ def other_slot(bits: np.uint64, slots: int) -> int:
 
 
 @inlined
+def measured(bits: np.uint64, slots: int, ratio: float) -> int:
+    """The index of a shot whose tag lies ``ratio`` scales away. A slot of NaN is not rotated."""
+    kept = np.isnan(ratio) or uniform(bits) < weight(ratio)
+    return tag_of(bits, slots) if kept else other_slot(bits, slots)
+
+
+@inlined
 def herald(
     weights: np.ndarray, slots: int, shots: int, state: np.uint64, counts: np.ndarray
 ) -> None:
@@ -126,3 +133,14 @@ def best_slot(scores: np.ndarray, tie: float) -> int:
         if scores[slot] >= best - tie:
             return slot
     return -1
+
+
+@inlined
+def lesser(candidate: float, least: float) -> float:
+    """The lesser of the two, ignoring a NaN candidate."""
+    return candidate if candidate < least else least
+
+
+@inlined
+def greater(candidate: float, most: float) -> float:
+    return candidate if candidate > most else most

@@ -105,7 +105,11 @@ def review(
     size, last, length = len(offsets), places.size > 0, max(revised.shape[1], places.shape[1])
     block = max(_BLOCK // size, 1)
     distances, shares, spreads = np.empty((size, block)), np.empty((size, block)), np.empty(block)
-    sums, anchors, doubted = np.empty((2, block)), np.empty(block, np.intp), np.empty(length + 1, np.intp)
+    sums, anchors, doubted = (
+        np.empty((2, block)),
+        np.empty(block, np.intp),
+        np.empty(length + 1, np.intp),
+    )
     window, weights, counts = np.empty(size), np.empty(size), np.empty((size, 2), np.int64)
     allowances, sharper = CHOICE_SCALE if last else REVIEW_SCALE, nearness * nearness
     for line in range(len(starts)):
@@ -147,7 +151,9 @@ def review(
                     window[slot] = np.nan if slot == centre else distances[slot, at]
                 step = corners[at] - start
                 state = ~mix(sampler.key, positions[line] + step)
-                _read(window, CHOICE_SCALE * spreads[at], slots, sampler.shots, state, counts, weights)
+                _read(
+                    window, CHOICE_SCALE * spreads[at], slots, sampler.shots, state, counts, weights
+                )
                 for slot in range(size):
                     score = -1.0 if np.isnan(weights[slot]) else weights[slot]
                     weights[slot] = np.nan if np.isnan(window[slot]) else score
