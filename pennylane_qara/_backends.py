@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from copy import copy
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
@@ -87,6 +88,15 @@ def checked(device: str | Device, num_wires: int, *, has_shots: bool) -> Device:
     if not has_shots and not made.shots and _needs_shots(made):
         raise ValueError(f"device {name!r} only samples, so it needs shots; pass shots=1000, say.")
     return made
+
+
+def picklable(device: str | Device) -> str | Device:
+    """``device`` without the C++ state vector that a lightning device keeps once it has run."""
+    if isinstance(device, str) or getattr(device, "_statevector", None) is None:
+        return device
+    twin = copy(device)
+    twin._statevector = None
+    return twin
 
 
 def wires_of(device: Device, num_wires: int) -> Wires:

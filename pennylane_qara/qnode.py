@@ -44,6 +44,7 @@ def filter_qnode(
         ValueError: if the device has too few wires, needs shots and has none, or would not fit
             in memory, or if an argument is out of range.
 
+    >>> import pennylane_qara as qara
     >>> circuit = qara.filter_qnode("lightning.qubit", size=4, bits=4)
     >>> circuit([5, 0, 15, 10], 0).round(3)
     array([0.335, 0.409, 0.079, 0.178])

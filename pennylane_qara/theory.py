@@ -24,6 +24,7 @@ def rotation_angles(values: TensorLike, reference: TensorLike, scale: TensorLike
         TypeError: if an argument is not made of real numbers.
         ValueError: if an argument is not finite, or ``scale`` is not positive.
 
+    >>> import pennylane_qara as qara
     >>> qara.rotation_angles([0, 4, 8, 30], reference=4, scale=16) / np.pi
     array([ 0.25,  0.  , -0.25, -1.  ])
     """
@@ -65,6 +66,7 @@ def probabilities(
     Raises:
         ValueError: if the window's length is no power of two, or a value is not finite.
 
+    >>> import pennylane_qara as qara
     >>> qara.probabilities([3, 3, 15, 4], reference=2, bits=4).round(3)
     array([0.328, 0.328, 0.026, 0.318])
     >>> qara.probabilities([3, 3, 15, 4], reference=2, bits=4, unique=False).round(3)
@@ -96,6 +98,7 @@ def outlier_bound(size: int, bits: int, ratio_log2: TensorLike, sigma: TensorLik
     Raises:
         ValueError: if ``ratio_log2`` or ``sigma`` is negative.
 
+    >>> import pennylane_qara as qara
     >>> print(qara.outlier_bound(size=4, bits=8, ratio_log2=2, sigma=0).round(4))
     0.1728
     """

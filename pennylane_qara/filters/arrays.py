@@ -58,8 +58,8 @@ def qara_filter(
             the line's first window.
         scale: for ``"feedback"`` and ``"mean"``, the distance that earns the full rotation. By
             default it is the span of each window and its reference.
-        tolerance: for ``"robust"``, in the data's units, the distance at which two samples stop
-            supporting each other; raise it to replace fewer. By default it is estimated from
+        tolerance: for ``"robust"``, in the data's units, how far a sample may stand out from
+            flat surroundings and be kept; rough ones allow more. By default it is estimated from
             ``input``.
         mode: what windows see beyond the ends: ``"reflect"``, ``"mirror"``, ``"nearest"``,
             ``"wrap"`` or ``"constant"``, as in SciPy.
@@ -85,6 +85,7 @@ def qara_filter(
             the call. An error from the device itself passes through, with a note of how far the
             filter got.
 
+    >>> import pennylane_qara as qara
     >>> qara.qara_filter([10, 11, 12, 250, 14, 15, 16, 17], size=5, device="lightning.qubit")
     array([10, 11, 12, 12, 14, 15, 16, 17])
     """
@@ -136,7 +137,7 @@ def _fill(
         settings = replace(settings, tolerance=estimate_tolerance(data, settings.window))
     with Progress(count * settings.num_passes, show) as progress:
         try:
-            run_passes(settings, data, output, executor, progress)
+            run_passes(settings.keyed(), data, output, executor, progress)
         except BaseException as error:
             passes, done = divmod(progress.done, count)
             stage = f" in pass {passes + 1} of {settings.num_passes}" * (settings.num_passes > 1)

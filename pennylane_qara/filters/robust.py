@@ -33,9 +33,9 @@ CLEARED = 0.68
 """The support that clears a sample: over 2/3, and no fraction that a small window gives exactly."""
 UNTRUSTED = 0.4
 """The readout below which a sample gets no trust."""
-SPREADS = 1.4
+SPREADS = 1.5
 """A sample's allowance is the tolerance plus this many of its neighbours' mean deviations."""
-REVIEW_SCALE = 5.0
+REVIEW_SCALE = 5.5
 """The first review's scale, in allowances."""
 CHOICE_SCALE = 2.0
 """The last pass's scales, in allowances or spreads. One of them then has weight 1/2, where shots

@@ -69,7 +69,9 @@ class Runner:
         padded[:, :size] = np.nan_to_num(angles)
         largest = max(self._slots**2, (shots or 0) * 2 * settings.window.index_width)
         # A seed for each circuit makes a result independent of chunks, batches and workers.
-        batch = 1 if settings.seeded else min(settings.batch_size, _BATCH_NUMBERS // largest or 1)
+        batch = min(
+            settings.batch_size if settings.seed is None else 1, _BATCH_NUMBERS // largest or 1
+        )
         readouts = np.empty((count, size))
         for start in range(0, count, batch):
             if self._batches == len(self._journal):
@@ -82,7 +84,7 @@ class Runner:
 
     def _device(self, position: int, step: int) -> Device:
         settings = self._settings
-        if not (settings.seeded or isinstance(settings.device, str)):
+        if settings.seed is None and not isinstance(settings.device, str):
             return settings.device
         # Unseeded runs have a random key, so forked workers do not repeat each other's shots.
         entropy = [settings.key, self._pass_number, step, position]
@@ -134,11 +136,13 @@ class Runner:
 
 def _quantised(angles: np.ndarray, bits: int) -> tuple[np.ndarray, int]:
     """The integer values and reference for which Algorithm 1 comes closest to these angles."""
-    distances = angles * (2**bits / np.pi)
-    reference = max(distances.max(), 0)
-    if reference - min(distances.min(), 0) > 2**bits * (1 + TIE):
-        # The two sides of the reference do not fit in one register. With tags the sign of an
-        # angle does not matter, so fold one side over.
-        distances, reference = -abs(distances), 0
-    integers = np.rint(np.append(reference - distances, reference)).clip(0, 2**bits - 1)
-    return integers[:-1].astype(np.int64), int(integers[-1])
+    top = 2**bits - 1
+    # The paper's own law comes first; a window that spans the whole scale is one level too wide.
+    for levels in (top + 1, top):
+        distances = np.rint(angles * (levels / np.pi)).astype(np.int64)
+        reference = int(distances.max(initial=0))
+        if reference - distances.min(initial=0) <= top:
+            return reference - distances, reference
+    # The two sides of the reference do not fit in one register. With tags the sign of an angle
+    # does not matter, so fold one side over.
+    return abs(distances), 0

@@ -39,7 +39,7 @@ class Masked(NamedTuple):
             return Masked(lines.samples[:, -1].copy(), None)
         real = lines.real()
         last = lines.samples[np.arange(len(real)), -1 - real[:, ::-1].argmax(axis=1)]
-        lacking = ~real.any(axis=1)
+        lacking = np.logical_not(real.any(axis=1))
         if earlier is None:
             return Masked(last, lacking)
         return Masked(np.where(lacking, earlier.samples, last), lacking & ~earlier.real())

@@ -1,12 +1,13 @@
 """Cutting an array into tiles, and running them here or on an executor."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, nullcontext
 from functools import partial
-from itertools import product
+from itertools import product, starmap
 from math import ceil, prod
+from typing import Any
 
 import numpy as np
 
@@ -68,16 +69,15 @@ def run_passes(
             cut = partial(Tile.cut, settings, number, data, trust)
             previous: dict[tuple[int, ...], Masked] = {}
             for boxes in rounds:
-                cuts = [partial(cut, box, previous.get(_lines_of(box))) for box in boxes]
-                with closing(_results(cuts, executor, pool, threads)) as results:
-                    for box, result in zip(boxes, results, strict=True):
+                jobs = [(box, partial(cut, box, previous.get(_lines_of(box)))) for box in boxes]
+                with closing(_fill(target, jobs, executor, pool)) as finished:
+                    for box in finished:
                         before = previous.pop(_lines_of(box), None)
-                        _store(target, box, result)
                         if guessing and before is not None:
                             _mend(target, box, partial(cut, previous=before))
                         if feedback and box[-1].stop < shape[-1]:
                             previous[_lines_of(box)] = target.at(box).last_real(before)
-                        progress.advance(result.samples.size)
+                        progress.advance(target.samples[box].size)
             trust = target.samples
 
 
@@ -130,29 +130,37 @@ def _grow(extents: list[int], shape: tuple[int, ...], volume: int) -> None:
         extents[axis] = ceil(shape[axis] / ceil(shape[axis] / max(extents[axis], room)))
 
 
-def _results(
-    cuts: list[Callable[[], Tile]], executor: Executor | None, pool: Executor | None, threads: int
-) -> Iterator[Masked]:
-    """Each tile's result, in order. Other processes get the tile; our own threads cut it too."""
+def _fill(
+    target: Masked,
+    jobs: Sequence[tuple[Box, Callable[[], Tile]]],
+    executor: Executor | None,
+    pool: Executor | None,
+) -> Generator[Box, None, None]:
+    """Run the tiles into ``target``, and yield their boxes in order as they finish."""
+
+    def run_here(box: Box, cut: Callable[[], Tile]) -> Box:
+        _store(target, box, cut().run())
+        return box
+
     if executor is not None:
-        yield from _in_order((executor.submit(Tile.run, cut()) for cut in cuts), _TILES_IN_FLIGHT)
+        # Its workers may be on other machines, so they get a tile and hand back a result.
+        with closing(_in_order(executor.submit(Tile.run, cut()) for _, cut in jobs)) as results:
+            for (box, _), result in zip(jobs, results, strict=True):
+                _store(target, box, result)
+                yield box
     elif pool is not None:
-        yield from _in_order((pool.submit(_cut_and_run, cut) for cut in cuts), 2 * threads)
+        yield from _in_order(pool.submit(run_here, *job) for job in jobs)
     else:
-        yield from map(_cut_and_run, cuts)
+        yield from starmap(run_here, jobs)
 
 
-def _cut_and_run(cut: Callable[[], Tile]) -> Masked:
-    return cut().run()
-
-
-def _in_order(submissions: Iterable[Future], limit: int) -> Iterator[Masked]:
+def _in_order(submissions: Iterable[Future]) -> Generator[Any, None, None]:
     """``Executor.map``, but with few tiles in memory at once."""
     waiting: deque[Future] = deque()
     try:
         for future in submissions:
             waiting.append(future)
-            if len(waiting) >= limit:
+            if len(waiting) >= _TILES_IN_FLIGHT:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()

@@ -1,7 +1,7 @@
 """The arguments that the stream and the array filter share, checked once."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -28,10 +28,8 @@ class Settings:
     method: str
     device: str | Device
     shots: int | None
-    key: int
-    """With a sample's position, the source of all its random numbers."""
-    seeded: bool
-    """Whether each circuit is given a seed from ``key``."""
+    seed: int | None
+    """The user's seed, if it can reach the device."""
     reference: Any
     scale: Any
     tolerance: Any
@@ -40,6 +38,8 @@ class Settings:
     bits: int
     batch_size: int
     max_circuits: int | None
+    key: int = 0
+    """With a sample's position, the source of all its random numbers. See ``keyed``."""
 
     @classmethod
     def parse(
@@ -86,11 +86,8 @@ class Settings:
         num_wires = sum(_register_widths(window.index_width, bits, form).values())
         made = _backends.checked(device, num_wires, has_shots=shots is not None)
         shots = shots or made.shots.total_shots
-        if type(device) is QaraQubit and seed is None and shots:
-            seed = device._next_seed()
-        seedable = (
-            _backends.takes_seed(device) if isinstance(device, str) else type(device) is QaraQubit
-        )
+        named = isinstance(device, str)
+        seedable = _backends.takes_seed(device) if named else type(device) is QaraQubit
         if shots and seed is not None and not seedable:
             warnings.warn(
                 f"seed cannot reach this {_backends.name_of(made)} device; where its plugin takes "
@@ -100,10 +97,9 @@ class Settings:
         return cls(
             window=window,
             method=method,
-            device=device if isinstance(device, str) else made,
+            device=device if named else made,
             shots=shots,
-            key=int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]),
-            seeded=bool(shots and seed is not None and seedable),
+            seed=seed if shots and seedable else None,
             reference=reference,
             scale=scale,
             tolerance=tolerance,
@@ -113,6 +109,16 @@ class Settings:
             batch_size=_checks.integer("batch_size", batch_size, 1),
             max_circuits=max_circuits,
         )
+
+    def keyed(self) -> Self:
+        """These settings with the key for a new run: from the seed, the device, or else chance."""
+        seed = self.seed
+        if seed is None and self.shots and type(self.device) is QaraQubit:
+            seed = self.device._next_seed()
+        return replace(self, key=int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"device": _backends.picklable(self.device)}
 
     @property
     def num_passes(self) -> int:

@@ -50,11 +50,12 @@ class StreamingFilter:
     The arguments are those of :func:`qara_filter`, except that ``"robust"`` needs a ``tolerance``,
     ``mode`` cannot be ``"wrap"``, and ``max_circuits`` applies to each ``push``.
 
+    >>> import pennylane_qara as qara
     >>> stream = qara.StreamingFilter(size=4, device="lightning.qubit")
-    >>> stream.push([5, 6, 90, 7])
+    >>> stream.push([5, 5, 90, 7])
     array([5, 5, 5])
     >>> stream.push(8)
-    array([6])
+    array([5])
     >>> stream.flush()
     array([7])
     """
@@ -85,7 +86,7 @@ class StreamingFilter:
         if method == "robust" and tolerance is None:
             raise ValueError(
                 "method 'robust' needs a tolerance in a stream, which cannot estimate it from data "
-                "yet to come; start from half the usual range of the signal."
+                "yet to come; start from a tenth of the usual range of the signal."
             )
         self._settings = Settings.parse(
             window,
@@ -120,6 +121,7 @@ class StreamingFilter:
 
     def reset(self) -> None:
         """Forget the signal, and start a new one with the same arguments."""
+        self._settings = self._settings.keyed()
         passes = self._settings.num_passes
         self._state = _State(done=(0,) * passes, trust=(np.empty(0, np.float32),) * (passes - 1))
 

@@ -60,7 +60,7 @@ class Tile(NamedTuple):
         )
 
     def run(self, journal: list[np.ndarray] | None = None) -> Masked:
-        """The box's outputs, or its trust if another pass follows. See ``Runner`` for the journal."""
+        """The box's outputs, or its trust if a pass follows. See ``Runner`` for the journal."""
         settings, samples = self.settings, self.cover.samples
         shape = tuple(n - k + 1 for n, k in zip(samples.shape, settings.window.shape, strict=True))
         result = self._apply(shape, [] if journal is None else journal).reshape(shape)

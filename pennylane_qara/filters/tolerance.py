@@ -22,7 +22,8 @@ def estimate_tolerance(data: Masked, window: Window) -> Any:
     (levels,), exponent = to_levels(triples)
     left, middle, right = (levels.take(np.s_[:, i]) for i in range(3))
     # Where missing samples leave no whole triple, successive real samples stand in.
-    if not (whole := real.all(axis=1)).any():
+    whole = np.flatnonzero(real.all(axis=1))
+    if not whole.size:
         middle = levels.take(real)
         whole = np.arange(len(middle.high))
         left, right = middle.take(whole - 1), middle.take((whole + 1) % len(whole))
@@ -32,8 +33,8 @@ def estimate_tolerance(data: Masked, window: Window) -> Any:
     steps = abs(rise)
     roughness = np.sort(steps)[: int(0.6 * len(steps)) + 1].mean()
     calm = middle.take(whole).take(steps <= np.median(steps))
-    base = _range(calm) / 8 + 3 * roughness
-    lone_jumps = (np.sign(rise) == np.sign(fall)) & (np.minimum(steps, abs(fall)) > 2.5 * base)
+    base = _range(calm) / 12 + 5 * roughness
+    lone_jumps = (np.sign(rise) == np.sign(fall)) & (np.minimum(steps, abs(fall)) > 3 * base)
     return np.ldexp(np.longdouble(base / (1 + 12 * lone_jumps.mean())), exponent)
 
 

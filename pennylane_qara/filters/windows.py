@@ -120,9 +120,9 @@ def parse_axes(axes: Any, ndim: int) -> list[int]:
 def _per_axis(name: str, value: Any, axes: Sequence[int]) -> list[Any]:
     if isinstance(value, str) or not np.iterable(value):
         return [value] * len(axes)
-    if len(value) != len(axes):
+    if len(values := list(value)) != len(axes):
         raise ValueError(
             f"{name} must be one integer, or one for each of the {len(axes)} filtered axes, "
             f"not {value!r}."
         )
-    return list(value)
+    return values

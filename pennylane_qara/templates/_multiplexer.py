@@ -18,12 +18,12 @@ def multiplexed(
     window the same gates, so that the registered resources are exact and no gradient goes missing.
     """
     if not controls:
-        return [rotation(angles[..., 0], wires=target)]
+        return [rotation(angles[..., 0], wires=[target])]
     spectrum = _walsh_transform(angles, len(controls))
     codes = [step ^ (step >> 1) for step in range(2 ** len(controls))]
     gates = []
     for code, following in zip(codes, [*codes[1:], 0], strict=True):
-        gates.append(rotation(spectrum[..., code], wires=target))
+        gates.append(rotation(spectrum[..., code], wires=[target]))
         gates.append(qml.CNOT([controls[-(code ^ following).bit_length()], target]))
     return gates
 

@@ -34,6 +34,7 @@ class ArrayLoader(RegisterOperation):
         ValueError: if a value is negative, fractional or too wide, a length does not fit, or two
             registers overlap.
 
+    >>> import pennylane_qara as qara
     >>> @qml.qnode(qml.device("default.qubit"))
     ... def circuit():
     ...     qml.X(0)  # index 0b10
@@ -50,7 +51,7 @@ class ArrayLoader(RegisterOperation):
 
     def __init__(
         self,
-        values: Sequence[int],
+        values: Sequence[int] | np.ndarray,
         index_wires: WiresLike,
         data_wires: WiresLike,
         tag_wires: WiresLike | None = None,
@@ -71,14 +72,14 @@ class ArrayLoader(RegisterOperation):
         phases = np.zeros(len(values))
         for wire, column in zip(data_wires, table.T, strict=True):
             if column[0]:
-                gates.append(qml.X(wire))
+                gates.append(qml.X([wire]))
             flips = column ^ column[0]
-            if (same := np.flatnonzero((addresses.T == flips).all(axis=1))).size:
+            if (same := np.flatnonzero((flips == addresses.T).all(axis=1))).size:
                 gates.append(qml.CNOT([index_wires[same[0]], wire]))
             elif flips.any():
-                gates.append(qml.H(wire))
+                gates.append(qml.H([wire]))
                 gates += multiplexed(qml.RZ, np.pi * flips, index_wires, wire)
-                gates.append(qml.H(wire))
+                gates.append(qml.H([wire]))
                 # H RZ(π) H is -iX. One diagonal gate repays these phases for all the wires.
                 phases += np.pi / 2 * flips
         return gates + _diagonal(phases, index_wires) if phases.any() else gates

@@ -40,6 +40,7 @@ class CompactQARA(RegisterOperation):
         TypeError: if the angles are not real numbers.
         ValueError: if a length does not fit, or the registers overlap.
 
+    >>> import pennylane_qara as qara
     >>> @qml.qnode(qml.device("lightning.qubit", wires=4))
     ... def circuit(values):
     ...     qara.CompactQARA(qara.rotation_angles(values, 0, scale=16), [0, 1], [2, 3])
@@ -75,7 +76,7 @@ class CompactQARA(RegisterOperation):
     ) -> list[Operator]:
         """Pair each index with its tag, then let the tags select the central ``RY``."""
         return [
-            *(qml.H(wire) for wire in index_wires),
+            *(qml.H([wire]) for wire in index_wires),
             *(qml.CNOT([index, tag]) for index, tag in zip(index_wires, tag_wires, strict=True)),
             *in_rotation_basis(
                 index_wires, lambda centre: multiplexed(qml.RY, angles * 1.0, tag_wires, centre)

@@ -47,6 +47,7 @@ class QARA(RegisterOperation):
         ValueError: if a value or the reference is negative, fractional or too wide, a length does
             not fit, or two registers overlap.
 
+    >>> import pennylane_qara as qara
     >>> @qml.qnode(qml.device("lightning.qubit", wires=6))
     ... def circuit():
     ...     qara.QARA([5, 0, 15, 10], 0, index_wires=[0, 1], data_wires=[2, 3, 4, 5])
@@ -62,7 +63,7 @@ class QARA(RegisterOperation):
 
     def __init__(
         self,
-        values: Sequence[int],
+        values: Sequence[int] | np.ndarray,
         reference: int,
         index_wires: WiresLike,
         data_wires: WiresLike,
@@ -95,8 +96,8 @@ class QARA(RegisterOperation):
     ) -> list[Operator]:
         """Set the reference, spread the index, load the values, and rotate."""
         bits = bits_of(reference, len(reference_wires))
-        gates = [qml.X(wire) for wire, bit in zip(reference_wires, bits, strict=True) if bit]
-        gates += [qml.H(wire) for wire in index_wires]
+        gates = [qml.X([wire]) for wire, bit in zip(reference_wires, bits, strict=True) if bit]
+        gates += [qml.H([wire]) for wire in index_wires]
         gates.append(ArrayLoader(values, index_wires, data_wires, tag_wires))
         if reference_wires:
             return [*gates, Redistribute(index_wires, data_wires, reference_wires)]
@@ -104,7 +105,7 @@ class QARA(RegisterOperation):
         return gates + in_rotation_basis(
             index_wires,
             lambda centre: [
-                qml.RY(angle, centre),
+                qml.RY(angle, [centre]),
                 *register_rotations(data_wires, centre, sign=-1),
             ],
         )

@@ -30,6 +30,7 @@ class Redistribute(RegisterOperation):
     Raises:
         ValueError: if the data and reference registers differ in width, or two registers overlap.
 
+    >>> import pennylane_qara as qara
     >>> @qml.qnode(qml.device("default.qubit"))
     ... def circuit():
     ...     qml.X("r1")  # r - d is half the range, so half the probability leaves index 0

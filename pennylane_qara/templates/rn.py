@@ -36,6 +36,7 @@ class Rn(Operation):
     Raises:
         ValueError: if ``wires`` is empty or repeats a wire, or ``form`` is unknown.
 
+    >>> import pennylane_qara as qara
     >>> (qml.matrix(qara.Rn(np.pi, wires=[0, 1])) * np.sqrt(3)).round().astype(int)
     array([[ 0, -1, -1, -1],
            [ 1,  0, -1,  1],
@@ -77,12 +78,12 @@ class Rn(Operation):
         phi: TensorLike, wires: WiresLike, form: str = "compact"
     ) -> list[Operator]:
         """A change of basis, one ``RY(phi)``, and the change undone."""
-        return in_rotation_basis(Wires(wires), lambda centre: [qml.RY(phi, centre)], form)
+        return in_rotation_basis(Wires(wires), lambda centre: [qml.RY(phi, [centre])], form)
 
     def generator(self) -> Operator:
         wires = self.wires
-        terms = [qml.Y(wires[-1])] + [
-            qml.prod(qml.Y(wires[-k - 1]), *(qml.H(wire) for wire in wires[-k:]))
+        terms = [qml.Y([wires[-1]])] + [
+            qml.prod(qml.Y([wires[-k - 1]]), *(qml.H([wire]) for wire in wires[-k:]))
             for k in range(1, len(wires))
         ]
         coefficients = -np.sqrt(2.0 ** np.arange(len(wires)) / (2 ** len(wires) - 1)) / 2
@@ -105,7 +106,7 @@ def _controlled_gates(
     phi: TensorLike, wires: Wires, control: WiresLike, form: str, **options: Any
 ) -> list[Operator]:
     return in_rotation_basis(
-        wires, lambda centre: [qml.ctrl(qml.RY(phi, centre), control, **options)], form
+        wires, lambda centre: [qml.ctrl(qml.RY(phi, [centre]), control, **options)], form
     )
 
 

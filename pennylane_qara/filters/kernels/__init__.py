@@ -53,7 +53,7 @@ def _empty(frame: Frame, dtype: type) -> np.ndarray:
 
 def _unpack(frame: Frame) -> tuple:
     # Numba compiles anew for each combination of array flags, so the user's array gets one set.
-    high = np.require(frame.levels.high, requirements="CA").view()
+    high = np.require(frame.levels.high, requirements=["C", "A"]).view()
     high.flags.writeable = False
     return (
         high,

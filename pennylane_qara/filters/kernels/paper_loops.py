@@ -78,7 +78,7 @@ def _measure(
     reference_low: float,
     distances: np.ndarray,
 ) -> float:
-    """Fill ``distances`` from the reference, and return the span of the window and the reference."""
+    """Fill ``distances`` from the reference, and return the span of the window with it."""
     shift, least, most = 0.0, 0.0, 0.0
     if np.isnan(reference):
         count = 0

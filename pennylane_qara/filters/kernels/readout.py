@@ -79,7 +79,7 @@ def mix(state: np.uint64, counter: int) -> np.uint64:
 
 
 @inlined
-def tag_of(bits: np.uint64, slots: int) -> int:
+def tag_of(bits: np.uint64, slots: int) -> Any:
     """A shot's tag, which is uniform, from the low end of its random bits."""
     return np.int64(bits & np.uint64(slots - 1))
 

@@ -95,7 +95,7 @@ def _easy_shots(
     corner: int,
     chosen: np.ndarray,
 ) -> tuple[int, float]:
-    """Go on while the table settles each shot on a real slot; return the next step and reference."""
+    """Go on while the table settles shots on real slots; return the next step and reference."""
     for step in range(start, len(chosen)):
         bits = mix(key, position + step)
         tag, other = tag_of(bits, slots), other_slot(bits, slots)
@@ -113,8 +113,7 @@ def _easy_shots(
     return len(chosen), reference
 
 
-@intrinsic
-def _either(context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+def _select(context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     """A conditional without a branch, for conditions that are a coin's toss."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -123,6 +122,9 @@ def _either(context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
         return result
 
     return if_true(condition, if_true, if_false), generate
+
+
+_either: Any = intrinsic(_select)
 
 
 @inlined

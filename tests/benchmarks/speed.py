@@ -1,0 +1,144 @@
+"""Time and memory beside classical filters: ``python -m tests.benchmarks.speed``.
+
+It exits with an error if a target is missed.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from functools import partial
+from time import perf_counter
+
+import bottleneck
+import cv2
+import numpy as np
+import skimage.data
+import skimage.transform
+from scipy.ndimage import median_filter
+
+from pennylane_qara import filter_qnode, qara_filter
+
+from .report import table
+from .scenarios import salt_and_pepper
+
+one_shot = partial(qara_filter, method="feedback", shots=1, seed=0)
+missed = []
+
+
+def fastest(*calls, rounds=15):
+    """Each call's best time in milliseconds. They take turns, so all meet the same machine."""
+    times = np.empty((rounds, len(calls)))
+    for turn, which in np.ndindex(times.shape):
+        start = perf_counter()
+        calls[which]()
+        times[turn, which] = 1000 * (perf_counter() - start)
+    return times.min(axis=0)
+
+
+def verdict(name, target, met):
+    if not met:
+        missed.append(name)
+    return target if met else f"{target}, **missed**"
+
+
+def race(name, ours, peers, target=None):
+    own, *others = fastest(ours, *peers.values())
+    peer, ratio = list(peers)[np.argmin(others)], min(others) / own
+    goal = verdict(name, f"{target}×", ratio >= target) if target else "none"
+    return [name, f"{own:.1f}", peer, f"{min(others):.2f}", f"{ratio:.3g}×", goal]
+
+
+def races(signal, image, noisy):
+    for size, target in ((8, 3), (1024, 8), (9, None)):
+        peers = {"bottleneck": bottleneck.move_median, "SciPy": median_filter}
+        peers = {name: partial(peer, signal, size) for name, peer in peers.items()}
+        name = f"10⁶ float64, `feedback`, one shot, window {size:,}"
+        yield race(name, partial(one_shot, signal, size), peers, target)
+    for name, ours, data, size, target in (
+        ("`feedback`, 1×16", partial(qara_filter, method="feedback"), image, (1, 16), 5),
+        ("`feedback`, one shot, 1×16", one_shot, image, (1, 16), 5),
+        ("5 % noise, `robust`, 1×16", qara_filter, noisy, (1, 16), 3),
+        ("5 % noise, `robust`, 3×3", qara_filter, noisy, 3, 3),
+    ):
+        peers = {"SciPy": partial(median_filter, data, size)}
+        yield race(f"1036×1036 uint8, {name}", partial(ours, data, size), peers, target)
+    for size in (3, 5):
+        name = f"1036×1036 uint8, 5 % noise, `robust`, {size}×{size}"
+        peers = {"OpenCV": partial(cv2.medianBlur, noisy, size)}
+        yield race(name, partial(qara_filter, noisy, size), peers)
+    name, peers = "10⁶ float64, `robust`, window 8", {"SciPy": partial(median_filter, signal, 8)}
+    yield race(name, partial(qara_filter, signal, 8), peers)
+
+
+def peak_copies(call, data):
+    """The most memory that ``call`` adds, its output included, in float64 copies of ``data``."""
+    tracemalloc.start()
+    call(data)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / (8 * data.size)
+
+
+def growth(name, call, data):
+    larger = np.concatenate([data] * 10)
+    small, large = fastest(partial(call, data), partial(call, larger), rounds=5)
+    copies = peak_copies(call, data), peak_copies(call, larger)
+    return [
+        name,
+        verdict(f"{name}: time", f"{large / small:.1f}×", large / small < 12),
+        verdict(
+            f"{name}: memory", f"{10 * copies[1] / copies[0]:.1f}×", copies[1] < 1.2 * copies[0]
+        ),
+        verdict(f"{name}: peak", f"{copies[0]:.2f}, {copies[1]:.2f}", max(copies) < 3),
+    ]
+
+
+def in_new_process(setup, statement, cache):
+    code = f"from time import perf_counter as t\n{setup}\ns = t()\n{statement}\nprint(t() - s)"
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+    return float(subprocess.check_output([sys.executable, "-c", code], env=environment))
+
+
+def start_up():
+    everything = "from pennylane_qara import *"
+    with tempfile.TemporaryDirectory() as cache:
+        seconds = min(in_new_process("import pennylane", everything, cache) for _ in range(3))
+        yield [
+            "importing every name, after PennyLane",
+            verdict("import", f"{seconds:.3f}", seconds < 0.2),
+        ]
+        for method in ("feedback", "robust"):
+            call = f"qara_filter([1, 9, 1, 1], 3, method={method!r})"
+            for case in ("compiling", "from the disk cache"):
+                yield [
+                    f"first `{method}` call, {case}",
+                    f"{in_new_process(everything, call, cache):.1f}",
+                ]
+    circuit = filter_qnode("qara.qubit", 1024, 16, form="paper")
+    (seconds,) = fastest(partial(circuit, np.arange(1024) * 64, 0), rounds=1) / 1000
+    name = "`QARA` on `qara.qubit`, 1,024 values of 16 bits (52 qubits)"
+    yield [name, verdict(name, f"{seconds:.3f}", seconds < 1)]
+
+
+def main():
+    rng = np.random.default_rng(0)
+    signal = rng.normal(size=10**6)
+    image = skimage.util.img_as_ubyte(skimage.transform.resize(skimage.data.camera(), (1036, 1036)))
+    noisy = salt_and_pepper(image, rng, 0.05)
+    header = ["Work", "QARA, ms", "Peer", "Peer, ms", "Ratio", "Target"]
+    table("Speed", header, list(races(signal, image, noisy)))
+    rows = [
+        growth("10⁶ float64, `feedback`, one shot, window 8", partial(one_shot, size=8), signal),
+        growth("10⁶ float64, `robust`, window 8", partial(qara_filter, size=8), signal),
+        growth("1036×1036 uint8, `robust`, 3×3", partial(qara_filter, size=3), noisy),
+    ]
+    table("At ten times the data", ["Work", "Time", "Memory", "Peak copies at 1× and 10×"], rows)
+    table("Start-up", ["Step", "Seconds"], list(start_up()))
+    if missed:
+        sys.exit(f"Missed: {'; '.join(missed)}")
+
+
+if __name__ == "__main__":
+    main()

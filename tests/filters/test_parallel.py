@@ -1,0 +1,71 @@
+"""Tiles, threads and executors change no result."""
+
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numba
+import numpy as np
+import pennylane as qml
+import pytest
+
+from pennylane_qara import StreamingFilter, qara_filter
+from pennylane_qara.filters import schedule
+from tests import oracles
+from tests.filters.test_stream import each_method, streamed
+
+
+@pytest.fixture(scope="module")
+def processes():
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+@each_method
+@pytest.mark.parametrize("shots", [None, 1, 5])
+@pytest.mark.parametrize(("shape", "size"), [(900, 8), ((20, 90), (3, 4)), ((6, 7, 8), 3)])
+def test_tiles_and_threads(options, shape, size, shots, monkeypatch):
+    data = oracles.spiky(shape, missing=0.2)
+    data.ravel()[100:400] = np.nan
+    options = options | {"shots": shots, "seed": 0, "mode": "wrap"}
+    whole = qara_filter(data, size, **options)
+    monkeypatch.setattr(schedule, "_KERNEL_TILE", 37)
+    monkeypatch.setattr(schedule, "_HEAD", 2)
+    for threads in (1, 5):
+        monkeypatch.setattr(numba, "get_num_threads", lambda threads=threads: threads)
+        np.testing.assert_array_equal(qara_filter(data, size, **options), whole)
+
+
+@pytest.mark.parametrize("scale", [None, 0.1])
+def test_threads_sharing_one_long_line_equal_the_stream(scale):
+    # With a small scale, runs that start on different levels of this signal stay apart.
+    signal = np.arange(100_000) % 2 + np.random.default_rng(0).random(100_000) * (scale is None)
+    options = {"method": "feedback", "shots": 1, "seed": 0, "scale": scale}
+    assert np.array_equal(
+        qara_filter(signal, 2, **options), streamed(StreamingFilter(2, **options), [signal])
+    )
+
+
+@each_method
+@pytest.mark.parametrize(
+    ("device", "shape"), [("qara.qubit", (150, 200)), ("lightning.qubit", (6, 9))]
+)
+def test_process_pool(options, device, shape, processes):
+    data = oracles.spiky(shape)
+    options = options | {"device": device, "shots": 4, "seed": 0, "batch_size": 2}
+    assert np.array_equal(
+        qara_filter(data, (1, 4), executor=processes, **options),
+        qara_filter(data, (1, 4), **options),
+    )
+
+
+@pytest.mark.parametrize("name", ["default.qubit", "lightning.qubit", "qara.qubit"])
+def test_a_device_object_that_has_been_used(name, processes):
+    data, device = oracles.spiky((6, 9)), qml.device(name, wires=4)
+    qml.QNode(lambda: qml.probs(0), device)()
+    expected = oracles.nearest_filter(data, (1, 4), "mean")
+    with ThreadPoolExecutor(3) as threads:
+        for executor in (threads, processes):
+            result = qara_filter(
+                data, (1, 4), method="mean", device=device, batch_size=2, executor=executor
+            )
+            assert np.array_equal(result, expected)

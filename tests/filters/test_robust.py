@@ -1,0 +1,111 @@
+import numpy as np
+import pennylane as qml
+import pytest
+from scipy.ndimage import median_filter
+
+from pennylane_qara import qara_filter
+from tests import oracles
+from tests.benchmarks import scenarios
+
+
+@pytest.mark.parametrize("missing", [0, 0.25])
+@pytest.mark.parametrize("mode", ["reflect", "constant", "wrap"])
+@pytest.mark.parametrize(("shape", "size"), [(80, 2), (80, 5), (80, 8), ((9, 9), 3)])
+def test_kernels_equal_real_circuits(shape, size, mode, missing):
+    data = oracles.spiky(shape, seed=size, missing=missing)
+    compiled, circuits = (
+        qara_filter(data, size, mode=mode, tolerance=3, device=device)
+        for device in ("qara.qubit", "lightning.qubit")
+    )
+    np.testing.assert_array_equal(compiled, circuits)
+    assert (compiled != data).sum() > 5
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"shots": 500, "seed": 0}, {"form": "paper", "bits": 4}],
+    ids=["exact", "shots", "paper"],
+)
+@pytest.mark.parametrize("device", ["qara.qubit", "lightning.qubit"])
+def test_replaces_the_outliers_and_nothing_else(device, options):
+    clean = 100 + np.arange(24)
+    noisy = clean + np.isin(clean, [105, 115]) * 900
+    result, replaced = qara_filter(
+        noisy, 4, device=device, tolerance=20, return_mask=True, **options
+    )
+    assert np.array_equal(replaced, noisy != clean)
+    assert abs(result - clean).max() <= 2
+
+
+@pytest.mark.parametrize("mode", ["reflect", "mirror", "nearest", "constant", "wrap"])
+@pytest.mark.parametrize("size", [3, 4, 5, 8, 16])
+@pytest.mark.parametrize("place", [0, -1])
+def test_outlier_at_either_end(place, size, mode):
+    data = np.full(40, 7)
+    data[place] = 200
+    assert (qara_filter(data, size, mode=mode) == 7).all()
+
+
+def test_outliers_in_the_corners():
+    data = np.full((6, 6), 7)
+    data[::5, ::5] = 200
+    assert (qara_filter(data, 3) == 7).all()
+
+
+@pytest.mark.parametrize("size", [3, 4, 5, 8, 16])
+def test_keeps_edges_and_ramps(size):
+    steps, ramp = np.repeat([0, 100, 0], 20), np.arange(60)
+    assert np.array_equal(qara_filter(steps, size, tolerance=2), steps)
+    assert np.array_equal(qara_filter(ramp, size), ramp)
+
+
+def test_tolerance_is_how_far_a_sample_may_stand_out():
+    data = np.zeros(40)
+    data[[10, 30]] = 10, 12
+    assert np.flatnonzero(qara_filter(data, 5, tolerance=10)).tolist() == [10]
+
+
+def test_an_enormous_outlier_does_not_shelter_a_small_one():
+    data = np.linspace(0, 1, 60)
+    noisy = data.copy()
+    noisy[[30, 32]] = 1e300, 5
+    assert abs(qara_filter(noisy, 9) - data).max() < 0.04
+
+
+def test_choices_come_from_the_devices_readouts():
+    class Blind(qml.devices.DefaultQubit):
+        """Runs every circuit without its rotation, so all samples look alike."""
+
+        def preprocess_transforms(self, execution_config=None):
+            @qml.transform
+            def zero_angles(tape):
+                return [tape.bind_new_parameters([0 * tape.data[0]], [0])], lambda r: r[0]
+
+            return zero_angles + super().preprocess_transforms(execution_config)
+
+    data = oracles.spiky(30)
+    assert np.array_equal(qara_filter(data, 5, device=Blind()), data)
+    assert not np.array_equal(qara_filter(data, 5, device="default.qubit"), data)
+
+
+def test_a_quiet_sample_costs_one_circuit():
+    device = qml.device("qara.qubit")
+    with qml.Tracker(device) as tracker:
+        qara_filter(np.arange(50), 5, device=device)
+    assert tracker.totals["executions"] == 50
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_quality_benchmark(seed):
+    filters = [qara_filter, median_filter, scenarios.hampel]
+    robust, median, hampel = scenarios.scores(
+        filters, scenarios.images(), scenarios.signals(), seed
+    ).T
+    assert (robust - median).mean() >= 6
+    assert (robust > median).all()
+    assert (robust > hampel).all()
+
+
+def test_clean_photographs_stay_nearly_whole():
+    for image in scenarios.images() + scenarios.unseen_images():
+        assert np.mean(qara_filter(image, 3) == image) >= 0.98

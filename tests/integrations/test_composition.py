@@ -1,0 +1,189 @@
+"""QARA with the rest of PennyLane."""
+
+import jax
+import jax.numpy as jnp
+import matplotlib.pyplot as plt
+import numpy as np
+import pennylane as qml
+import pytest
+import qiskit
+import torch
+from qiskit.quantum_info import Statevector
+
+import pennylane_qara as qara
+from tests import oracles
+from tests.circuits import TEMPLATES, cnots
+
+VALUES, EXPECTED = [5.0, 0, 15, 10], oracles.TABLE[0][-1]
+each_template = pytest.mark.parametrize("template", TEMPLATES.values(), ids=TEMPLATES)
+each_form = pytest.mark.parametrize("form", ["compact", "paper"])
+
+JACOBIANS = {
+    "autograd": lambda f, x: qml.jacobian(f)(qml.numpy.array(x)),
+    "jax": lambda f, x: jax.jacobian(f)(jnp.array(x)),
+    "jax.jit": lambda f, x: jax.jit(jax.jacobian(f))(jnp.array(x)),
+    "torch": lambda f, x: torch.autograd.functional.jacobian(
+        f, torch.tensor(x, dtype=torch.float64)
+    ),
+}
+each_interface = pytest.mark.parametrize("jacobian", JACOBIANS.values(), ids=JACOBIANS)
+each_gradient = pytest.mark.parametrize(
+    ("device", "method"),
+    [
+        ("default.qubit", "backprop"),
+        ("default.qubit", "adjoint"),
+        ("lightning.qubit", "parameter-shift"),
+        ("lightning.qubit", "adjoint"),
+        ("qara.qubit", "best"),
+    ],
+)
+
+
+@each_interface
+@each_gradient
+@pytest.mark.parametrize("angle", [0.0, 0.8])
+def test_gradient_of_rn(jacobian, device, method, angle):
+    @qml.qnode(qml.device(device, wires=3), diff_method=method)
+    def circuit(x):
+        qara.Rn(x[0], range(3))
+        return qml.expval(qml.X(1))
+
+    def expectation(x):
+        state = oracles.rotation(x[0], 3)[:, 0]
+        return state @ qml.matrix(qml.X(1), range(3)) @ state
+
+    assert np.allclose(jacobian(circuit, [angle]), oracles.slope(expectation, angle))
+
+
+@each_interface
+@each_gradient
+@pytest.mark.parametrize("angles", [[0.0] * 4, [0.3, 0.0, -1.2, 2.0]])
+def test_gradient_of_compact_qara(jacobian, device, method, angles):
+    observable = qml.X(1) @ qml.Z(3)
+
+    @qml.qnode(qml.device(device, wires=4), diff_method=method)
+    def circuit(x):
+        qara.CompactQARA(x, [0, 1], [2, 3])
+        return qml.expval(observable)
+
+    def expectation(x):
+        state = oracles.compact_state(x).ravel()
+        return state @ qml.matrix(observable, range(4)) @ state
+
+    assert np.allclose(jacobian(circuit, angles), oracles.slope(expectation, angles))
+
+
+@each_interface
+@each_gradient
+@pytest.mark.parametrize("point", [[5.0, 0, 15, 10, 5], [3.0] * 5])
+def test_gradient_through_filter_qnode(jacobian, device, method, point):
+    circuit = qara.filter_qnode(device, 4, 4, diff_method=method)
+    expected = oracles.slope(lambda x: oracles.distribution(x[:4], x[4], 4), point)
+    assert np.allclose(jacobian(lambda x: circuit(x[:4], x[4]), point), expected, atol=1e-7)
+
+
+@each_interface
+@pytest.mark.parametrize("tags", [True, False])
+def test_gradient_of_the_closed_form_beside_unsigned_values(jacobian, tags):
+    values = np.array([3, 3, 15, 4], np.uint8)
+    expected = oracles.slope(lambda x: oracles.distribution(values, x[0], 4, tags), 2)
+    assert np.allclose(
+        jacobian(lambda x: qara.probabilities(values, x[0], 4, unique=tags), [2.0]), expected
+    )
+
+
+@pytest.mark.parametrize("device", ["default.qubit", "qara.qubit"])
+def test_a_torch_layer_learns_a_reference(device):
+    @qml.qnode(qml.device(device))
+    def circuit(inputs, reference):
+        qara.CompactQARA(qara.rotation_angles(inputs, reference, 1), [0, 1], [2, 3])
+        return qml.probs([0, 1])
+
+    windows = np.random.default_rng(0).random((16, 4))
+    wanted = torch.tensor(np.array([oracles.distribution(window, 0.7, 0) for window in windows]))
+    layer = qml.qnn.TorchLayer(circuit, {"reference": ()}, {"reference": torch.tensor(0.3)})
+    optimiser = torch.optim.Adam(layer.parameters(), lr=0.03)
+    for _ in range(120):
+        optimiser.zero_grad()
+        ((layer(torch.tensor(windows)) - wanted) ** 2).sum().backward()
+        optimiser.step()
+    assert layer.reference.item() == pytest.approx(0.7, abs=0.01)
+
+
+@pytest.mark.parametrize("device", ["lightning.qubit", "qara.qubit"])
+def test_catalyst_compiles_the_compact_circuit(device):
+    compiled = qml.qjit(qara.filter_qnode(device, 4, 4))
+    for values in (VALUES, [3.0, 3, 15, 4]):
+        assert np.allclose(compiled(jnp.array(values), 2.0), oracles.distribution(values, 2, 4))
+
+
+def test_catalyst_with_program_capture(capture):
+    compiled = qml.qjit(qara.filter_qnode("lightning.qubit", 4, 4))
+    assert np.allclose(compiled(jnp.array(VALUES), 0.0), EXPECTED, atol=1e-6)
+
+
+@each_template
+def test_templates_under_catalyst_with_program_capture(template):
+    def circuit():
+        qml.H(0)
+        qml.X(3)
+        template(range(6))
+        return qml.probs(range(6))
+
+    expected = qml.QNode(circuit, qml.device("default.qubit"))()
+    compiled = qml.qjit(qml.QNode(circuit, qml.device("lightning.qubit", wires=6)), capture=True)
+    assert np.allclose(compiled(), expected)
+
+
+@each_template
+def test_program_capture_keeps_each_template_whole(template, request):
+    expected = template(range(6))
+    qml.ops.functions.assert_valid(expected)  # With JAX installed this checks more.
+    request.getfixturevalue("capture")
+    jaxpr = jax.make_jaxpr(lambda: template(range(6)))()
+    (op,) = qml.tape.plxpr_to_tape(jaxpr.jaxpr, jaxpr.consts).operations
+    qml.assert_equal(op, expected, check_interface=False)
+
+
+def test_specs_and_estimator():
+    circuit, values = qara.filter_qnode("lightning.qubit", 8), np.arange(8)
+    assert qml.specs(circuit, level="top")(values, 0).resources.gate_types == {"CompactQARA": 1}
+    assert qml.specs(circuit, level="device")(values, 0).resources.gate_types["CNOT"] == 15
+    estimate = qml.estimator.estimate(circuit)(values, 0)
+    assert (estimate.algo_wires, estimate.gate_counts["CNOT"]) == (6, 15)
+
+
+@each_template
+def test_estimator_takes_every_template(template):
+    estimate = qml.estimator.estimate(lambda: template(range(6)))()
+    assert 0 < estimate.gate_counts["CNOT"] <= cnots(template(range(6)))
+
+
+@each_template
+def test_draw_mpl(template):
+    figure, axes = qml.draw_mpl(lambda: template(range(6)))()
+    assert template(range(6)).label() in [text.get_text() for text in axes.texts]
+    plt.close(figure)
+
+
+@each_form
+def test_qiskit_loads_the_exported_qasm(form):
+    qasm = qml.to_openqasm(qara.filter_qnode("default.qubit", 4, 4, form=form))([5, 0, 15, 10], 0)
+    loaded = qiskit.QuantumCircuit.from_qasm_str(qasm).remove_final_measurements(inplace=False)
+    # Qiskit lists the least significant qubit first.
+    assert np.allclose(Statevector(loaded).probabilities([1, 0]), EXPECTED, atol=1e-6)
+
+
+def test_redistribute_with_a_reference_in_superposition():
+    values, amplitudes = [1, 0, 3, 2], np.sqrt([0.1, 0.2, 0.3, 0.4])
+
+    @qml.qnode(qml.device("lightning.qubit", wires=6))
+    def circuit():
+        qml.StatePrep(amplitudes, [4, 5])
+        qml.QFT([0, 1])
+        qml.QROM([[0, 1], [0, 0], [1, 1], [1, 0]], [0, 1], [2, 3], work_wires=None)
+        qara.Redistribute([0, 1], [2, 3], [4, 5])
+        return qml.probs([4, 5, 0, 1])
+
+    expected = [a**2 * oracles.distribution(values, r, 2) for r, a in enumerate(amplitudes)]
+    assert np.allclose(circuit(), np.ravel(expected))

@@ -1,0 +1,91 @@
+"""What every template owes PennyLane."""
+
+import numpy as np
+import pennylane as qml
+import pytest
+import scipy.linalg
+
+import pennylane_qara as qara
+from tests.circuits import ELEMENTARY, TEMPLATES, unitary
+
+LABELS = ["a", 3, ("row", 1), -1, "é", 0]
+each_template = pytest.mark.parametrize("make", TEMPLATES.values(), ids=TEMPLATES)
+
+
+@each_template
+def test_is_valid(make, graph):
+    qml.ops.functions.assert_valid(make(range(6)))
+
+
+@each_template
+def test_takes_any_wire_labels(make, graph):
+    with qml.decomposition.toggle_graph_ctx(False):
+        expected = unitary(make(range(6)))
+    for op in (make(LABELS), qml.map_wires(make(range(6)), dict(enumerate(LABELS)))):
+        # PennyLane's own decompositions of these two gates take a tuple label for two wires.
+        assert np.allclose(unitary(op, ELEMENTARY | {"CH", "CRY"}), expected)
+
+
+@each_template
+def test_adjoint_and_control(make, graph):
+    matrix = unitary(make(range(6)))
+    identity = np.eye(len(matrix))
+    assert np.allclose(unitary(qml.adjoint(make(range(6)))), matrix.conj().T)
+    controlled = qml.ctrl(make(range(6)), "c", control_values=[0])
+    assert np.allclose(unitary(controlled), scipy.linalg.block_diag(matrix, identity))
+
+
+@each_template
+def test_draws_with_a_short_label(make):
+    label = make(range(6)).label()
+    assert len(label) <= 6
+    assert label in qml.draw(lambda: make(range(6)))()
+
+
+@each_template
+def test_no_step_of_a_decomposition_hides_a_matrix_or_a_state(make):
+    pending = [make(range(6))]
+    while pending:
+        op = pending.pop()
+        assert not isinstance(op, qml.QubitUnitary | qml.operation.StatePrepBase)
+        if type(op).__module__.startswith("pennylane_qara"):
+            assert qml.list_decomps(type(op))
+            pending += op.decomposition()
+
+
+def test_registering_resources_leaves_program_capture_off(graph):
+    unitary(TEMPLATES["QARA"](range(6)))
+    assert not qml.capture.enabled()
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda: qara.ArrayLoader([1, -1], [0], [1]), ValueError, "values must not be negative"),
+        (lambda: qara.ArrayLoader([1, 0.5], [0], [1]), ValueError, "values must hold integers"),
+        (lambda: qara.ArrayLoader([1, np.nan], [0], [1]), ValueError, "values must hold integers"),
+        (lambda: qara.ArrayLoader([1, 4], [0], [1, 2]), ValueError, "values holds 4.*3 bits"),
+        (lambda: qara.ArrayLoader(["1", "0"], [0], [1]), TypeError, "values must hold plain"),
+        (lambda: qara.ArrayLoader(1, [0], [1]), TypeError, "values must be a sequence"),
+        (lambda: qara.ArrayLoader([[1, 0], [0, 1]], [0], [1]), ValueError, "CompactQARA"),
+        (lambda: qara.ArrayLoader([1, 0, 1], [0, 1], [2]), ValueError, "values has 3 entries"),
+        (lambda: qara.ArrayLoader([1, 0], [0], [0]), ValueError, "index_wires and data_wires"),
+        (lambda: qara.ArrayLoader([1, 0], [0], [1], [2, 3]), ValueError, "tag_wires must have"),
+        (lambda: qara.ArrayLoader([1, 0], [0], []), ValueError, "data_wires must hold"),
+        (lambda: qara.QARA([1, 0], 2, [0], [1]), ValueError, "reference holds 2"),
+        (lambda: qara.QARA([1, 0], -1, [0], [1]), ValueError, "reference must not be negative"),
+        (lambda: qara.QARA([1, 0], 0, [0], [1], None, [2, 3]), ValueError, "reference_wires must"),
+        (lambda: qara.Redistribute([0], [1], [2, 3]), ValueError, "reference_wires must"),
+        (lambda: qara.CompactQARA([1, 2, 3], [0, 1], [2, 3]), ValueError, "angles has 3"),
+        (lambda: qara.CompactQARA([1, 2j], [0], [1]), TypeError, "angles must hold real"),
+        (lambda: qara.CompactQARA(0.1, [0], [1]), ValueError, "angles must be one window"),
+        (lambda: qara.CompactQARA([1, 2], [0], None), ValueError, "tag_wires must have"),
+        (lambda: qara.Rn(0.1, [0, 0]), ValueError, "wires must be distinct"),
+        (lambda: qara.Rn(0.1, []), ValueError, "wires must hold"),
+        (lambda: qara.Rn(0.1, [0], "short"), ValueError, "form must be one of"),
+    ],
+)
+def test_bad_input_is_refused_before_it_is_queued(call, error, message):
+    with qml.queuing.AnnotatedQueue() as queue, pytest.raises(error, match=message):
+        call()
+    assert not queue.queue

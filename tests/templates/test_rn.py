@@ -1,0 +1,75 @@
+import numpy as np
+import pennylane as qml
+import pytest
+import scipy.linalg
+
+from pennylane_qara import Rn
+from tests import oracles
+from tests.circuits import cnots, unitary
+
+each_form = pytest.mark.parametrize("form", ["compact", "paper"])
+
+
+@each_form
+@pytest.mark.parametrize("width", range(1, 9))
+def test_matrix_and_decomposition_equal_the_papers_matrix(width, form):
+    op, expected = Rn(1.234, range(width), form), oracles.rotation(1.234, width)
+    gates = qml.tape.QuantumScript(op.decomposition())
+    assert abs(qml.matrix(op) - expected).max() < 1e-10
+    assert abs(qml.matrix(gates, wire_order=op.wires) - expected).max() < 1e-10
+
+
+@pytest.mark.parametrize("width", range(1, 9))
+def test_cost(width, graph):
+    assert cnots(Rn(0.3, range(width))) == 2 * (width - 1)
+
+
+@pytest.mark.parametrize("width", [1, 2, 4])
+def test_generator(width):
+    generator = qml.matrix(Rn(0.3, range(width)).generator(), wire_order=range(width))
+    assert np.allclose(scipy.linalg.expm(0.3j * generator), oracles.rotation(0.3, width))
+    assert np.allclose(abs(np.linalg.eigvalsh(generator)), 0.5)
+
+
+@each_form
+def test_adjoint_and_power_stay_one_rotation(form, graph):
+    op = Rn(0.4, [0, 1], form)
+    qml.assert_equal(qml.adjoint(op, lazy=False), Rn(-0.4, [0, 1], form))
+    qml.assert_equal(qml.pow(op, 2.5, lazy=False), Rn(1.0, [0, 1], form))
+    assert np.allclose(unitary(qml.pow(op, 2.5)), oracles.rotation(1.0, 2))
+    assert cnots(qml.pow(op, 3)) == cnots(op)
+
+
+@each_form
+def test_a_control_reaches_the_central_rotation_alone(form, graph):
+    op = Rn(0.4, range(4), form)
+    assert cnots(qml.ctrl(op, "c")) == cnots(op) + 2
+
+
+def test_several_controls(graph):
+    controlled = qml.ctrl(Rn(0.4, range(3)), ["a", "b"])
+    expected = scipy.linalg.block_diag(np.eye(24), oracles.rotation(0.4, 3))
+    assert np.allclose(unitary(controlled), expected)
+    if graph:
+        assert cnots(controlled) == 4 + cnots(qml.ctrl(qml.RY(0.4, 0), ["a", "b"]))
+
+
+@each_form
+@pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit"])
+def test_broadcasting(device, form):
+    angles = np.array([0.0, 0.5, -2.0])
+
+    @qml.qnode(qml.device(device, wires=3))
+    def circuit():
+        Rn(angles, range(3), form)
+        return qml.state()
+
+    assert np.allclose(circuit(), [oracles.rotation(angle, 3)[:, 0] for angle in angles])
+
+
+def test_parameter_shift_takes_two_circuits():
+    op = Rn(qml.numpy.array(0.3), range(3))
+    tapes, combine = qml.gradients.param_shift(qml.tape.QuantumScript([op], [qml.probs(range(3))]))
+    expected = oracles.slope(lambda phi: oracles.rotation(phi[0], 3)[:, 0] ** 2, 0.3)[:, 0]
+    assert len(tapes) == 2
+    assert np.allclose(combine(qml.device("default.qubit").execute(tapes)), expected)
