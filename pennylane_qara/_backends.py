@@ -68,7 +68,7 @@ def make(name: str, num_wires: int, seed: int | None = None) -> Device:
 
 def checked(device: str | Device, num_wires: int, *, has_shots: bool) -> Device:
     """``device``, made if it is a name, and checked to be able to run a circuit of this width."""
-    if isinstance(device, qml.devices.LegacyDevice):
+    if isinstance(device, qml.devices.LegacyDevice) and not isinstance(device, Device):
         device = qml.devices.LegacyDeviceFacade(device)
     if not isinstance(device, str | Device):
         raise TypeError(f"device must be a PennyLane device or its name, not {device!r}.")
@@ -79,6 +79,11 @@ def checked(device: str | Device, num_wires: int, *, has_shots: bool) -> Device:
             raise ValueError(
                 f"device has {len(device.wires)} wires, but the circuit needs {num_wires}; "
                 f"make it with wires={num_wires}, or pass its name."
+            )
+        # That plugin takes a label for a qubit's number in gates, but not in measurements.
+        if name == "qiskit.remote" and device.wires != Wires(range(len(device.wires))):
+            raise ValueError(
+                f"device {name!r} mixes up wire labels; make it with wires={len(device.wires)}."
             )
         if name.startswith(_ALL_WIRES):
             width = len(device.wires)

@@ -1,6 +1,5 @@
 """Readouts of real circuits, on any PennyLane device."""
 
-from collections.abc import Callable
 from contextlib import nullcontext
 from threading import Lock
 
@@ -38,10 +37,11 @@ class Runner:
     def choose(self, angles: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """The most probable or most frequent real slot of each row."""
         shots, real = self._settings.shots, ~np.isnan(angles)
-        scores = self._run(angles, positions, self._index_scores, shots)
-        if shots and (missed := ~(scores * real).any(axis=1)).any():
-            retried = self._run(angles[missed], positions[missed], self._earliness, RETRY_SHOTS, 1)
-            scores[missed] = retried
+        scores = self._run(angles, positions, shots) * real
+        if shots and (missed := np.flatnonzero(~scores.any(axis=1))).size:
+            retried = self._run(angles[missed], positions[missed], RETRY_SHOTS, step=1)
+            for row, frequencies in zip(missed, retried * real[missed], strict=True):
+                scores[row] = _one_shot_of(frequencies, positions[row])
         return best_slot(np.where(real, scores, np.nan), TIE)
 
     def weights(self, angles: np.ndarray, positions: np.ndarray, step: int = 0) -> np.ndarray:
@@ -50,35 +50,32 @@ class Runner:
         It is NaN where the slot has no sample, or no shot had its tag. ``step`` tells apart the
         circuits that one pass runs for one position.
         """
-        weights = self._run(
-            angles, positions, self._heralded, self._settings.shots, step, tags=True
-        )
+        weights = self._run(angles, positions, self._settings.shots, step, heralded=True)
         return np.where(np.isnan(angles), np.nan, weights)
 
     def _run(
         self,
         angles: np.ndarray,
         positions: np.ndarray,
-        reduce: Callable[[np.ndarray], np.ndarray],
         shots: int | None,
         step: int = 0,
-        tags: bool = False,
+        heralded: bool = False,
     ) -> np.ndarray:
         settings, (count, size) = self._settings, angles.shape
         padded = np.zeros((count, self._slots))
         padded[:, :size] = np.nan_to_num(angles)
         largest = max(self._slots**2, (shots or 0) * 2 * settings.window.index_width)
         # A seed for each circuit makes a result independent of chunks, batches and workers.
-        batch = min(
-            settings.batch_size if settings.seed is None else 1, _BATCH_NUMBERS // largest or 1
-        )
+        batch = settings.batch_size if settings.seed is None else 1
+        batch = min(batch, _BATCH_NUMBERS // largest or 1)
         readouts = np.empty((count, size))
         for start in range(0, count, batch):
             if self._batches == len(self._journal):
                 device = self._device(int(positions[start]), step)
-                results = self._execute(device, padded[start : start + batch], shots, tags)
-                self._journal.append(np.array([reduce(result)[:size] for result in results]))
-            readouts[start : start + batch] = self._journal[self._batches]
+                self._journal.append(
+                    self._execute(device, padded[start : start + batch], shots, heralded)
+                )
+            readouts[start : start + batch] = self._journal[self._batches][:, :size]
             self._batches += 1
         return readouts
 
@@ -94,44 +91,36 @@ class Runner:
         return settings.device._reseeded(seed)
 
     def _execute(
-        self, device: Device, angles: np.ndarray, shots: int | None, tags: bool
+        self, device: Device, angles: np.ndarray, shots: int | None, heralded: bool
     ) -> np.ndarray:
-        """For each row, the outcomes' probabilities, or the outcome of each shot."""
+        """For each row, the indices' probabilities or frequencies, or their heralded weights."""
         registers = _registers(device, self._widths)
-        wires = registers["index_wires"] + (registers["tag_wires"] if tags else [])
+        wires = registers["index_wires"] + (registers["tag_wires"] if heralded else [])
         with qml.QueuingManager.stop_recording():
-            measurement = qml.sample(wires=wires) if shots else qml.probs(wires=wires)
             ops: list[Operator]
             if self._settings.form == "compact":
                 ops = [CompactQARA(angles if len(angles) > 1 else angles[0], **registers)]
             else:
                 ops = [QARA(*_quantised(row, self._settings.bits), **registers) for row in angles]
-            tapes = [qml.tape.QuantumScript([op], [measurement], shots=shots) for op in ops]
+            # Every plugin has probs. Braket cannot sample bare wires, and the others differ on
+            # the shape of a single shot.
+            tapes = [qml.tape.QuantumScript([op], [qml.probs(wires)], shots=shots) for op in ops]
             with _SHARED_DEVICE if device is self._settings.device else nullcontext():
-                results = np.asarray(qml.execute(tapes, device, diff_method=None))
-        if not shots:
-            return results.reshape(len(angles), -1)
-        # Plugins differ on whether one shot, or one wire, keeps its axis.
-        bits = results.reshape(len(angles), shots, len(wires)).astype(np.int64)
-        return bits @ (1 << np.arange(len(wires))[::-1])
+                results = qml.execute(tapes, device, diff_method=None)
+        table = np.asarray(results, float).reshape(len(angles), self._slots, -1)
+        if not heralded:
+            return table[..., 0]
+        tags = table.sum(axis=1)
+        return table.diagonal(axis1=1, axis2=2) / np.where(tags, tags, np.nan)
 
-    def _index_scores(self, result: np.ndarray) -> np.ndarray:
-        return np.bincount(result, minlength=self._slots) * 1.0 if self._settings.shots else result
 
-    def _earliness(self, outcomes: np.ndarray) -> np.ndarray:
-        """Scores by which the first shot that lands on a real slot wins, as a single shot would."""
-        scores = np.zeros(self._slots)
-        slots, first = np.unique(outcomes, return_index=True)
-        scores[slots] = len(outcomes) - first
-        return scores
-
-    def _heralded(self, result: np.ndarray) -> np.ndarray:
-        if not self._settings.shots:
-            return result.reshape(self._slots, self._slots).diagonal() * self._slots
-        index, tag = np.divmod(result, self._slots)
-        seen = np.bincount(tag, minlength=self._slots)
-        kept = np.bincount(tag[index == tag], minlength=self._slots)
-        return kept / np.where(seen, seen, np.nan)
+def _one_shot_of(frequencies: np.ndarray, position: int) -> np.ndarray:
+    """The counts of one of a retry's shots, picked at random, to stand for the one that missed."""
+    counts = np.rint(frequencies * RETRY_SHOTS).astype(int)
+    if not counts.any():
+        return counts
+    # Seeding from the device's own counts keeps a run on a seeded device repeatable.
+    return np.random.default_rng([position, *counts]).multinomial(1, counts / counts.sum())
 
 
 def _quantised(angles: np.ndarray, bits: int) -> tuple[np.ndarray, int]:

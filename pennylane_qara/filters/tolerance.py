@@ -15,7 +15,7 @@ def estimate_tolerance(data: Masked, window: Window) -> Any:
 
     It looks at triples of successive samples along the window's longest axis.
     """
-    axis = len(window.shape) - 1 - int(np.argmax(window.shape[::-1]))
+    axis = -1 - int(np.minimum(window.shape, data.samples.shape)[::-1].argmax())
     triples = _triples(data.apply(lambda part: np.moveaxis(part, axis, -1)))
     if not (real := triples.real()).any():
         return 0.0
@@ -31,7 +31,7 @@ def estimate_tolerance(data: Masked, window: Window) -> Any:
 
     # Outliers take large steps, so the smaller 60 % of the steps describe the signal itself.
     steps = abs(rise)
-    roughness = np.sort(steps)[: int(0.6 * len(steps)) + 1].mean()
+    roughness = np.sort(steps)[: max(int(0.6 * len(steps)), 1)].mean()
     calm = middle.take(whole).take(steps <= np.median(steps))
     base = _range(calm) / 12 + 5 * roughness
     lone_jumps = (np.sign(rise) == np.sign(fall)) & (np.minimum(steps, abs(fall)) > 3 * base)
@@ -39,16 +39,16 @@ def estimate_tolerance(data: Masked, window: Window) -> Any:
 
 
 def _triples(data: Masked) -> Masked:
-    """Rows of three successive samples: all of them, or a fixed random selection."""
-    *lines, length = data.samples.shape
-    shape = (*lines, max(length - 2, 1))
-    if (count := int(np.prod(shape))) <= _PROBES:
+    """Rows of three successive samples: round all of them, or a fixed random selection."""
+    shape, count = data.samples.shape, data.samples.size
+    if count <= _PROBES:
         probes = np.arange(count)
     else:
         # A regular stride could fall in step with a periodic signal.
         probes = np.random.default_rng(0).integers(count, size=_PROBES)
-    *line, first = np.unravel_index(probes[:, None], shape)
-    return data.at((*line, np.minimum(first + np.arange(3), length - 1)))
+    *line, middle = np.unravel_index(probes[:, None], shape)
+    # Wrapping round gives even three samples one step that an outlier has no part in.
+    return data.at((*line, (middle + np.arange(-1, 2)) % shape[-1]))
 
 
 def _range(levels: Levels) -> float:

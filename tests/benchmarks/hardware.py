@@ -15,6 +15,7 @@ from . import scenarios
 from .report import table
 
 FOUR, EIGHT = ([5, 0, 15, 10], 4), ([8, 3, 29, 63, 14, 2, 45, 10], 6)
+SHOTS = (4, 16, 64, 256)
 
 
 def chip(num_wires, seed=None):
@@ -45,14 +46,15 @@ def cost(size, form):
 
 
 def noisy_filter():
-    """The robust filter's PSNR against shots, ideal and on the chip, with 8 spikes in 96 samples."""
-    clean = scenarios.signals()[1][1440:1536]
+    """The robust filter's mistakes against shots, with 12 spikes in 96 samples of the triangle."""
+    clean = scenarios.signals()[0][:384:4]
+    hit = np.arange(96) % 8 == 4
     noisy = clean.copy()
-    noisy[5::12] += np.ptp(clean) * np.resize([0.7, -0.7], 8)
-    devices = {"no noise": {"seed": 0}, "`FakeGuadalupeV2`": {"device": chip(4, seed=0)}}
-    for name, options in devices.items():
-        results = [qara_filter(noisy, 4, shots=shots, **options) for shots in (16, 64, 256, 1024)]
-        yield [name, *(f"{scenarios.psnr(clean, result):.1f}" for result in [noisy, *results])]
+    noisy[hit] += np.resize([0.4, -0.6, 0.8, -1], 12) * np.ptp(clean)
+    # The chip is not seeded, since a seed would give all its circuits the same random numbers.
+    for name, options in {"no noise": {"seed": 0}, "chip": {"device": chip(4)}}.items():
+        masks = [qara_filter(noisy, 4, shots=n, return_mask=True, **options)[1] for n in SHOTS]
+        yield [name, *(f"{(hit & ~mask).sum()} / {(mask & ~hit).sum()}" for mask in masks)]
 
 
 def main():
@@ -76,7 +78,8 @@ def main():
     table(
         "Total variation from the ideal", ["Values", "Form", "Shots", "Chip", "Uniform guess"], rows
     )
-    table("PSNR in dB, `robust`, window 4", ["Device", "input", 16, 64, 256, 1024], noisy_filter())
+    title = "`robust`, window 4: spikes left, of 12 / good samples replaced, of 84"
+    table(title, ["Shots", *SHOTS], noisy_filter())
 
 
 if __name__ == "__main__":

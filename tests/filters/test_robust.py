@@ -46,6 +46,14 @@ def test_outlier_at_either_end(place, size, mode):
     assert (qara_filter(data, size, mode=mode) == 7).all()
 
 
+@pytest.mark.parametrize("length", range(3, 9))
+def test_the_default_tolerance_works_on_a_handful_of_samples(length):
+    for place in range(length):
+        data = np.where(np.arange(length) == place, 900, np.arange(length))
+        for shape in (length, (length, 1)):
+            assert qara_filter(data.reshape(shape), 3, axes=0).max() < length
+
+
 def test_outliers_in_the_corners():
     data = np.full((6, 6), 7)
     data[::5, ::5] = 200

@@ -12,7 +12,7 @@ from qiskit.quantum_info import Statevector
 
 import pennylane_qara as qara
 from tests import oracles
-from tests.circuits import TEMPLATES, cnots
+from tests.circuits import ELEMENTARY, TEMPLATES, cnots
 
 VALUES, EXPECTED = [5.0, 0, 15, 10], oracles.TABLE[0][-1]
 each_template = pytest.mark.parametrize("template", TEMPLATES.values(), ids=TEMPLATES)
@@ -117,8 +117,13 @@ def test_catalyst_compiles_the_compact_circuit(device):
         assert np.allclose(compiled(jnp.array(values), 2.0), oracles.distribution(values, 2, 4))
 
 
-def test_catalyst_with_program_capture(capture):
-    compiled = qml.qjit(qara.filter_qnode("lightning.qubit", 4, 4))
+def compiled_with_capture(circuit):
+    # On this path Catalyst decomposes no template by itself, not even PennyLane's own.
+    return qml.qjit(qml.transforms.decompose(circuit, gate_set=ELEMENTARY), capture=True)
+
+
+def test_catalyst_with_program_capture():
+    compiled = compiled_with_capture(qara.filter_qnode("lightning.qubit", 4, 4))
     assert np.allclose(compiled(jnp.array(VALUES), 0.0), EXPECTED, atol=1e-6)
 
 
@@ -131,7 +136,7 @@ def test_templates_under_catalyst_with_program_capture(template):
         return qml.probs(range(6))
 
     expected = qml.QNode(circuit, qml.device("default.qubit"))()
-    compiled = qml.qjit(qml.QNode(circuit, qml.device("lightning.qubit", wires=6)), capture=True)
+    compiled = compiled_with_capture(qml.QNode(circuit, qml.device("lightning.qubit", wires=6)))
     assert np.allclose(compiled(), expected)
 
 
@@ -143,6 +148,12 @@ def test_program_capture_keeps_each_template_whole(template, request):
     jaxpr = jax.make_jaxpr(lambda: template(range(6)))()
     (op,) = qml.tape.plxpr_to_tape(jaxpr.jaxpr, jaxpr.consts).operations
     qml.assert_equal(op, expected, check_interface=False)
+
+
+@pytest.mark.filterwarnings("ignore:Executing PennyLane programs with capture")
+def test_a_captured_filter_qnode_runs(capture):
+    circuit = qara.filter_qnode("default.qubit", 4, 4)
+    assert np.allclose(circuit(jnp.array(VALUES), 0.0), EXPECTED, atol=1e-6)
 
 
 def test_specs_and_estimator():

@@ -27,10 +27,10 @@ SPIKY = np.array([10, 10, 10, 10, 90, 10, 10, 10])
 
 
 def make(name, wires):
-    """A seeded device. ``qiskit.remote`` is the noisy model of a real chip."""
+    """A seeded device. ``qiskit.remote`` is a real chip's noise model, and takes no labels."""
     np.random.seed(0)  # noqa: NPY002 (Braket's simulator has no other seed.)
     if name == "qiskit.remote":
-        return hardware.chip(wires, seed=0)
+        return hardware.chip(wires if isinstance(wires, int) else len(wires), seed=0)
     if name == "cirq.simulator":
         import cirq
 
@@ -46,11 +46,11 @@ def allowed_error(name):
 @each_device
 @pytest.mark.parametrize("template", TEMPLATES.values(), ids=TEMPLATES)
 def test_templates(name, template):
-    labels = ["f", "b", 7, "a", 0, "c"]
+    labels = [5, 1, 4, 0, 3, 2] if name == "qiskit.remote" else ["f", "b", 7, "a", 0, "c"]
 
     def circuit():
-        qml.RY(1.0, "f")
-        qml.X("a")
+        qml.RY(1.0, labels[0])
+        qml.X(labels[3])
         template(labels)
         return qml.probs(labels[:3])
 
@@ -144,6 +144,11 @@ def test_aer_is_exact_with_a_state_vector():
     )
 
 
+def test_labels_that_qiskit_remote_would_misread_are_refused():
+    with pytest.raises(ValueError, match="wire labels"):
+        qara.filter_qnode(hardware.chip([3, 2, 1, 0]), 4, shots=1)
+
+
 def test_a_name_is_not_enough_for_a_remote_backend():
     with pytest.raises(ValueError, match=r"make it with qml\.device"):
         qara.filter_qnode("qiskit.remote", 4, shots=1)
@@ -153,7 +158,13 @@ def test_a_name_is_not_enough_for_a_remote_backend():
 def test_circuits_decompose_to_ionqs_gates(template, graph):
     device = SimulatorDevice(wires=6, api_key="unused")
     tape = qml.tape.QuantumScript([template(range(6))], [qml.probs()], shots=10)
-    (native,), _ = qml.devices.LegacyDeviceFacade(device).preprocess_transforms()([tape])
+    lower = qml.devices.LegacyDeviceFacade(device).preprocess_transforms()
+    if graph:
+        # IonQ has no GlobalPhase, and the graph drops one only when told to.
+        gates = set(device.operations) - {"XX", "YY", "ZZ", "S.inv", "T.inv", "SX.inv"}
+        drop = {qml.GlobalPhase: qml.decomposition.null_decomp}
+        lower = qml.transforms.decompose(gate_set=gates, fixed_decomps=drop) + lower
+    (native,), _ = lower([tape])
     assert {op.name for op in native.operations} <= device.operations
     ours, theirs = (qml.matrix(t, wire_order=range(6)) for t in (tape, native))
     assert abs(np.vdot(ours, theirs)) == pytest.approx(64)

@@ -1,0 +1,69 @@
+# Each target makes the virtual environment that it needs. Choose Python with `make PYTHON=python3.13`.
+PYTHON ?= python3
+# The hardware plugins and frameworks are large and pin their own versions, so they live apart.
+DEV := .venv/bin
+ALL := .venv-integrations/bin
+export MPLBACKEND := agg
+
+.PHONY: demo test test-device test-integrations test-wheel test-notebooks notebooks lint docs picture bench bench-hardware clean
+
+demo: .venv/demo
+	$(DEV)/python demos/demo.py
+
+test: .venv/dev
+	$(DEV)/pytest -q
+
+# PennyLane's own suite, where JAX and Torch are installed so that their tests run too.
+test-device: .venv-integrations/ready
+	$(ALL)/pytest -q -p no:cacheprovider --no-success-flaky-report \
+		.venv-integrations/lib/python*/site-packages/pennylane/devices/tests \
+		--device qara.qubit --shots None --skip-ops
+
+test-integrations: .venv-integrations/ready
+	$(ALL)/pytest -q tests/integrations
+
+test-wheel: .venv/dev
+	bash tests/installed_wheel.sh $(DEV)/python
+
+test-notebooks: .venv-integrations/ready
+	$(ALL)/python demos/run_notebooks.py
+
+# Runs the notebooks and saves their outputs.
+notebooks: .venv-integrations/ready
+	$(ALL)/python demos/run_notebooks.py --save
+
+lint: .venv/dev
+	$(DEV)/ruff check .
+	$(DEV)/ruff format --check .
+	$(DEV)/mypy
+
+docs: .venv/dev
+	$(DEV)/sphinx-build -q -E -W --keep-going docs build/docs
+
+picture: .venv/dev
+	$(DEV)/python docs/draw_picture.py
+
+bench: .venv/dev
+	$(DEV)/python -m tests.benchmarks.quality
+	$(DEV)/python -m tests.benchmarks.speed
+
+bench-hardware: .venv-integrations/ready
+	$(ALL)/python -m tests.benchmarks.hardware
+
+clean:
+	rm -rf .venv .venv-integrations build dist
+
+$(DEV)/python $(ALL)/python:
+	$(PYTHON) -m venv $(dir $(@D))
+
+.venv/demo: pyproject.toml | $(DEV)/python
+	$(DEV)/python -m pip install -q -e ".[plot]"
+	touch $@
+
+.venv/dev: pyproject.toml | $(DEV)/python
+	$(DEV)/python -m pip install -q -e ".[dev]"
+	touch $@
+
+.venv-integrations/ready: pyproject.toml | $(ALL)/python
+	$(ALL)/python -m pip install -q torch==2.13.0 -e ".[integrations]"
+	touch $@

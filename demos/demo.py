@@ -1,0 +1,63 @@
+"""Clean a real recording and a real MRI slice, beside the median: ``make demo``."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.cbook import get_sample_data
+from scipy.ndimage import median_filter
+
+import pennylane_qara as qara
+from pennylane_qara.plotting import plot_images, plot_signals
+
+FIGURE = Path("build/demo.png")
+
+
+def report(title: str, clean: np.ndarray, results: dict[str, np.ndarray]) -> None:
+    print(f"{title}: root-mean-square error, as a share of the clean range")
+    for name, result in results.items():
+        error = np.sqrt(np.mean((result - clean.astype(float)) ** 2)) / np.ptp(clean)
+        print(f"  {name:<28}{error:6.1%}")
+
+
+def recording(ax: plt.Axes) -> None:
+    clean = np.fromfile(get_sample_data("membrane.dat", asfileobj=False), np.float32)[1350:1950]
+    rng = np.random.default_rng(0)
+    noisy, hit = clean.copy(), rng.choice(len(clean), 24, replace=False)
+    noisy[hit] += rng.choice([-1, 1], 24) * rng.uniform(0.4, 1, 24) * np.ptp(clean)
+
+    results = {"median": median_filter(noisy, 8)}
+    for method, options in (("feedback", {}), ("robust", {"tolerance": 0.05})):
+        stream = qara.StreamingFilter(8, method=method, device="lightning.qubit", **options)
+        outputs = [stream.push(chunk) for chunk in np.split(noisy, 12)]
+        results[f"{method} on lightning.qubit"] = np.concatenate([*outputs, stream.flush()])
+    report("Membrane potential with 24 spikes, window 8", clean, {"noisy": noisy} | results)
+    plot_signals(noisy, results, ax=ax).set_title("Membrane potential with 24 spikes")
+
+
+def mri(axes: list[plt.Axes]) -> None:
+    with get_sample_data("s1045.ima.gz") as file:
+        clean = np.frombuffer(file.read(), ">u2").reshape(256, 256)
+    noisy, rows = clean.copy(), np.arange(256)[:, None]
+    noisy[rows, 90 + rows // 4 + [0, 1]] = clean.max()
+
+    results = {
+        "scratched": noisy,
+        "median": median_filter(noisy, (1, 8)),
+        "robust on qara.qubit": qara.qara_filter(noisy, (1, 8)),
+    }
+    report("MRI slice with a scratch, window 1×8", clean, results)
+    plot_images(results, axes=axes)
+
+
+def main() -> None:
+    figure, axes = plt.subplot_mosaic("SSS;abc", figsize=(11, 8), layout="constrained")
+    recording(axes["S"])
+    mri([axes[name] for name in "abc"])
+    FIGURE.parent.mkdir(exist_ok=True)
+    figure.savefig(FIGURE, dpi=110)
+    print(f"Saved {FIGURE}")
+
+
+if __name__ == "__main__":
+    main()
