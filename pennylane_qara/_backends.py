@@ -66,7 +66,9 @@ def make(name: str, num_wires: int, seed: int | None = None) -> Device:
         ) from error
 
 
-def checked(device: str | Device, num_wires: int, *, has_shots: bool) -> Device:
+def checked(
+    device: str | Device, num_wires: int, *, has_shots: bool, seed: int | None = None
+) -> Device:
     """``device``, made if it is a name, and checked to be able to run a circuit of this width."""
     if isinstance(device, qml.devices.LegacyDevice) and not isinstance(device, Device):
         device = qml.devices.LegacyDeviceFacade(device)
@@ -89,7 +91,7 @@ def checked(device: str | Device, num_wires: int, *, has_shots: bool) -> Device:
             width = len(device.wires)
     if name in _STATE_VECTOR + _DENSITY_MATRIX:
         check_memory(width, name)
-    made = make(device, num_wires) if isinstance(device, str) else device
+    made = make(device, num_wires, seed) if isinstance(device, str) else device
     if not has_shots and not made.shots and _needs_shots(made):
         raise ValueError(f"device {name!r} only samples, so it needs shots; pass shots=1000, say.")
     return made

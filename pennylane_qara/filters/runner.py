@@ -1,7 +1,7 @@
 """Readouts of real circuits, on any PennyLane device."""
 
-from contextlib import nullcontext
 from threading import Lock
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pennylane as qml
@@ -16,7 +16,7 @@ from .settings import Settings
 
 _BATCH_NUMBERS = 2**22
 # A simulator keeps its state in the device object, so threads take turns with one that they share.
-_SHARED_DEVICE = Lock()
+_LOCKS: WeakKeyDictionary[Device, Lock] = WeakKeyDictionary()
 
 
 class Runner:
@@ -105,7 +105,7 @@ class Runner:
             # Every plugin has probs. Braket cannot sample bare wires, and the others differ on
             # the shape of a single shot.
             tapes = [qml.tape.QuantumScript([op], [qml.probs(wires)], shots=shots) for op in ops]
-            with _SHARED_DEVICE if device is self._settings.device else nullcontext():
+            with _LOCKS.setdefault(device, Lock()):
                 results = qml.execute(tapes, device, diff_method=None)
         table = np.asarray(results, float).reshape(len(angles), self._slots, -1)
         if not heralded:

@@ -23,13 +23,16 @@ _SMALLEST_SHARE = 2**13
 # About a second of a kernel's work, so that Ctrl-C is heard whatever the window and the shots.
 _KERNEL_WORK = 2**28
 _TILES_IN_FLIGHT = 64
+_EXECUTOR_SHARES = 8
 _HEAD = 256
 
 
 def tile_windows(settings: Settings) -> int:
     """The most windows that one tile should hold."""
     if not settings.compiled:
-        return 4 * settings.batch_size
+        # One batch a tile, so that progress is known as closely as it can be. Along a line,
+        # feedback runs one circuit at a time.
+        return 1 if settings.method == "feedback" else settings.batch_size
     sliding = (
         settings.method == "feedback"
         and settings.shots == 1
@@ -43,25 +46,22 @@ def run_passes(
     settings: Settings, data: Masked, output: Masked, executor: Executor | None, progress: Progress
 ) -> None:
     """Filter ``data`` into ``output``."""
-    shape, windows, threads = data.samples.shape, tile_windows(settings), 1
-    if settings.compiled:
+    shape, threads = data.samples.shape, 1
+    if settings.compiled and executor is None:
         from numba import get_num_threads
 
         threads = get_num_threads()
-        # Each thread holds a few arrays of its tile's size; together they stay under the input's.
-        windows = min(windows, max(data.samples.size // (4 * threads - 1), _SMALLEST_SHARE))
     feedback = settings.method == "feedback"
     guessing = feedback and settings.shots == 1 and threads > 1
-    *lines, pieces = _cuts(settings, shape, windows)
+    *lines, pieces = _cuts(settings, shape, threads, spread=executor is not None)
     # The boxes of one round do not wait for each other.
     if feedback and not guessing:
         rounds = [list(product(*lines, [piece])) for piece in pieces]
     else:
         rounds = [list(product(*lines, pieces))]
 
-    with (
-        ThreadPoolExecutor(threads) if threads > 1 and len(rounds[0]) > 1 else nullcontext() as pool
-    ):
+    threaded = threads > 1 and len(rounds[0]) > 1
+    with ThreadPoolExecutor(threads) if threaded else nullcontext() as pool:
         trust = None
         for number in range(settings.num_passes):
             last = number == settings.num_passes - 1
@@ -106,15 +106,24 @@ def _mend(target: Masked, box: Box, cut: Callable[[Box], Tile]) -> None:
         _store(target, box, cut(box).run())
 
 
-def _cuts(settings: Settings, shape: tuple[int, ...], windows: int) -> list[list[slice]]:
-    """For each axis, the slices whose products are tiles of at most ``windows`` windows."""
-    extents = [min(n, k) for n, k in zip(shape, settings.window.shape, strict=True)]
-    if not settings.compiled or prod(extents) > windows:
-        # Here the windows' work outweighs that of reading a tile's margins again.
-        extents = [1] * len(shape)
-    if settings.method == "feedback" and not settings.compiled:
-        # Only different lines can share a batch of circuits.
-        _grow(extents, shape[:-1], settings.batch_size)
+def _cuts(
+    settings: Settings, shape: tuple[int, ...], threads: int, spread: bool
+) -> list[list[slice]]:
+    """For each axis, the slices whose products are the tiles."""
+    windows, extents = tile_windows(settings), [1] * len(shape)
+    if spread:
+        windows = min(windows, ceil(prod(shape) / _EXECUTOR_SHARES))
+    if settings.compiled:
+        # Each thread holds a few arrays of its tile's size; together they stay under the input's.
+        windows = min(windows, max(prod(shape) // (4 * threads - 1), _SMALLEST_SHARE))
+        # A tile thinner than the window would be mostly margin.
+        thick = [min(n, k) for n, k in zip(shape, settings.window.shape, strict=True)]
+        extents = thick if prod(thick) <= windows else extents
+    elif settings.method == "feedback":
+        # Only different lines can share a batch of circuits. A worker takes its lines whole.
+        lines = ceil(prod(shape[:-1]) / (_EXECUTOR_SHARES if spread else 1))
+        _grow(extents, shape[:-1], min(lines, settings.batch_size))
+        extents[-1] = shape[-1] if spread else 1
     _grow(extents, shape, windows)
     return [
         [slice(start, min(start + extent, n)) for start in range(0, n, extent)]

@@ -84,7 +84,9 @@ class Settings:
             shots = _checks.integer("shots", shots, 1, MAX_SHOTS)
 
         num_wires = sum(_register_widths(window.index_width, bits, form).values())
-        made = _backends.checked(device, num_wires, has_shots=shots is not None)
+        # A device made from a name is only inspected here. Unseeded, making it would draw from
+        # NumPy's global generator.
+        made = _backends.checked(device, num_wires, has_shots=shots is not None, seed=0)
         shots = shots or made.shots.total_shots
         named = isinstance(device, str)
         seedable = _backends.takes_seed(device) if named else type(device) is QaraQubit

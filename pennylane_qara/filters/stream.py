@@ -228,6 +228,12 @@ def _join(parts: list[Masked]) -> Masked:
     dtypes = {part.samples.dtype for part in parts}
     dtype = dtypes.pop() if len(dtypes) == 1 else None
     samples = np.concatenate([part.samples for part in parts], axis=None, dtype=dtype)
+    for wide in (part.samples for part in parts if part.samples.dtype.kind in "iu"):
+        if samples.dtype == float and ((wide > 2**53) | (wide < -(2**53))).any():
+            raise ValueError(
+                "samples has another dtype than the earlier chunks, and joining them would round "
+                "integers past 2**53; push every chunk in one dtype."
+            )
     if all(part.mask is None for part in parts):
         return Masked(samples, None)
     masks = [np.zeros(p.samples.shape, bool) if p.mask is None else p.mask for p in parts]

@@ -46,9 +46,8 @@ class Tile(NamedTuple):
         )
         if trust is not None:
             # A copy beyond the ends is no witness: an outlier there would vouch for itself.
-            trust = replace(window, mode="wrap" if window.mode == "wrap" else "constant").cover(
-                trust, box, 0
-            )
+            mode = "wrap" if window.mode == "wrap" else "constant"
+            trust = replace(window, mode=mode).cover(trust, box, 0)
         first = (*box[:-1], slice(box[-1].start, box[-1].start + 1))
         return cls(
             settings,

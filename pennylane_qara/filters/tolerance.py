@@ -31,8 +31,9 @@ def estimate_tolerance(data: Masked, window: Window) -> Any:
 
     # Outliers take large steps, so the smaller 60 % of the steps describe the signal itself.
     steps = abs(rise)
-    roughness = np.sort(steps)[: max(int(0.6 * len(steps)), 1)].mean()
-    calm = middle.take(whole).take(steps <= np.median(steps))
+    ascending = np.sort(steps)
+    roughness = ascending[: max(int(0.6 * len(steps)), 1)].mean()
+    calm = middle.take(whole).take(steps <= ascending[(len(steps) - 1) // 2])
     base = _range(calm) / 12 + 5 * roughness
     lone_jumps = (np.sign(rise) == np.sign(fall)) & (np.minimum(steps, abs(fall)) > 3 * base)
     return np.ldexp(np.longdouble(base / (1 + 12 * lone_jumps.mean())), exponent)

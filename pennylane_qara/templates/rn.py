@@ -53,6 +53,8 @@ class Rn(Operation):
     def __init__(self, phi: TensorLike, wires: WiresLike, form: str = "compact") -> None:
         self.hyperparameters["form"] = _checks.choice("form", form, _checks.FORMS)
         super().__init__(phi, **checked_registers(wires=wires))
+        # The parameter-shift rule of a controlled operation reads this.
+        self.num_wires = len(self.wires)
 
     @classmethod
     def _primitive_bind_call(cls, phi: TensorLike, wires: WiresLike, form: str = "compact") -> Any:

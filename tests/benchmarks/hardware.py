@@ -19,7 +19,7 @@ SHOTS = (4, 16, 64, 256)
 
 
 def chip(num_wires, seed=None):
-    """The noisy chip. With a seed every job gets the same random numbers."""
+    """The noisy chip. With a seed, which must not be 0, every job gets the same random numbers."""
     options = {} if seed is None else {"simulator": {"seed_simulator": seed}}
     backend = FakeGuadalupeV2()
     return qml.device(
@@ -34,7 +34,7 @@ def variation(first, second):
 def noise_error(values, bits, form, shots=20_000):
     """The total variation between the noisy chip's distribution and the ideal one."""
     num_wires = 2 * (len(values).bit_length() - 1) + 2 * bits * (form == "paper")
-    circuit = filter_qnode(chip(num_wires, seed=0), len(values), bits, form=form, shots=shots)
+    circuit = filter_qnode(chip(num_wires, seed=1), len(values), bits, form=form, shots=shots)
     return variation(circuit(values, 0), oracles.distribution(values, 0, bits))
 
 

@@ -77,7 +77,11 @@ def test_a_stream_resumes_with_the_next_chunk(options):
 
 @pytest.mark.parametrize(
     ("method", "note"),
-    [("mean", "after 8 of 40 samples\\."), ("robust", "8 of 40 samples in pass 1 of 3")],
+    [
+        ("mean", "after 8 of 40 samples\\."),
+        ("feedback", "after 4 of 40 samples"),
+        ("robust", "8 of 40 samples in pass 1 of 3"),
+    ],
 )
 def test_a_failed_filter_says_how_far_it_got(method, note):
     with pytest.raises(ConnectionError, match=note):

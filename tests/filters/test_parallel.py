@@ -58,6 +58,23 @@ def test_process_pool(options, device, shape, processes):
     )
 
 
+@each_method
+@pytest.mark.parametrize("device", ["qara.qubit", "default.qubit"])
+def test_even_a_small_image_is_shared_out(options, device):
+    class Counting(ThreadPoolExecutor):
+        jobs = 0
+
+        def submit(self, *arguments):
+            self.jobs += 1
+            return super().submit(*arguments)
+
+    data = oracles.spiky((8, 6))
+    with Counting(2) as executor:
+        result = qara_filter(data, (1, 4), device=device, executor=executor, **options)
+    assert executor.jobs >= 8
+    assert np.array_equal(result, qara_filter(data, (1, 4), **options))
+
+
 @pytest.mark.parametrize("name", ["default.qubit", "lightning.qubit", "qara.qubit"])
 def test_a_device_object_that_has_been_used(name, processes):
     data, device = oracles.spiky((6, 9)), qml.device(name, wires=4)

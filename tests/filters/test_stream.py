@@ -78,6 +78,14 @@ def test_dtype_is_kept_and_widens_when_it_must():
     assert streamed(stream, [[0.5, 0.5, 0.5]]).tolist() == [1, 1, 0.5, 0.5]
 
 
+def test_a_chunk_that_would_round_earlier_samples_is_refused():
+    stream = StreamingFilter(3)
+    stream.push(2**60 + 1)
+    with pytest.raises(ValueError, match="one dtype"):
+        stream.push(0.5)
+    assert stream.flush().tolist() == [2**60 + 1]
+
+
 def test_masked_chunks():
     stream = StreamingFilter(3)
     chunks = [[1, 2], np.ma.masked_array([9, 9], True), np.ma.masked, [5]]

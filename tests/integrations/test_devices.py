@@ -30,7 +30,7 @@ def make(name, wires):
     """A seeded device. ``qiskit.remote`` is a real chip's noise model, and takes no labels."""
     np.random.seed(0)  # noqa: NPY002 (Braket's simulator has no other seed.)
     if name == "qiskit.remote":
-        return hardware.chip(wires if isinstance(wires, int) else len(wires), seed=0)
+        return hardware.chip(wires if isinstance(wires, int) else len(wires), seed=1)
     if name == "cirq.simulator":
         import cirq
 

@@ -67,6 +67,20 @@ def test_broadcasting(device, form):
     assert np.allclose(circuit(), [oracles.rotation(angle, 3)[:, 0] for angle in angles])
 
 
+@pytest.mark.parametrize("method", ["backprop", "parameter-shift", "adjoint"])
+@pytest.mark.parametrize("controls", [["a"], ["a", "b"]])
+@pytest.mark.filterwarnings("error")
+def test_gradient_under_control(method, controls):
+    @qml.qnode(qml.device("default.qubit"), diff_method=method)
+    def circuit(phi):
+        qml.H("a")
+        qml.X("b")
+        qml.ctrl(Rn(phi, range(3)), controls)
+        return qml.expval(qml.X("a"))  # A Hadamard test of the diagonal, cos(φ/2).
+
+    assert qml.grad(circuit)(qml.numpy.array(0.7)) == pytest.approx(-np.sin(0.35) / 2)
+
+
 def test_parameter_shift_takes_two_circuits():
     op = Rn(qml.numpy.array(0.3), range(3))
     tapes, combine = qml.gradients.param_shift(qml.tape.QuantumScript([op], [qml.probs(range(3))]))

@@ -45,18 +45,7 @@ def run(
             corner, position = starts[line] + step, positions[line] + step
             if slides and reference_low == 0 and not np.isnan(reference):
                 rest = places[line, step:]
-                slide(
-                    high,
-                    corner,
-                    size,
-                    centre,
-                    slots,
-                    position,
-                    reference,
-                    scale,
-                    sampler,
-                    rest,
-                )
+                slide(high, corner, size, centre, slots, position, reference, scale, sampler, rest)
                 break
             span = _measure(high, low, corner, offsets, reference, reference_low, distances)
             state = mix(sampler.key, position)
@@ -83,17 +72,13 @@ def _measure(
     if np.isnan(reference):
         count = 0
         for offset in offsets:
-            if not np.isnan(high[corner + offset]):
-                level, level_low = (
-                    high[corner + offset],
-                    0.0 if low is None else low[corner + offset],
-                )
+            level = high[corner + offset]
+            level_low = 0.0 if low is None else low[corner + offset]
+            if not np.isnan(level):
                 if count == 0:
                     reference, reference_low = level, level_low
-                shift, count = (
-                    shift + ((reference - level) + (reference_low - level_low)),
-                    count + 1,
-                )
+                shift += (reference - level) + (reference_low - level_low)
+                count += 1
         shift /= count
     for slot in range(len(offsets)):
         place = np.uintp(corner + offsets[slot])

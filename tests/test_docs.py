@@ -1,0 +1,28 @@
+"""The code in the README and the manual runs."""
+
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^```python\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+PAGES = {
+    path.name: blocks
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if (blocks := BLOCK.findall(path.read_text(encoding="utf-8")))
+}
+
+
+def test_the_examples_are_found():
+    assert PAGES.keys() >= {"README.md", "command.md", "devices.md", "filters.md", "templates.md"}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_examples_pass_their_own_assertions(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in PAGES[page]:
+        exec(compile(block, page, "exec"), names)
+    plt.close("all")
