@@ -29,14 +29,13 @@ def estimate_tolerance(data: Masked, window: Window) -> Any:
         left, right = middle.take(whole - 1), middle.take((whole + 1) % len(whole))
     rise, fall = middle.minus(left)[whole], middle.minus(right)[whole]
 
-    # Outliers take large steps, so the smaller 60 % of the steps describe the signal itself.
+    # Outliers take large steps, so the smaller half of the steps describe the signal itself.
     steps = abs(rise)
-    ascending = np.sort(steps)
-    roughness = ascending[: max(int(0.6 * len(steps)), 1)].mean()
-    calm = middle.take(whole).take(steps <= ascending[(len(steps) - 1) // 2])
-    base = _range(calm) / 12 + 5 * roughness
-    lone_jumps = (np.sign(rise) == np.sign(fall)) & (np.minimum(steps, abs(fall)) > 3 * base)
-    return np.ldexp(np.longdouble(base / (1 + 12 * lone_jumps.mean())), exponent)
+    small = np.sort(steps)[: max(len(steps) // 2, 1)]
+    roughness, extent = small.mean(), _range(middle.take(whole[steps <= small[-1]]))
+    jumps = np.where(np.sign(rise) == np.sign(fall), np.minimum(steps, abs(fall)), 0)
+    density = np.mean(jumps > extent / 4 + 4 * roughness)
+    return np.ldexp(np.longdouble((extent / 10 + 3.5 * roughness) / (1 + 8 * density)), exponent)
 
 
 def _triples(data: Masked) -> Masked:

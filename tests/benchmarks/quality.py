@@ -36,7 +36,7 @@ def main():
     unseen = scenarios.unseen_images()
     compare("PSNR in dB on unseen data", list(FILTERS)[1:5], unseen, scenarios.unseen_signals())
 
-    names = ["camera", "coins", "text", "MRI", "rocket", "tissue", "motorcycle", "gravel", "grass"]
+    names = ["camera", "coins", "text", "MRI", "portrait", "retina", "deep field", "clock"]
     kept = [f"{100 * np.mean(qara_filter(image, 3) == image):.2f}" for image in images + unseen]
     table("Pixels of clean images that `robust` leaves unchanged at 3×3, %", names, [kept])
 

@@ -6,6 +6,7 @@ import numpy as np
 import skimage.color
 import skimage.data
 from matplotlib.cbook import get_sample_data
+from PIL import Image
 from scipy.ndimage import median_filter
 
 
@@ -23,20 +24,24 @@ def signals():
     return [triangle, membrane, eeg.T.ravel()]
 
 
+def grey(image):
+    return skimage.util.img_as_ubyte(skimage.color.rgb2gray(image))
+
+
 def unseen_images():
     """Photographs that played no part in choosing the robust method's constants."""
     data = skimage.data
-    colour = [data.rocket(), data.immunohistochemistry(), data.stereo_motorcycle()[0]]
-    grey = [skimage.util.img_as_ubyte(skimage.color.rgb2gray(image)) for image in colour]
-    return [*grey, data.gravel(), data.grass()]
+    portrait = np.asarray(Image.open(get_sample_data("grace_hopper.jpg", asfileobj=False)))
+    colour = [portrait, data.retina()[400:900, 400:900], data.hubble_deep_field()[:500, :500]]
+    return [*map(grey, colour), data.clock()]
 
 
 def unseen_signals():
-    """A share price, rows of a terrain model, and a line scan of a photograph."""
-    prices = get_sample_data("goog.npz")["price_data"]["close"]
-    terrain = get_sample_data("topobathy.npz")["topo"]
-    terrain[1::2] = terrain[1::2, ::-1]
-    return [prices, terrain.ravel(), skimage.data.cell()[::60].ravel().astype(float)]
+    """Two share prices, and the portrait read as one line scan."""
+    stocks = get_sample_data("Stocks.csv", asfileobj=False)
+    prices = np.genfromtxt(stocks, delimiter=",", skip_header=2, usecols=(1, 4)).T
+    scan = unseen_images()[0][::60].ravel().astype(float)
+    return [*(column[np.isfinite(column)] for column in prices), scan]
 
 
 def white(image):

@@ -2,6 +2,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 from scipy.ndimage import median_filter
+from skimage.data import grass, gravel
 
 from pennylane_qara import qara_filter
 from tests import oracles
@@ -114,6 +115,12 @@ def test_quality_benchmark(seed):
     assert (robust > hampel).all()
 
 
+def test_dense_noise_on_rough_texture():
+    noisy = scenarios.salt_and_pepper(grass(), np.random.default_rng(0), 0.2)
+    robust, median = (scenarios.psnr(grass(), f(noisy, 3)) for f in (qara_filter, median_filter))
+    assert robust > median
+
+
 def test_clean_photographs_stay_nearly_whole():
-    for image in scenarios.images() + scenarios.unseen_images():
+    for image in [*scenarios.images(), *scenarios.unseen_images(), grass(), gravel()]:
         assert np.mean(qara_filter(image, 3) == image) >= 0.98
