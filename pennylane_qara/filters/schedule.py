@@ -1,13 +1,12 @@
 """Cutting an array into tiles, and running them here or on an executor."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, nullcontext
 from functools import partial
-from itertools import product, starmap
+from itertools import product
 from math import ceil, prod
-from typing import Any
 
 import numpy as np
 
@@ -25,6 +24,8 @@ _KERNEL_WORK = 2**28
 _TILES_IN_FLIGHT = 64
 _EXECUTOR_SHARES = 8
 _HEAD = 256
+
+_Jobs = Sequence[tuple[Box, Callable[[], Tile]]]
 
 
 def tile_windows(settings: Settings) -> int:
@@ -61,7 +62,7 @@ def run_passes(
         rounds = [list(product(*lines, pieces))]
 
     threaded = threads > 1 and len(rounds[0]) > 1
-    with ThreadPoolExecutor(threads) if threaded else nullcontext() as pool:
+    with ThreadPoolExecutor(threads - 1) if threaded else nullcontext() as helpers:
         trust = None
         for number in range(settings.num_passes):
             last = number == settings.num_passes - 1
@@ -70,14 +71,20 @@ def run_passes(
             previous: dict[tuple[int, ...], Masked] = {}
             for boxes in rounds:
                 jobs = [(box, partial(cut, box, previous.get(_lines_of(box)))) for box in boxes]
-                with closing(_fill(target, jobs, executor, pool)) as finished:
+                if executor is not None:
+                    finished = _on_executor(target, jobs, executor)
+                elif helpers is not None:
+                    finished = _on_threads(target, jobs, helpers)
+                else:
+                    finished = (_run_here(target, *job) for job in jobs)
+                with closing(finished):
                     for box in finished:
-                        before = previous.pop(_lines_of(box), None)
-                        if guessing and before is not None:
-                            _mend(target, box, partial(cut, previous=before))
-                        if feedback and box[-1].stop < shape[-1]:
-                            previous[_lines_of(box)] = target.at(box).last_real(before)
                         progress.advance(target.samples[box].size)
+                for box in boxes if feedback and len(pieces) > 1 else ():
+                    before = previous.get(_lines_of(box))
+                    if guessing and before is not None:
+                        _mend(target, box, partial(cut, previous=before))
+                    previous[_lines_of(box)] = target.at(box).last_real(before)
             trust = target.samples
 
 
@@ -103,7 +110,7 @@ def _mend(target: Masked, box: Box, cut: Callable[[Box], Tile]) -> None:
     if (ends[0].real() & (ends[0].samples == ends[1].samples)).all():
         _store(target, head, true)
     else:
-        _store(target, box, cut(box).run())
+        cut(box).run(out=target.at(box))
 
 
 def _cuts(
@@ -114,8 +121,10 @@ def _cuts(
     if spread:
         windows = min(windows, ceil(prod(shape) / _EXECUTOR_SHARES))
     if settings.compiled:
-        # Each thread holds a few arrays of its tile's size; together they stay under the input's.
-        windows = min(windows, max(prod(shape) // (4 * threads - 1), _SMALLEST_SHARE))
+        # Each thread holds a few arrays of its tile's size. With the output, and the robust
+        # method's trust, they must stay under three float64 copies of the input.
+        shares = (4 if settings.method == "robust" else 2) * threads
+        windows = min(windows, max(ceil(prod(shape) / shares), _SMALLEST_SHARE))
         # A tile thinner than the window would be mostly margin.
         thick = [min(n, k) for n, k in zip(shape, settings.window.shape, strict=True)]
         extents = thick if prod(thick) <= windows else extents
@@ -139,40 +148,42 @@ def _grow(extents: list[int], shape: tuple[int, ...], volume: int) -> None:
         extents[axis] = ceil(shape[axis] / ceil(shape[axis] / max(extents[axis], room)))
 
 
-def _fill(
-    target: Masked,
-    jobs: Sequence[tuple[Box, Callable[[], Tile]]],
-    executor: Executor | None,
-    pool: Executor | None,
-) -> Generator[Box, None, None]:
-    """Run the tiles into ``target``, and yield their boxes in order as they finish."""
-
-    def run_here(box: Box, cut: Callable[[], Tile]) -> Box:
-        _store(target, box, cut().run())
-        return box
-
-    if executor is not None:
-        # Its workers may be on other machines, so they get a tile and hand back a result.
-        with closing(_in_order(executor.submit(Tile.run, cut()) for _, cut in jobs)) as results:
-            for (box, _), result in zip(jobs, results, strict=True):
-                _store(target, box, result)
-                yield box
-    elif pool is not None:
-        yield from _in_order(pool.submit(run_here, *job) for job in jobs)
-    else:
-        yield from starmap(run_here, jobs)
+def _run_here(target: Masked, box: Box, cut: Callable[[], Tile]) -> Box:
+    cut().run(out=target.at(box))
+    return box
 
 
-def _in_order(submissions: Iterable[Future]) -> Generator[Any, None, None]:
-    """``Executor.map``, but with few tiles in memory at once."""
-    waiting: deque[Future] = deque()
+def _on_threads(target: Masked, jobs: _Jobs, helpers: Executor) -> Generator[Box, None, None]:
+    """Run the tiles into ``target``, and yield their boxes as they finish.
+
+    This thread takes each tile that no helper has begun. Were it to sleep instead, the system
+    would often leave two helpers on one core for the few milliseconds that a call lasts.
+    """
+    futures = [helpers.submit(_run_here, target, *job) for job in jobs]
+    begun: deque[Future] = deque()
     try:
-        for future in submissions:
-            waiting.append(future)
-            if len(waiting) >= _TILES_IN_FLIGHT:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
+        for future, job in zip(futures, jobs, strict=True):
+            if future.cancel():
+                yield _run_here(target, *job)
+            else:
+                begun.append(future)
+            while begun and (begun[0].done() or future is futures[-1]):
+                yield begun.popleft().result()
     finally:
-        for future in waiting:
+        for future in futures:
+            future.cancel()
+
+
+def _on_executor(target: Masked, jobs: _Jobs, executor: Executor) -> Generator[Box, None, None]:
+    """The same for workers that may be on other machines, with few tiles under way at once."""
+    waiting: deque[tuple[Box, Future]] = deque()
+    try:
+        for number, (box, cut) in enumerate(jobs, 1):
+            waiting.append((box, executor.submit(Tile.run, cut())))
+            while waiting and (len(waiting) >= _TILES_IN_FLIGHT or number == len(jobs)):
+                box, future = waiting.popleft()
+                _store(target, box, future.result())
+                yield box
+    finally:
+        for _, future in waiting:
             future.cancel()

@@ -84,22 +84,23 @@ class Settings:
             shots = _checks.integer("shots", shots, 1, MAX_SHOTS)
 
         num_wires = sum(_register_widths(window.index_width, bits, form).values())
-        # A device made from a name is only inspected here. Unseeded, making it would draw from
-        # NumPy's global generator.
-        made = _backends.checked(device, num_wires, has_shots=shots is not None, seed=0)
-        shots = shots or made.shots.total_shots
         named = isinstance(device, str)
+        # Our own device can run anything, and making it would be a tenth of a fast call's time.
+        if device != "qara.qubit":
+            # Made from a name, it is only inspected; unseeded, it would disturb NumPy's generator.
+            made = _backends.checked(device, num_wires, has_shots=shots is not None, seed=0)
+            device, shots = device if named else made, shots or made.shots.total_shots
         seedable = _backends.takes_seed(device) if named else type(device) is QaraQubit
         if shots and seed is not None and not seedable:
             warnings.warn(
-                f"seed cannot reach this {_backends.name_of(made)} device; where its plugin takes "
+                f"seed cannot reach this {_backends.name_of(device)} device; where its plugin takes "
                 "a seed, give it one when you make it.",
                 stacklevel=3,
             )
         return cls(
             window=window,
             method=method,
-            device=device if named else made,
+            device=device,
             shots=shots,
             seed=seed if shots and seedable else None,
             reference=reference,

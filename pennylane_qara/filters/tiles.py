@@ -58,14 +58,24 @@ class Tile(NamedTuple):
             previous,
         )
 
-    def run(self, journal: list[np.ndarray] | None = None) -> Masked:
-        """The box's outputs, or its trust if a pass follows. See ``Runner`` for the journal."""
+    def run(self, journal: list[np.ndarray] | None = None, out: Masked | None = None) -> Masked:
+        """The box's outputs, or its trust if a pass follows, written into ``out`` if it is given.
+
+        See ``Runner`` for the journal.
+        """
         settings, samples = self.settings, self.cover.samples
         shape = tuple(n - k + 1 for n, k in zip(samples.shape, settings.window.shape, strict=True))
         result = self._apply(shape, [] if journal is None else journal).reshape(shape)
         if self.pass_number < settings.num_passes - 1:
-            return Masked(result, None)
-        return self.cover.apply(lambda part: part.take(result))
+            out = out or Masked(result, None)
+            out.samples[...] = result
+            return out
+        out = out or self.cover.apply(lambda part: np.empty(shape, part.dtype))
+        for source, part in zip(self.cover, out, strict=True):
+            if source is not None:
+                # Every place is in range; the default mode would write through a buffer.
+                source.take(result, out=part, mode="wrap")
+        return out
 
     def _apply(self, shape: tuple[int, ...], journal: list[np.ndarray]) -> np.ndarray:
         settings = self.settings
