@@ -93,8 +93,8 @@ class Settings:
         seedable = _backends.takes_seed(device) if named else type(device) is QaraQubit
         if shots and seed is not None and not seedable:
             warnings.warn(
-                f"seed cannot reach this {_backends.name_of(device)} device; where its plugin takes "
-                "a seed, give it one when you make it.",
+                f"seed cannot reach this {_backends.name_of(device)} device; where its plugin "
+                "takes a seed, give it one when you make it.",
                 stacklevel=3,
             )
         return cls(

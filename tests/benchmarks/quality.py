@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import skimage.data
 from scipy.ndimage import median_filter
 
 from pennylane_qara import qara_filter
@@ -36,8 +37,9 @@ def main():
     unseen = scenarios.unseen_images()
     compare("PSNR in dB on unseen data", list(FILTERS)[1:5], unseen, scenarios.unseen_signals())
 
-    names = ["camera", "coins", "text", "MRI", "portrait", "retina", "deep field", "clock"]
-    kept = [f"{100 * np.mean(qara_filter(image, 3) == image):.2f}" for image in images + unseen]
+    names = ["camera", "coins", "text", "MRI", "portrait", "retina", "deep field", "clock", "page"]
+    clean = [*images, *unseen, skimage.data.page()]
+    kept = [f"{100 * np.mean(qara_filter(image, 3) == image):.2f}" for image in clean]
     table("Pixels of clean images that `robust` leaves unchanged at 3×3, %", names, [kept])
 
     shots, rows = [1, 16, 64, 256, 1024, None], []
