@@ -31,7 +31,7 @@ class Runner:
         self._pass_number = pass_number
         self._journal = journal
         self._batches = 0
-        self._slots = 2**settings.window.index_width
+        self._slots = settings.window.slots
         self._widths = _register_widths(settings.window.index_width, settings.bits, settings.form)
 
     def choose(self, angles: np.ndarray, positions: np.ndarray) -> np.ndarray:

@@ -148,7 +148,7 @@ class Settings:
         each: tuple[int, ...] = robust.CIRCUITS if self.method == "robust" else (1,)
         if self.method != "robust" and self.shots:
             # A circuit runs again if all its shots land on slots without a sample.
-            spare = self.window.size < 2**self.window.index_width
+            spare = self.window.size < self.window.slots
             if spare or (padded and not np.isfinite(self.cval)) or not data.real().all():
                 each = (2,)
         count = sum(n * circuits for n, circuits in zip(windows, each, strict=True))

@@ -115,9 +115,7 @@ class Tile(NamedTuple):
             references = references.or_else(candidate)
         starts = _flat_places([slice(0, n) for n in (*shape[:-1], 1)], samples.shape).ravel()
         offsets = _flat_places([slice(0, n) for n in window.shape], samples.shape).ravel()
-        frame = Frame(
-            levels, starts, shape[-1], offsets, window.centre, 2**window.index_width, positions
-        )
+        frame = Frame(levels, starts, shape[-1], offsets, window.centre, window.slots, positions)
         return frame, references, exponent
 
 

@@ -53,6 +53,11 @@ class Window:
         return max((self.size - 1).bit_length(), 1)
 
     @property
+    def slots(self) -> int:
+        """How many indices the circuit has, spare ones included."""
+        return 2**self.index_width
+
+    @property
     def centre(self) -> int:
         return int(np.ravel_multi_index(self.before, self.shape))
 
