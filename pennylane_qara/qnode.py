@@ -8,9 +8,9 @@ import pennylane as qml
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 from pennylane.typing import TensorLike
-from pennylane.wires import Wires
 
-from . import _backends, _checks
+from . import _checks
+from .execution import backends
 from .templates import QARA, CompactQARA
 from .theory import rotation_angles
 
@@ -55,9 +55,9 @@ def filter_qnode(
         raise ValueError("unique=False needs form='paper': the compact circuit is built on tags.")
     if shots is not None and not isinstance(shots, Sequence | qml.measurements.Shots):
         shots = _checks.integer("shots", shots, 1)
-    widths = _register_widths(_checks.index_width("size", size), bits, form, unique)
-    device = _backends.checked(device, sum(widths.values()), has_shots=shots is not None)
-    registers = _registers(device, widths)
+    widths = backends.register_widths(_checks.index_width("size", size), bits, form, unique)
+    device = backends.checked(device, sum(widths.values()), has_shots=shots is not None)
+    registers = backends.registers(device, widths)
 
     def circuit(values: TensorLike, reference: TensorLike) -> qml.measurements.ProbabilityMP:
         shape = tuple(qml.math.shape(values))
@@ -75,17 +75,6 @@ def filter_qnode(
     if qnode_kwargs.get("diff_method") == "adjoint":
         qnode = _as_expectation_values(qnode)
     return qnode if shots is None else qml.set_shots(qnode, shots)
-
-
-def _register_widths(index_width: int, bits: int, form: str, unique: bool = True) -> dict[str, int]:
-    widths = {"index_wires": index_width, "tag_wires": index_width if unique else 0}
-    return widths if form == "compact" else widths | {"data_wires": bits, "reference_wires": bits}
-
-
-def _registers(device: Device, widths: dict[str, int]) -> dict[str, Wires]:
-    """The device's first wires, shared out in order."""
-    wires = iter(_backends.wires_of(device, sum(widths.values())))
-    return {name: Wires([next(wires) for _ in range(width)]) for name, width in widths.items()}
 
 
 @qml.transform

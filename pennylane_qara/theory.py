@@ -1,12 +1,13 @@
 """Closed forms of the algorithm, written in ``qml.math`` so that every interface can use them."""
 
-from typing import Any
-
 import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
 from . import _checks
+from ._tensors import difference, floating, like, real_tensors
+
+__all__ = ["outlier_bound", "probabilities", "rotation_angles"]
 
 
 def rotation_angles(values: TensorLike, reference: TensorLike, scale: TensorLike) -> TensorLike:
@@ -28,7 +29,7 @@ def rotation_angles(values: TensorLike, reference: TensorLike, scale: TensorLike
     >>> qara.rotation_angles([0, 4, 8, 30], reference=4, scale=16) / np.pi
     array([ 0.25,  0.  , -0.25, -1.  ])
     """
-    values, reference, scale = _real(values=values, reference=reference, scale=scale)
+    values, reference, scale = real_tensors(values=values, reference=reference, scale=scale)
     if qml.math.ndim(values) == 0:
         raise ValueError("values must be a window of numbers, not a single one.")
     if not qml.math.is_abstract(scale) and qml.math.any(scale <= 0):
@@ -41,7 +42,7 @@ def rotation_angles(values: TensorLike, reference: TensorLike, scale: TensorLike
                 f"{name} has shape {tuple(qml.math.shape(given))}, but values has shape "
                 f"{tuple(qml.math.shape(values))}; give one {name}, or one for each window."
             ) from None
-    distance = _difference(reference[..., None], values)
+    distance = difference(reference[..., None], values)
     return np.pi * qml.math.clip(distance / scale[..., None], -1.0, 1.0)
 
 
@@ -76,9 +77,9 @@ def probabilities(
     angles = rotation_angles(values, reference, 2.0**bits)
     _checks.index_width("the length of values", qml.math.shape(angles)[-1])
     if unique:
-        return _tagged_probabilities(angles)
-    (values,) = _real(values=values)
-    return _interfering_probabilities(angles, values)
+        return tagged_probabilities(angles)
+    (values,) = real_tensors(values=values)
+    return interfering_probabilities(angles, values)
 
 
 def outlier_bound(size: int, bits: int, ratio_log2: TensorLike, sigma: TensorLike) -> TensorLike:
@@ -104,16 +105,16 @@ def outlier_bound(size: int, bits: int, ratio_log2: TensorLike, sigma: TensorLik
     """
     size = _checks.integer("size", size, 2)
     bits = _checks.integer("bits", bits, 1, _checks.MAX_BITS)
-    ratio_log2, sigma = _real(ratio_log2=ratio_log2, sigma=sigma)
+    ratio_log2, sigma = real_tensors(ratio_log2=ratio_log2, sigma=sigma)
     for name, given in (("ratio_log2", ratio_log2), ("sigma", sigma)):
         if not qml.math.is_abstract(given) and qml.math.any(given < 0):
             raise ValueError(f"{name} must not be negative.")
-    kept = qml.math.cos(np.pi / 4 * (1 - 0.5 ** _floating(ratio_log2))) ** 2
+    kept = qml.math.cos(np.pi / 4 * (1 - 0.5 ** floating(ratio_log2))) ** 2
     received = qml.math.sin(np.pi / 2 * qml.math.clip(sigma / 2.0**bits, 0.0, 1.0)) ** 2
     return (kept + received) / size
 
 
-def _rotation_axis(num_wires: int) -> np.ndarray:
+def rotation_axis(num_wires: int) -> np.ndarray:
     """The real antisymmetric matrix K with K² = -I, where R(φ) = cos(φ/2) I + sin(φ/2) K."""
     signs, hadamard = np.zeros((1, 1)), np.ones((1, 1))
     for _ in range(num_wires):
@@ -122,7 +123,7 @@ def _rotation_axis(num_wires: int) -> np.ndarray:
     return signs / np.sqrt(2**num_wires - 1)
 
 
-def _tagged_probabilities(angles: TensorLike) -> TensorLike:
+def tagged_probabilities(angles: TensorLike) -> TensorLike:
     """P(index), where index j is turned by ``angles[..., j]`` and none interfere."""
     size = qml.math.shape(angles)[-1]
     lost = qml.math.sin(angles / 2) ** 2
@@ -130,69 +131,14 @@ def _tagged_probabilities(angles: TensorLike) -> TensorLike:
     return (qml.math.cos(angles / 2) ** 2 + received) / size
 
 
-def _interfering_probabilities(angles: TensorLike, values: TensorLike) -> TensorLike:
+def interfering_probabilities(angles: TensorLike, values: TensorLike) -> TensorLike:
     """P(index) without tags: the indices that hold equal values share one branch."""
     size = qml.math.shape(angles)[-1]
     # Row j marks the places that hold value j. A branch of c places stands in c rows, so each
     # of them counts 1/c.
     branches = qml.math.cast_like(values[..., :, None] == values[..., None, :], angles)
-    axis = _like(_rotation_axis(size.bit_length() - 1), angles)
+    axis = like(rotation_axis(size.bit_length() - 1), angles)
     half = angles[..., None] / 2
     amplitudes = qml.math.cos(half) * branches + qml.math.sin(half) * (branches @ axis.T)
     shares = amplitudes**2 / qml.math.sum(branches, axis=-1)[..., None]
     return qml.math.sum(shares, axis=-2) / size
-
-
-def _like(constant: np.ndarray, tensor: TensorLike) -> TensorLike:
-    """``constant`` in a form that combines with ``tensor``; Torch accepts no NumPy operands."""
-    if qml.math.get_interface(tensor) != "torch":
-        return constant
-    return qml.math.convert_like(constant, tensor).to(tensor.dtype)
-
-
-def _real(**arguments: Any) -> list[TensorLike]:
-    """The arguments as tensors of one interface, checked to be real and, where known, finite."""
-    tensors = []
-    for name, given in arguments.items():
-        if isinstance(given, list | tuple) and qml.math.get_deep_interface(given) != "numpy":
-            given = qml.math.stack(given)
-        if qml.math.get_interface(given) not in ("autograd", "jax", "torch"):
-            given = np.asarray(given)
-        kind = qml.math.get_dtype_name(given)
-        if not kind.startswith(("bool", "int", "uint", "float", "bfloat")):
-            raise TypeError(f"{name} must hold real numbers, not {kind}.")
-        if not qml.math.is_abstract(given) and not qml.math.all(qml.math.isfinite(given)):
-            raise ValueError(f"{name} must be finite; the filters accept missing samples.")
-        tensors.append(given)
-    interface = qml.math.get_interface(*tensors)
-    if interface in ("numpy", "autograd"):
-        return tensors
-    model = _floating(next(t for t in tensors if qml.math.get_interface(t) == interface))
-    return [
-        _like(_floating(t), model) if isinstance(t, np.ndarray) else _floating(t) for t in tensors
-    ]
-
-
-def _floating(tensor: TensorLike) -> TensorLike:
-    if isinstance(tensor, np.ndarray) and tensor.dtype.itemsize < 8:
-        return tensor.astype(float)
-    if "float" in qml.math.get_dtype_name(tensor):
-        return tensor
-    # JAX has no float64 unless the user enables it, so it picks its own type.
-    is_jax = qml.math.get_interface(tensor) == "jax"
-    return tensor * 1.0 if is_jax else qml.math.cast(tensor, "float64")
-
-
-def _difference(first: TensorLike, second: TensorLike) -> TensorLike:
-    """``first - second`` in floating point, with no wrap-round and no loss past 2**53."""
-    if all(isinstance(t, np.ndarray) and t.dtype.kind in "iu" for t in (first, second)):
-        (first_high, first_low), (second_high, second_low) = _halves(first), _halves(second)
-        return (first_high - second_high) + (first_low - second_low)
-    return _floating(first) - _floating(second)
-
-
-def _halves(integers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Two float64 arrays whose sum is exactly ``integers``."""
-    wide = integers.astype(np.uint64 if integers.dtype.kind == "u" else np.int64)
-    low = wide & 0xFFFFFFFF
-    return (wide - low).astype(float), low.astype(float)

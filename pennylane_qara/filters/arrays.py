@@ -13,8 +13,8 @@ from .progress import Progress
 from .samples import Masked, as_samples
 from .schedule import run_passes
 from .settings import Settings
+from .tiling.windows import Window, parse_axes
 from .tolerance import estimate_tolerance
-from .windows import Window, parse_axes
 
 
 def qara_filter(

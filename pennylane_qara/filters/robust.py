@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from .frame import TIE, Frame, angles, best_slot
-from .windows import Window
+from .tiling.windows import Window
 
 if TYPE_CHECKING:
     from .runner import Runner

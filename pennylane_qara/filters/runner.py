@@ -8,8 +8,7 @@ import pennylane as qml
 from pennylane.devices import Device
 from pennylane.operation import Operator
 
-from .. import _backends
-from ..qnode import _register_widths, _registers
+from ..execution import backends
 from ..templates import QARA, CompactQARA
 from .frame import RETRY_SHOTS, TIE, best_slot
 from .settings import Settings
@@ -32,7 +31,9 @@ class Runner:
         self._journal = journal
         self._batches = 0
         self._slots = settings.window.slots
-        self._widths = _register_widths(settings.window.index_width, settings.bits, settings.form)
+        self._widths = backends.register_widths(
+            settings.window.index_width, settings.bits, settings.form
+        )
 
     def choose(self, angles: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """The most probable or most frequent real slot of each row."""
@@ -87,14 +88,14 @@ class Runner:
         entropy = [settings.key, self._pass_number, step, position]
         seed = int(np.random.SeedSequence(entropy).generate_state(1)[0])
         if isinstance(settings.device, str):
-            return _backends.make(settings.device, sum(self._widths.values()), seed)
+            return backends.make(settings.device, sum(self._widths.values()), seed)
         return settings.device._reseeded(seed)
 
     def _execute(
         self, device: Device, angles: np.ndarray, shots: int | None, heralded: bool
     ) -> np.ndarray:
         """For each row, the indices' probabilities or frequencies, or their heralded weights."""
-        registers = _registers(device, self._widths)
+        registers = backends.registers(device, self._widths)
         wires = registers["index_wires"] + (registers["tag_wires"] if heralded else [])
         with qml.QueuingManager.stop_recording():
             ops: list[Operator]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..theory import _halves
+from .._tensors import halves
 
 # Levels are kept between these powers of two, where sums of differences neither overflow nor
 # lose bits.
@@ -142,7 +142,7 @@ def _levels(samples: np.ndarray, peak: Any, real: np.ndarray | None, exponent: i
     if exponent:
         samples = np.ldexp(samples.astype(np.longdouble), -exponent)
     if samples.dtype.kind in "iu" and peak >= 2**53:
-        high, low = _halves(samples)
+        high, low = halves(samples)
     else:
         high, low = samples.astype(float, copy=False), None
         if samples.dtype.itemsize > 8 and (rest := (samples - high).astype(float)).any():

@@ -14,7 +14,7 @@ from .progress import Progress
 from .samples import Masked
 from .settings import Settings
 from .tiles import Tile
-from .windows import Box
+from .tiling.windows import Box
 
 # Tiles are large enough to hide Python's overhead, and small enough to stay in the cache.
 _KERNEL_TILE = 2**18

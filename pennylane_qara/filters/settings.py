@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 from pennylane.devices import Device
 
-from .. import _backends, _checks
+from .. import _checks
 from ..device import QaraQubit
-from ..qnode import _register_widths
+from ..execution import backends
 from . import robust
 from .samples import Masked, as_samples, fill_value
-from .windows import Window
+from .tiling.windows import Window
 
 MAX_SHOTS = 10**7
 # Angles are float64, so wider registers would hold nothing more.
@@ -83,17 +83,17 @@ class Settings:
         if shots is not None:
             shots = _checks.integer("shots", shots, 1, MAX_SHOTS)
 
-        num_wires = sum(_register_widths(window.index_width, bits, form).values())
+        num_wires = sum(backends.register_widths(window.index_width, bits, form).values())
         named = isinstance(device, str)
         # Our own device can run anything, and making it would be a tenth of a fast call's time.
         if device != "qara.qubit":
             # Made from a name, it is only inspected; unseeded, it would disturb NumPy's generator.
-            made = _backends.checked(device, num_wires, has_shots=shots is not None, seed=0)
+            made = backends.checked(device, num_wires, has_shots=shots is not None, seed=0)
             device, shots = device if named else made, shots or made.shots.total_shots
-        seedable = _backends.takes_seed(device) if named else type(device) is QaraQubit
+        seedable = backends.takes_seed(device) if named else type(device) is QaraQubit
         if shots and seed is not None and not seedable:
             warnings.warn(
-                f"seed cannot reach this {_backends.name_of(device)} device; where its plugin "
+                f"seed cannot reach this {backends.name_of(device)} device; where its plugin "
                 "takes a seed, give it one when you make it.",
                 stacklevel=3,
             )
@@ -121,7 +121,7 @@ class Settings:
         return replace(self, key=int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]))
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"device": _backends.picklable(self.device)}
+        return vars(self) | {"device": backends.picklable(self.device)}
 
     @property
     def num_passes(self) -> int:
@@ -154,7 +154,7 @@ class Settings:
         count = sum(n * circuits for n, circuits in zip(windows, each, strict=True))
         if count > self.max_circuits:
             raise ValueError(
-                f"This call could submit {count:,} circuits to {_backends.name_of(self.device)}, "
+                f"This call could submit {count:,} circuits to {backends.name_of(self.device)}, "
                 f"more than max_circuits={self.max_circuits:,}. Filter fewer samples, use device "
                 "'qara.qubit', or raise max_circuits (None lifts the limit)."
             )

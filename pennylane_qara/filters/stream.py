@@ -12,7 +12,7 @@ from .samples import Masked, as_samples
 from .schedule import tile_windows
 from .settings import Settings
 from .tiles import Tile
-from .windows import Window
+from .tiling.windows import Window
 
 
 @dataclass(frozen=True)

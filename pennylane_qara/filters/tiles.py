@@ -10,7 +10,7 @@ from .frame import Frame
 from .runner import Runner
 from .samples import Levels, Masked, fill_value, in_levels, to_levels
 from .settings import Settings
-from .windows import Box
+from .tiling.windows import Box
 
 
 class Tile(NamedTuple):

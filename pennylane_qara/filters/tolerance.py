@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .samples import Levels, Masked, to_levels
-from .windows import Window
+from .tiling.windows import Window
 
 _PROBES = 2**13
 

@@ -10,7 +10,8 @@ from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from .. import _checks
-from ..theory import _like, _rotation_axis
+from .._tensors import like
+from ..theory import rotation_axis
 from ._base import checked_registers, count_gates
 from ._basis import in_rotation_basis
 
@@ -68,7 +69,7 @@ class Rn(Operation):
     def compute_matrix(phi: TensorLike, num_wires: int) -> TensorLike:
         """The matrix on ``num_wires`` wires, with a leading axis for a batch of angles."""
         half = qml.math.expand_dims(qml.math.expand_dims(phi / 2, -1), -1)
-        identity, axis = _like(np.eye(2**num_wires), half), _like(_rotation_axis(num_wires), half)
+        identity, axis = like(np.eye(2**num_wires), half), like(rotation_axis(num_wires), half)
         return qml.math.cos(half) * identity + qml.math.sin(half) * axis
 
     def matrix(self, wire_order: WiresLike | None = None) -> TensorLike:

@@ -8,9 +8,10 @@ from pennylane.tape import QuantumScript
 from pennylane.typing import Result, TensorLike
 from pennylane.wires import Wires
 
-from ._backends import check_memory
-from .templates import QARA, CompactQARA
-from .theory import _floating, _interfering_probabilities, _like, _tagged_probabilities
+from .._memory import check_memory
+from .._tensors import floating, like
+from ..templates import QARA, CompactQARA
+from ..theory import interfering_probabilities, tagged_probabilities
 
 
 def is_one_template(tape: QuantumScript) -> bool:
@@ -52,18 +53,18 @@ def _readable_wires(op: Operator) -> Wires:
 
 def _angles(op: Operator) -> TensorLike:
     if isinstance(op, CompactQARA):
-        return _floating(op.data[0])
+        return floating(op.data[0])
     reference, scale = op.hyperparameters["reference"], 2 ** len(op.hyperparameters["data_wires"])
     return np.pi * np.array([(reference - value) / scale for value in op.hyperparameters["values"]])
 
 
 def _index_probabilities(op: Operator) -> TensorLike:
     if op.hyperparameters["tag_wires"]:
-        return _tagged_probabilities(_angles(op))
+        return tagged_probabilities(_angles(op))
     check_memory(2 * len(op.hyperparameters["index_wires"]), "qara.qubit")
     # Labels compare exactly, however wide the values are.
     labels = np.unique(np.array(op.hyperparameters["values"], object), return_inverse=True)[1]
-    return _interfering_probabilities(_angles(op), labels)
+    return interfering_probabilities(_angles(op), labels)
 
 
 def _joint_probabilities(op: Operator) -> TensorLike:
@@ -71,7 +72,7 @@ def _joint_probabilities(op: Operator) -> TensorLike:
     check_memory(len(_readable_wires(op)), "qara.qubit")
     half = _angles(op)[..., None, :] / 2
     size = qml.math.shape(half)[-1]
-    same = _like(np.eye(size), half)
+    same = like(np.eye(size), half)
     moved = qml.math.sin(half) ** 2 * (1 - same) / (size - 1)
     return (qml.math.cos(half) ** 2 * same + moved) / size
 

@@ -1,16 +1,16 @@
 """Making and checking the device that a user names, and what differs between plugins."""
 
-import os
 import warnings
 from copy import copy
 from importlib.metadata import entry_points
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
 from pennylane.wires import Wires
+
+from .._memory import DENSITY_MATRIX, check_memory
 
 _SEED_ARGUMENT = ("default.", "lightning.", "qara.", "reference.")
 _STATE_VECTOR = (
@@ -22,7 +22,6 @@ _STATE_VECTOR = (
     "qiskit.aer",
     "braket.local.qubit",
 )
-_DENSITY_MATRIX = ("default.mixed", "cirq.mixedsimulator")
 # These hold a state for every wire that they have, used or not.
 _ALL_WIRES = ("lightning.", "cirq.")
 
@@ -89,7 +88,7 @@ def checked(
             )
         if name.startswith(_ALL_WIRES):
             width = len(device.wires)
-    if name in _STATE_VECTOR + _DENSITY_MATRIX:
+    if name in _STATE_VECTOR + DENSITY_MATRIX:
         check_memory(width, name)
     made = make(device, num_wires, seed) if isinstance(device, str) else device
     if not has_shots and not made.shots and _needs_shots(made):
@@ -111,27 +110,16 @@ def wires_of(device: Device, num_wires: int) -> Wires:
     return Wires(range(num_wires)) if device.wires is None else device.wires[:num_wires]
 
 
-def check_memory(num_wires: int, name: str) -> None:
-    """Refuse a simulation whose state, with one working copy, exceeds this machine's memory."""
-    amplitudes_log2 = 2 * num_wires if name in _DENSITY_MATRIX else num_wires
-    if amplitudes_log2 > 20 and 32 << amplitudes_log2 > (memory := _memory()):
-        raise ValueError(
-            f"Simulating {num_wires} wires on {name} takes 2**{amplitudes_log2} amplitudes, which "
-            f"do not fit in {memory / 2**30:.0f} GiB of memory. Use the compact form "
-            "(form='compact', or CompactQARA alone on device 'qara.qubit'), or fewer wires."
-        )
+def register_widths(index_width: int, bits: int, form: str, unique: bool = True) -> dict[str, int]:
+    """The wires that each register of the circuit takes, by its argument's name."""
+    widths = {"index_wires": index_width, "tag_wires": index_width if unique else 0}
+    return widths if form == "compact" else widths | {"data_wires": bits, "reference_wires": bits}
 
 
-def _memory() -> int:
-    """The bytes that this process may use."""
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):  # Windows has no sysconf.
-        return 64 * 2**30
-    try:
-        return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):  # No container limit.
-        return memory
+def registers(device: Device, widths: dict[str, int]) -> dict[str, Wires]:
+    """The device's first wires, shared out in order."""
+    wires = iter(wires_of(device, sum(widths.values())))
+    return {name: Wires([next(wires) for _ in range(width)]) for name, width in widths.items()}
 
 
 def _needs_shots(device: Device) -> bool:

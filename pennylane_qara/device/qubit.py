@@ -14,8 +14,8 @@ from pennylane.typing import Result
 from pennylane.wires import Wires
 from pennylane_lightning.lightning_qubit import LightningQubit
 
-from . import _closed_form
-from ._backends import check_memory
+from .._memory import check_memory
+from . import closed_form
 
 
 class QaraQubit(LightningQubit):
@@ -71,13 +71,13 @@ class QaraQubit(LightningQubit):
 
     def dynamic_wires_from_circuit(self, circuit: QuantumScript) -> QuantumScript:
         # This is where lightning allocates its state vector.
-        if _closed_form.covers(circuit):
+        if closed_form.covers(circuit):
             return circuit
         return super().dynamic_wires_from_circuit(circuit)
 
     def simulate(self, circuit: QuantumScript, state: Any, **options: Any) -> Result:
-        if _closed_form.covers(circuit):
-            return _closed_form.run(circuit, self._rng)
+        if closed_form.covers(circuit):
+            return closed_form.run(circuit, self._rng)
         if any(qml.math.requires_grad(data) for op in circuit.operations for data in op.data):
             # PennyLane picks one gradient method for a batch from its first circuit, so
             # backpropagation can reach a circuit that lightning has to differentiate its own way.
@@ -94,7 +94,7 @@ class QaraQubit(LightningQubit):
         return validate_device_wires(tape, wires, name=self.name)[0][0]
 
     def _has_shortcut(self, tape: QuantumScript) -> bool:
-        return _closed_form.is_one_template(tape) and _closed_form.covers(
+        return closed_form.is_one_template(tape) and closed_form.covers(
             self._with_measured_wires(tape)
         )
 

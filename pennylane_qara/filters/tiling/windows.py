@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks
+from ... import _checks
 
 MAX_SIZE = 2**16
 _MODES = {name: name for name in ("reflect", "mirror", "nearest", "constant", "wrap")} | {

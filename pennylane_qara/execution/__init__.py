@@ -1,0 +1,1 @@
+"""Angles in, readouts out, on any device. Nothing here knows a filter."""

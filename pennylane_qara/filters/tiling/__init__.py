@@ -1,0 +1,1 @@
+"""Windows, tiles, threads and executors. Nothing here knows a method by name."""
