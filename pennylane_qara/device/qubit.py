@@ -98,14 +98,17 @@ class QaraQubit(LightningQubit):
             self._with_measured_wires(tape)
         )
 
-    def _next_seed(self) -> int:
+    def next_seed(self) -> int:
+        """A seed drawn from this device's own random numbers."""
         return int(self._rng.integers(2**63))
 
-    def _reseeded(self, seed: int) -> Self:
+    def reseeded(self, seed: int) -> Self:
         """This device, tracker and all, with its own random numbers."""
         twin = copy(self)
         twin._rng = np.random.default_rng(seed)
         return twin
+
+    _next_seed, _reseeded = next_seed, reseeded
 
 
 @qml.transform
