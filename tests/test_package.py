@@ -30,7 +30,8 @@ def test_works_with_nowhere_to_write_a_cache(tmp_path):
     package = tmp_path / "pennylane_qara"
     ignore = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(pennylane_qara.__file__).parent, package, ignore=ignore)
-    (package / "filters" / "kernels" / "__pycache__").touch()
+    for module in package.rglob("__init__.py"):
+        (module.parent / "__pycache__").touch()
     (blocked := tmp_path / ".cache").touch()
     environment = os.environ | {"HOME": str(tmp_path)}
     environment |= dict.fromkeys(["XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))

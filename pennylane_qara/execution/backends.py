@@ -36,6 +36,16 @@ def takes_seed(name: str) -> bool:
     return name.startswith(_SEED_ARGUMENT) or name in ("cirq.simulator", "qiskit.aer")
 
 
+def draws_afresh(name: str) -> bool:
+    """Whether one seeded device of this name gives each of its circuits new random numbers."""
+    return name.startswith(_SEED_ARGUMENT)
+
+
+def is_lightning(device: Device) -> bool:
+    """Whether ``device`` is a stock state-vector lightning, whose preprocessing reads no angle."""
+    return type(device).__module__.startswith("pennylane_lightning") and "tensor" not in device.name
+
+
 def make(name: str, num_wires: int, seed: int | None = None) -> Device:
     """A new device of this name."""
     options: dict[str, Any] = {}

@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pennylane.devices import Device
 
+from ..execution.target import Target
+from . import methods
 from .progress import Progress
-from .samples import Masked, as_samples
-from .schedule import run_passes
+from .samples import Masked, as_samples, number
 from .settings import Settings
+from .tiling.schedule import run_passes
 from .tiling.windows import Window, parse_axes
-from .tolerance import estimate_tolerance
 
 
 def qara_filter(
@@ -97,20 +97,12 @@ def qara_filter(
     line_axis = max(filtered, default=-1)
     ndim = max(data.samples.ndim, 1)
     moved = [ndim - 1 if axis == line_axis else axis for axis in filtered]
-    settings = Settings.parse(
-        Window.parse(size, origin, mode, moved, ndim),
-        method=method,
-        device=device,
-        shots=shots,
-        seed=seed,
-        reference=reference,
-        scale=scale,
-        tolerance=tolerance,
-        cval=cval,
-        form=form,
-        bits=bits,
-        batch_size=batch_size,
-        max_circuits=max_circuits,
+    window = Window.parse(size, origin, mode, moved, ndim)
+    settings = Settings(
+        window,
+        number("cval", cval),
+        methods.parse(method, window, reference=reference, scale=scale, tolerance=tolerance),
+        Target.parse(window.index_width, device, shots, seed, form, bits, batch_size, max_circuits),
     )
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
@@ -125,22 +117,24 @@ def qara_filter(
 
 
 def _as_lines(data: Masked, axis: int) -> Masked:
+    if 0 <= axis == data.samples.ndim - 1:
+        return data
     return data.apply(lambda part: np.moveaxis(np.atleast_1d(part), axis, -1))
 
 
 def _fill(
     settings: Settings, data: Masked, output: Masked, executor: Executor | None, show: bool | None
 ) -> None:
-    count = data.samples.size
-    settings.check_call(data, [count] * settings.num_passes)
-    if settings.method == "robust" and settings.tolerance is None:
-        settings = replace(settings, tolerance=estimate_tolerance(data, settings.window))
-    with Progress(count * settings.num_passes, show) as progress:
+    (window, cval, method, target), count = settings, data.samples.size
+    passes = len(method.passes)
+    settings.check_call(data, [count] * passes)
+    settings = Settings(window, cval, method.fitted(data), target.keyed())
+    with Progress(count * passes, show) as progress:
         try:
-            run_passes(settings.keyed(), data, output, executor, progress)
+            run_passes(settings, data, output, executor, progress)
         except BaseException as error:
-            passes, done = divmod(progress.done, count)
-            stage = f" in pass {passes + 1} of {settings.num_passes}" * (settings.num_passes > 1)
+            whole, done = divmod(progress.done, count)
+            stage = f" in pass {whole + 1} of {passes}" * (passes > 1)
             error.add_note(
                 f"qara_filter stopped after {done:,} of {count:,} samples{stage}. "
                 "A StreamingFilter can resume after a failure."

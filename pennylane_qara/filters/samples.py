@@ -1,6 +1,7 @@
 """From the user's arrays to the floating-point levels that set the angles."""
 
 from collections.abc import Callable
+from math import frexp
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,8 +36,8 @@ class Masked(NamedTuple):
     def last_real(self, earlier: "Masked | None") -> "Masked":
         """The last real sample of each line, or else its entry in ``earlier``."""
         lines = self.apply(lambda part: part.reshape(-1, part.shape[-1]))
-        if lines.at(np.s_[:, -1]).real().all():
-            return Masked(lines.samples[:, -1].copy(), None)
+        if False not in (ends := lines.at(np.s_[:, -1])).real().tolist():
+            return Masked(ends.samples.copy(), None)
         real = lines.real()
         last = lines.samples[np.arange(len(real)), -1 - real[:, ::-1].argmax(axis=1)]
         lacking = np.logical_not(real.any(axis=1))
@@ -56,12 +57,6 @@ class Levels(NamedTuple):
 
     def take(self, places: Any) -> "Levels":
         return Levels(self.high[places], None if self.low is None else self.low[places])
-
-    def or_else(self, other: "Levels") -> "Levels":
-        """These levels, with ``other`` standing in for the missing ones."""
-        missing = np.isnan(self.high)
-        lows = [0.0 if levels.low is None else levels.low for levels in (other, self)]
-        return Levels(np.where(missing, other.high, self.high), np.where(missing, *lows))
 
     def minus(self, other: "Levels") -> np.ndarray:
         """The differences, each rounded only after the large parts have cancelled."""
@@ -84,11 +79,28 @@ def as_samples(name: str, given: Any) -> Masked:
             f"{name} must hold real numbers, but has dtype {samples.dtype}; "
             "convert it with astype(float), with NaN for what is missing."
         )
-    return Masked(samples, np.ma.getmaskarray(given) if np.ma.isMaskedArray(given) else None)
+    return Masked(
+        samples, np.ma.getmaskarray(given) if isinstance(given, np.ma.MaskedArray) else None
+    )
 
 
 def _holds_masked(items: list | tuple) -> bool:
     return any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, items)))
+
+
+def number(name: str, value: Any) -> Any:
+    """``value`` as one Python number, or NaN if it is masked."""
+    single, mask = as_samples(name, value)
+    if single.ndim:
+        raise ValueError(f"{name} must be a single number, not an array of shape {single.shape}.")
+    return np.nan if mask is not None and mask else single.item()
+
+
+def finite_number(name: str, value: Any) -> Any:
+    """The same for an optional argument that must be finite."""
+    if value is not None and not np.isfinite(value := number(name, value)):
+        raise ValueError(f"{name} must be finite, not {value}.")
+    return value
 
 
 def fill_value(cval: Any, dtype: np.dtype) -> np.ndarray:
@@ -106,29 +118,33 @@ def to_levels(*arrays: Masked) -> tuple[list[Levels], int]:
 
     Angles depend on ratios of differences alone, so the division changes none of them.
     """
-    surveyed = [_survey(samples, mask) for samples, mask in arrays]
-    magnitude = int(np.frexp(max(peak for peak, _ in surveyed))[1])
+    peaks = [_peak(samples, mask) for samples, mask in arrays]
+    peak = max([peak for peak, _ in peaks])
+    magnitude = int(np.frexp(peak)[1]) if type(peak) is np.longdouble else frexp(peak)[1]
     exponent = magnitude if magnitude < _SMALLEST else max(magnitude - _LARGEST, 0)
     return [
-        _levels(samples, *survey, exponent)
-        for (samples, _), survey in zip(arrays, surveyed, strict=True)
+        _levels(samples, *found, exponent)
+        for (samples, _), found in zip(arrays, peaks, strict=True)
     ], exponent
 
 
 def in_levels(distance: Any, exponent: int) -> float:
     """A distance in the data's units, in those of levels with this exponent."""
-    with np.errstate(over="ignore"):
-        return min(float(np.ldexp(np.longdouble(distance), -exponent)), 2.0 ** (_LARGEST + 40))
+    if exponent:
+        with np.errstate(over="ignore"):
+            distance = np.ldexp(np.longdouble(distance), -exponent)
+    return float(min(distance, 2.0 ** (_LARGEST + 40)))
 
 
-def _survey(samples: np.ndarray, mask: np.ndarray | None) -> tuple[Any, np.ndarray | None]:
+def _peak(samples: np.ndarray, mask: np.ndarray | None) -> tuple[Any, np.ndarray | None]:
     """The greatest real magnitude, and which samples are real, or ``None`` if all are."""
     if samples.dtype.kind != "f" and samples.dtype.itemsize < 8:
-        return np.longdouble(1), None if mask is None else ~mask
+        return 1, None if mask is None else ~mask
     if mask is None:
-        ends = np.array([samples.min(), samples.max()], np.longdouble)
-        if np.isfinite(ends).all():
-            return abs(ends).max(), None
+        # A NaN wins both searches, and they start far quicker than min and max do.
+        peak = max(-samples.item(samples.argmin()), samples.item(samples.argmax()))
+        if peak < np.inf:
+            return peak, None
     real = Masked(samples, mask).real()
     ends = np.array(
         [end(initial=0, where=real) for end in (samples.min, samples.max)], np.longdouble
@@ -148,3 +164,20 @@ def _levels(samples: np.ndarray, peak: Any, real: np.ndarray | None, exponent: i
         if samples.dtype.itemsize > 8 and (rest := (samples - high).astype(float)).any():
             low = rest
     return Levels(high if real is None else np.where(real, high, np.nan), low)
+
+
+def joined(parts: list[Masked]) -> Masked:
+    """A copy of the parts, end to end, in their dtype or else in NumPy's common one."""
+    dtypes = {part.samples.dtype for part in parts}
+    dtype = dtypes.pop() if len(dtypes) == 1 else None
+    samples = np.concatenate([part.samples for part in parts], axis=None, dtype=dtype)
+    for wide in (part.samples for part in parts if part.samples.dtype.kind in "iu"):
+        if samples.dtype == float and ((wide > 2**53) | (wide < -(2**53))).any():
+            raise ValueError(
+                "samples has another dtype than the earlier chunks, and joining them would round "
+                "integers past 2**53; push every chunk in one dtype."
+            )
+    if all(part.mask is None for part in parts):
+        return Masked(samples, None)
+    masks = [np.zeros(p.samples.shape, bool) if p.mask is None else p.mask for p in parts]
+    return Masked(samples, np.concatenate(masks, axis=None))

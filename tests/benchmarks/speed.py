@@ -8,20 +8,22 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+from collections import deque
 from functools import partial
 from time import perf_counter
 
 import bottleneck
 import cv2
 import numpy as np
+import pennylane as qml
 import skimage.data
 import skimage.transform
 from scipy.ndimage import median_filter
 
-from pennylane_qara import filter_qnode, qara_filter
+from pennylane_qara import CompactQARA, StreamingFilter, filter_qnode, qara_filter
 
 from .report import table
-from .scenarios import salt_and_pepper
+from .scenarios import salt_and_pepper, spikes
 
 one_shot = partial(qara_filter, method="feedback", shots=1, seed=0)
 missed = []
@@ -70,6 +72,67 @@ def races(signal, image, noisy):
         yield race(name, partial(qara_filter, noisy, size), peers)
     name, peers = "10⁶ float64, `robust`, window 8", {"SciPy": partial(median_filter, signal, 8)}
     yield race(name, partial(qara_filter, signal, 8), peers)
+
+
+def overheads(signal):
+    """Work so small that Python's overhead decides."""
+
+    def row(name, ours, peer_name, peer, count, most):
+        own, other = fastest(ours, peer) * 1000 / count
+        goal = verdict(name, f"{most}×", own <= most * other) if most else "none"
+        return [name, f"{own:.1f}", peer_name, f"{other:.1f}", f"{own / other:.2f}×", goal]
+
+    def moving_median():
+        window = deque(maxlen=8)
+        for sample in samples:
+            window.append(sample)
+            np.median(window)
+
+    def one_by_one(stream, count):
+        return lambda: [stream.push(sample) for sample in samples[:count]]
+
+    samples = spikes(signal[:2048], np.random.default_rng(0), 0.02).tolist()
+    for name, options in {
+        "`feedback`": {},
+        "`robust` with a tolerance": {"method": "robust", "tolerance": 4},
+    }.items():
+        ours, peer = one_by_one(StreamingFilter(8, **options), 2048), "`deque` and `np.median`"
+        yield row(f"`push` of one sample, {name}", ours, peer, moving_median, 2048, 1)
+
+    device = qml.device("lightning.qubit", wires=6)
+    gates = CompactQARA(signal[:8], [0, 1, 2], [3, 4, 5]).decomposition()
+    for shots, name, most in ((None, "", 2), (64, ", 64 shots and a seed", None)):
+        tape = qml.tape.QuantumScript(gates, [qml.probs([0, 1, 2])], shots=shots)
+        stream = StreamingFilter(8, device="lightning.qubit", shots=shots, seed=0)
+        for way, ours in {
+            "in one chunk": partial(stream.push, signal[:100]),
+            "one by one": one_by_one(stream, 100),
+        }.items():
+            yield row(
+                f"`feedback` on `lightning.qubit`, a sample, {way}{name}",
+                ours,
+                "`device.execute`",
+                lambda tape=tape: [device.execute(tape) for _ in range(100)],
+                100,
+                most,
+            )
+
+    def repeated(function):
+        return lambda: [function(short, 8) for _ in range(100)]
+
+    short, name = np.array(samples[:100]), "`qara_filter` on 100 samples"
+    yield row(name, repeated(qara_filter), "SciPy", repeated(median_filter), 100, 8)
+
+
+def push_growth(signal):
+    for device, length in (("qara.qubit", 10**5), ("lightning.qubit", 500)):
+        for options in ({"method": "feedback"}, {"method": "robust", "tolerance": 4}):
+            push = StreamingFilter(8, device=device, **options).push
+            small, large = fastest(
+                *(partial(push, signal[: length * n]) for n in (1, 10)), rounds=3
+            )
+            name = f"{length:,} samples, `{options['method']}` on `{device}`"
+            yield [name, verdict(name, f"{large / small:.1f}×", large / small < 12)]
 
 
 def peak_copies(call, data):
@@ -129,6 +192,9 @@ def main():
     noisy = salt_and_pepper(image, rng, 0.05)
     header = ["Work", "QARA, ms", "Peer", "Peer, ms", "Ratio", "Target"]
     table("Speed", header, list(races(signal, image, noisy)))
+    header = ["Work, at window 8", "QARA, µs", "Peer", "Peer, µs", "QARA over peer", "At most"]
+    table("Small calls", header, list(overheads(signal)))
+    table("One push, ten times as long", ["Push", "Time"], list(push_growth(signal)))
     rows = [
         growth("10⁶ float64, `feedback`, one shot, window 8", partial(one_shot, size=8), signal),
         growth("10⁶ float64, `robust`, window 8", partial(qara_filter, size=8), signal),

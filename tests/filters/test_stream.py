@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pennylane as qml
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -135,3 +136,33 @@ def test_a_bad_chunk_leaves_the_stream_as_it_was(chunk, error):
 def test_what_a_stream_cannot_know(arguments, message):
     with pytest.raises(ValueError, match=message):
         StreamingFilter(**arguments)
+
+
+@each_method
+@pytest.mark.parametrize("shots", [None, 1, 12])
+@pytest.mark.parametrize("dtype", [float, int, "f4", "u1", bool])
+def test_a_long_trickle_of_single_samples(options, dtype, shots):
+    signal = (oracles.spiky(2500) - 100 * (dtype is bool)).astype(dtype)
+    if dtype is float:
+        signal[[50, 51, 300, 400, 500, 600]] = np.nan, np.inf, 1e300, 1e-300, -0.0, -np.inf
+        signal[700:730] = np.nan
+    elif dtype is int:
+        signal[[300, 400]] = 2**53 + 1, -(2**63)
+    samples = signal.tolist() if dtype in (float, int) else list(signal)
+    stream = StreamingFilter(8, shots=shots, seed=0, **options)
+    outputs = [stream.push(sample) for sample in samples[:1500]]
+    assert stream.received == 1500
+    stream = pickle.loads(pickle.dumps(stream))
+    outputs.append(streamed(stream, [[samples[1500]], signal[1501:1502], *samples[1502:]]))
+    expected = qara_filter(signal, 8, shots=shots, seed=0, **options)
+    np.testing.assert_array_equal(np.concatenate(outputs), expected, strict=True)
+
+
+def test_a_tracker_sees_the_circuits_of_a_trickle():
+    device = qml.device("qara.qubit")
+    stream = StreamingFilter(4, device=device)
+    outputs = [stream.push(float(sample)) for sample in range(20)]
+    assert stream.reference == outputs[-1][0]
+    with qml.Tracker(device) as tracker:
+        stream.push(20.0)
+    assert tracker.totals["executions"] == 1

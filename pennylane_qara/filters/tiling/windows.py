@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from itertools import product
 from math import prod
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -29,8 +30,8 @@ class Window:
     """For each axis, how many samples precede the centre."""
     mode: str
 
-    @classmethod
-    def parse(cls, size: Any, origin: Any, mode: Any, axes: Sequence[int], ndim: int) -> Self:
+    @staticmethod
+    def parse(size: Any, origin: Any, mode: Any, axes: Sequence[int], ndim: int) -> "Window":
         """The window that SciPy's arguments of these names describe."""
         shape, before = [1] * ndim, [0] * ndim
         for axis, length, shift in zip(
@@ -41,32 +42,41 @@ class Window:
             before[axis] = length // 2 + shift
         if prod(shape) > MAX_SIZE:
             raise ValueError(f"size gives {prod(shape):,} samples; the limit is {MAX_SIZE:,}.")
-        return cls(tuple(shape), tuple(before), _MODES[_checks.choice("mode", mode, _MODES)])
+        return _window(tuple(shape), tuple(before), _MODES[_checks.choice("mode", mode, _MODES)])
 
-    @property
+    @cached_property
     def size(self) -> int:
         return prod(self.shape)
 
-    @property
+    @cached_property
     def index_width(self) -> int:
         """The wires that address every slot; states past ``size`` are spare."""
         return max((self.size - 1).bit_length(), 1)
 
-    @property
+    @cached_property
     def slots(self) -> int:
         """How many indices the circuit has, spare ones included."""
         return 2**self.index_width
 
-    @property
+    @cached_property
     def centre(self) -> int:
         return int(np.ravel_multi_index(self.before, self.shape))
 
-    def distances(self) -> np.ndarray:
-        """How far each slot lies from the centre."""
-        steps = np.indices(self.shape).reshape(len(self.shape), -1).T - self.before
-        return np.sqrt((steps**2).sum(axis=1))
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """For each slot, its steps from the centre along each axis."""
+        return np.indices(self.shape).reshape(len(self.shape), -1).T - self.before
 
-    def cover(self, array: np.ndarray, box: Box, fill: Any) -> np.ndarray:
+    @cached_property
+    def nearness(self) -> np.ndarray:
+        """For each slot, one over its distance from the centre; zero for the centre itself."""
+        distances = np.sqrt((self.steps**2).sum(axis=1))
+        return 1 / np.where(distances, distances, np.inf)
+
+    def __reduce__(self) -> tuple:
+        return _window, (self.shape, self.before, self.mode)
+
+    def cover(self, array: np.ndarray, box: Box, fill: Any, mode: str | None = None) -> np.ndarray:
         """A contiguous array of all that the windows centred in ``box`` see. Do not write to it.
 
         ``fill`` stands beyond the ends in constant mode. Only the cover is read from ``array``,
@@ -76,39 +86,54 @@ class Window:
             range(part.start - before, part.stop - before + length - 1)
             for part, before, length in zip(box, self.before, self.shape, strict=True)
         ]
-        if all(
-            span.start >= 0 and span.stop <= n for span, n in zip(spans, array.shape, strict=True)
-        ):
-            return np.ascontiguousarray(array[tuple(slice(s.start, s.stop) for s in spans)])
-        cover = np.empty([len(span) for span in spans], array.dtype)
-        for block in product(*map(self._pieces, spans, array.shape)):
-            place, source = zip(*block, strict=True)
-            cover[place] = fill if None in source else array[source]
+        shape, copies = _copies(tuple(spans), array.shape, mode or self.mode)
+        if len(copies) == 1 and copies[0][1] is not None:
+            return np.ascontiguousarray(array[copies[0][1]])
+        cover = np.empty(shape, array.dtype)
+        for place, source in copies:
+            cover[place] = fill if source is None else array[source]
         return cover
 
-    def _pieces(self, span: range, length: int) -> Iterator[tuple[slice, slice | None]]:
-        """Cut ``span`` into runs, each with the slice of the axis that it shows, if any."""
-        start = span.start
-        while start < span.stop:
-            source: slice | None
-            if 0 <= start < length or self.mode == "wrap":
-                first = start % length
-                count = min(length - first, span.stop - start)
-                source = slice(first, first + count)
-            elif self.mode in ("constant", "nearest") or length == 1:
-                count = (min(span.stop, 0) if start < 0 else span.stop) - start
-                edge = 0 if start < 0 else length - 1
-                source = None if self.mode == "constant" else slice(edge, edge + 1)
-            else:
-                # The axis repeats forwards and then backwards; mirror leaves out the ends' copies.
-                half = length if self.mode == "reflect" else length - 1
-                backwards, first = divmod(start % (2 * half), half)
-                count = min(half - first, span.stop - start)
-                source = slice(first, first + count)
-                if backwards:
-                    source = slice(-1 - first, -1 - first - count, -1)
-            yield slice(start - span.start, start - span.start + count), source
-            start += count
+
+@lru_cache(maxsize=32)
+def _window(*fields: Any) -> Window:
+    """Equal windows are one object, so that what they derive is derived once."""
+    return Window(*fields)
+
+
+@lru_cache(maxsize=32)
+def _copies(spans: tuple[range, ...], shape: tuple[int, ...], mode: str) -> tuple[list[int], list]:
+    """The shape of a cover, and its blocks, each with the part of the array that it shows."""
+    copies = []
+    for block in product(*(_pieces(*axis, mode) for axis in zip(spans, shape, strict=True))):
+        place, source = zip(*block, strict=True)
+        copies.append((place, None if None in source else source))
+    return [len(span) for span in spans], copies
+
+
+def _pieces(span: range, length: int, mode: str) -> Iterator[tuple[slice, slice | None]]:
+    """Cut ``span`` into runs, each with the slice of the axis that it shows, if any."""
+    start = span.start
+    while start < span.stop:
+        source: slice | None
+        if 0 <= start < length or mode == "wrap":
+            first = start % length
+            count = min(length - first, span.stop - start)
+            source = slice(first, first + count)
+        elif mode in ("constant", "nearest") or length == 1:
+            count = (min(span.stop, 0) if start < 0 else span.stop) - start
+            edge = 0 if start < 0 else length - 1
+            source = None if mode == "constant" else slice(edge, edge + 1)
+        else:
+            # The axis repeats forwards and then backwards; mirror leaves out the ends' copies.
+            half = length if mode == "reflect" else length - 1
+            backwards, first = divmod(start % (2 * half), half)
+            count = min(half - first, span.stop - start)
+            source = slice(first, first + count)
+            if backwards:
+                source = slice(-1 - first, -1 - first - count, -1)
+        yield slice(start - span.start, start - span.start + count), source
+        start += count
 
 
 def parse_axes(axes: Any, ndim: int) -> list[int]:

@@ -1,20 +1,20 @@
 """Cutting an array into tiles, and running them here or on an executor."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, nullcontext
-from functools import partial
 from itertools import product
 from math import ceil, prod
+from typing import NamedTuple
 
 import numpy as np
 
-from .progress import Progress
-from .samples import Masked
-from .settings import Settings
+from ..progress import Progress
+from ..samples import Masked
+from ..settings import Settings
 from .tiles import Tile
-from .tiling.windows import Box
+from .windows import Box
 
 # Tiles are large enough to hide Python's overhead, and small enough to stay in the cache.
 _KERNEL_TILE = 2**18
@@ -25,92 +25,108 @@ _TILES_IN_FLIGHT = 64
 _EXECUTOR_SHARES = 8
 _HEAD = 256
 
-_Jobs = Sequence[tuple[Box, Callable[[], Tile]]]
+
+class _Sweep(NamedTuple):
+    """One pass over the data."""
+
+    settings: Settings
+    number: int
+    data: Masked
+    trust: np.ndarray | None
+    result: Masked
+    previous: dict[tuple[int, ...], Masked]
+    """For a sequential method, the last outputs so far of the lines of each box."""
+
+    def job(self, box: Box) -> tuple[Tile, int, np.ndarray | None]:
+        """The arguments of ``Tile.run``."""
+        tile = Tile(self.settings, self.data, box, self.previous.get(_lines_of(box)))
+        return tile, self.number, tile.covering(self.trust)
+
+    def run(self, box: Box) -> Box:
+        Tile.run(*self.job(box), out=self.result.at(box))
+        return box
+
+    def store(self, box: Box, result: Masked) -> None:
+        for whole, part in zip(self.result, result, strict=True):
+            if whole is not None:
+                whole[box] = part
 
 
 def tile_windows(settings: Settings) -> int:
     """The most windows that one tile should hold."""
-    if not settings.compiled:
-        # One batch a tile, so that progress is known as closely as it can be. Along a line,
-        # feedback runs one circuit at a time.
-        return 1 if settings.method == "feedback" else settings.batch_size
-    sliding = (
-        settings.method == "feedback"
-        and settings.shots == 1
-        and settings.window.shape[-1] == settings.window.size
-    )
-    work = 1 if sliding else settings.window.size + (settings.shots or 0)
-    return min(_KERNEL_TILE, _KERNEL_WORK // work)
+    method, target = settings.method, settings.target
+    if target.closed_form:
+        return min(_KERNEL_TILE, _KERNEL_WORK // method.work(target.shots or 0))
+    # One batch a tile, so that progress is known as closely as it can be.
+    return 1 if method.sequential else target.batch_size
 
 
 def run_passes(
     settings: Settings, data: Masked, output: Masked, executor: Executor | None, progress: Progress
 ) -> None:
     """Filter ``data`` into ``output``."""
-    shape, threads = data.samples.shape, 1
-    if settings.compiled and executor is None:
+    shape, threads, trust = data.samples.shape, 1, None
+    sequential, passes = settings.method.sequential, len(settings.method.passes)
+    if settings.target.closed_form and executor is None:
+        if data.samples.size <= min(tile_windows(settings), _SMALLEST_SHARE):
+            # Cutting would cost more than the work, so one tile serves every pass.
+            tile = Tile(settings, data, tuple([slice(0, n) for n in shape]))
+            for number in range(passes):
+                out = output if number == passes - 1 else None
+                trust = tile.run(number, tile.covering(trust), out).samples
+                progress.advance(trust.size)
+            return
         from numba import get_num_threads
 
         threads = get_num_threads()
-    feedback = settings.method == "feedback"
-    guessing = feedback and settings.shots == 1 and threads > 1
+    guessing = sequential and settings.target.shots == 1 and threads > 1
     *lines, pieces = _cuts(settings, shape, threads, spread=executor is not None)
     # The boxes of one round do not wait for each other.
-    if feedback and not guessing:
+    if sequential and not guessing:
         rounds = [list(product(*lines, [piece])) for piece in pieces]
     else:
         rounds = [list(product(*lines, pieces))]
 
     threaded = threads > 1 and len(rounds[0]) > 1
     with ThreadPoolExecutor(threads - 1) if threaded else nullcontext() as helpers:
-        trust = None
-        for number in range(settings.num_passes):
-            last = number == settings.num_passes - 1
-            target = output if last else Masked(np.empty(shape, np.float32), None)
-            cut = partial(Tile.cut, settings, number, data, trust)
-            previous: dict[tuple[int, ...], Masked] = {}
+        for number in range(passes):
+            result = output if number == passes - 1 else Masked(np.empty(shape, np.float32), None)
+            sweep = _Sweep(settings, number, data, trust, result, {})
             for boxes in rounds:
-                jobs = [(box, partial(cut, box, previous.get(_lines_of(box)))) for box in boxes]
                 if executor is not None:
-                    finished = _on_executor(target, jobs, executor)
+                    finished = _on_executor(sweep, boxes, executor)
                 elif helpers is not None:
-                    finished = _on_threads(target, jobs, helpers)
+                    finished = _on_threads(sweep, boxes, helpers)
                 else:
-                    finished = (_run_here(target, *job) for job in jobs)
+                    finished = (sweep.run(box) for box in boxes)
                 with closing(finished):
                     for box in finished:
-                        progress.advance(target.samples[box].size)
-                for box in boxes if feedback and len(pieces) > 1 else ():
-                    before = previous.get(_lines_of(box))
+                        progress.advance(result.samples[box].size)
+                for box in boxes if sequential and len(pieces) > 1 else ():
+                    before = sweep.previous.get(_lines_of(box))
                     if guessing and before is not None:
-                        _mend(target, box, partial(cut, previous=before))
-                    previous[_lines_of(box)] = target.at(box).last_real(before)
-            trust = target.samples
+                        _mend(sweep, box)
+                    sweep.previous[_lines_of(box)] = result.at(box).last_real(before)
+            trust = result.samples
 
 
 def _lines_of(box: Box) -> tuple[int, ...]:
     return tuple(part.start for part in box[:-1])
 
 
-def _store(target: Masked, box: Box, result: Masked) -> None:
-    target.samples[box] = result.samples
-    if target.mask is not None:
-        target.mask[box] = result.mask
-
-
-def _mend(target: Masked, box: Box, cut: Callable[[Box], Tile]) -> None:
-    """Correct a box that feedback began from a guessed reference; ``cut`` knows the true one.
+def _mend(sweep: _Sweep, box: Box) -> None:
+    """Correct a box that began from a guessed reference, now that the true one is known.
 
     Two runs that draw the same shots agree for good once they have had the same output, and with
     one shot that takes a few samples. So threads can share a single line, with no other result.
     """
     head = (*box[:-1], slice(box[-1].start, min(box[-1].start + _HEAD, box[-1].stop)))
-    true = cut(head).run()
-    ends = true.at(np.s_[..., -1:]), target.at(head).at(np.s_[..., -1:])
+    true = Tile.run(*sweep.job(head))
+    ends = true.at(np.s_[..., -1:]), sweep.result.at(head).at(np.s_[..., -1:])
     if (ends[0].real() & (ends[0].samples == ends[1].samples)).all():
-        _store(target, head, true)
+        sweep.store(head, true)
     else:
-        cut(box).run(out=target.at(box))
+        sweep.run(box)
 
 
 def _cuts(
@@ -120,18 +136,18 @@ def _cuts(
     windows, extents = tile_windows(settings), [1] * len(shape)
     if spread:
         windows = min(windows, ceil(prod(shape) / _EXECUTOR_SHARES))
-    if settings.compiled:
-        # Each thread holds a few arrays of its tile's size. With the output, and the robust
-        # method's trust, they must stay under three float64 copies of the input.
-        shares = (4 if settings.method == "robust" else 2) * threads
+    if settings.target.closed_form:
+        # Each thread holds a few arrays of its tile's size. With the output, and the trust
+        # between passes, they must stay under three float64 copies of the input.
+        shares = (4 if len(settings.method.passes) > 1 else 2) * threads
         windows = min(windows, max(ceil(prod(shape) / shares), _SMALLEST_SHARE))
         # A tile thinner than the window would be mostly margin.
         thick = [min(n, k) for n, k in zip(shape, settings.window.shape, strict=True)]
         extents = thick if prod(thick) <= windows else extents
-    elif settings.method == "feedback":
+    elif settings.method.sequential:
         # Only different lines can share a batch of circuits. A worker takes its lines whole.
         lines = ceil(prod(shape[:-1]) / (_EXECUTOR_SHARES if spread else 1))
-        _grow(extents, shape[:-1], min(lines, settings.batch_size))
+        _grow(extents, shape[:-1], min(lines, settings.target.batch_size))
         extents[-1] = shape[-1] if spread else 1
     _grow(extents, shape, windows)
     return [
@@ -148,23 +164,18 @@ def _grow(extents: list[int], shape: tuple[int, ...], volume: int) -> None:
         extents[axis] = ceil(shape[axis] / ceil(shape[axis] / max(extents[axis], room)))
 
 
-def _run_here(target: Masked, box: Box, cut: Callable[[], Tile]) -> Box:
-    cut().run(out=target.at(box))
-    return box
-
-
-def _on_threads(target: Masked, jobs: _Jobs, helpers: Executor) -> Generator[Box, None, None]:
-    """Run the tiles into ``target``, and yield their boxes as they finish.
+def _on_threads(sweep: _Sweep, boxes: list[Box], helpers: Executor) -> Generator[Box, None, None]:
+    """Run the tiles, and yield their boxes as they finish.
 
     This thread takes each tile that no helper has begun. Were it to sleep instead, the system
     would often leave two helpers on one core for the few milliseconds that a call lasts.
     """
-    futures = [helpers.submit(_run_here, target, *job) for job in jobs]
+    futures = [helpers.submit(sweep.run, box) for box in boxes]
     begun: deque[Future] = deque()
     try:
-        for future, job in zip(futures, jobs, strict=True):
+        for future, box in zip(futures, boxes, strict=True):
             if future.cancel():
-                yield _run_here(target, *job)
+                yield sweep.run(box)
             else:
                 begun.append(future)
             while begun and (begun[0].done() or future is futures[-1]):
@@ -174,15 +185,15 @@ def _on_threads(target: Masked, jobs: _Jobs, helpers: Executor) -> Generator[Box
             future.cancel()
 
 
-def _on_executor(target: Masked, jobs: _Jobs, executor: Executor) -> Generator[Box, None, None]:
+def _on_executor(sweep: _Sweep, boxes: list[Box], executor: Executor) -> Generator[Box, None, None]:
     """The same for workers that may be on other machines, with few tiles under way at once."""
     waiting: deque[tuple[Box, Future]] = deque()
     try:
-        for number, (box, cut) in enumerate(jobs, 1):
-            waiting.append((box, executor.submit(Tile.run, cut())))
-            while waiting and (len(waiting) >= _TILES_IN_FLIGHT or number == len(jobs)):
+        for number, box in enumerate(boxes, 1):
+            waiting.append((box, executor.submit(Tile.run, *sweep.job(box))))
+            while waiting and (len(waiting) >= _TILES_IN_FLIGHT or number == len(boxes)):
                 box, future = waiting.popleft()
-                _store(target, box, future.result())
+                sweep.store(box, future.result())
                 yield box
     finally:
         for _, future in waiting:

@@ -9,7 +9,7 @@ import pennylane as qml
 import pytest
 
 from pennylane_qara import StreamingFilter, qara_filter
-from pennylane_qara.filters import schedule
+from pennylane_qara.filters.tiling import schedule
 from tests import oracles
 from tests.filters.test_stream import each_method, streamed
 

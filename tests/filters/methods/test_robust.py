@@ -7,18 +7,20 @@ from skimage.data import grass, gravel
 from pennylane_qara import qara_filter
 from tests import oracles
 from tests.benchmarks import scenarios
+from tests.filters.methods.plain_robust import robust_filter
 
 
 @pytest.mark.parametrize("missing", [0, 0.25])
 @pytest.mark.parametrize("mode", ["reflect", "constant", "wrap"])
 @pytest.mark.parametrize(("shape", "size"), [(80, 2), (80, 5), (80, 8), ((9, 9), 3)])
-def test_kernels_equal_real_circuits(shape, size, mode, missing):
+def test_kernels_and_real_circuits_follow_the_definition(shape, size, mode, missing):
     data = oracles.spiky(shape, seed=size, missing=missing)
     compiled, circuits = (
         qara_filter(data, size, mode=mode, tolerance=3, device=device)
         for device in ("qara.qubit", "lightning.qubit")
     )
     np.testing.assert_array_equal(compiled, circuits)
+    np.testing.assert_array_equal(compiled, robust_filter(data, size, 3, mode))
     assert (compiled != data).sum() > 5
 
 

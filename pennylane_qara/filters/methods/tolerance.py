@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .samples import Levels, Masked, to_levels
-from .tiling.windows import Window
+from ..samples import Levels, Masked, to_levels
+from ..tiling.windows import Window
 
 _PROBES = 2**13
 

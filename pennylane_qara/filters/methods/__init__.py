@@ -1,0 +1,30 @@
+"""The methods. Nothing outside this folder knows one by name."""
+
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from ... import _checks
+from ..tiling.windows import Window
+from .base import Method
+
+# Each is the class of this name in the module of the same name, loaded on first use with Numba.
+_NAMES = ("robust", "feedback", "mean")
+
+
+def parse(name: Any, window: Window, **arguments: Any) -> Method:
+    """The method of this name, with those of the ``arguments`` that the user gave."""
+    method = _load(_checks.choice("method", name, _NAMES))
+    given = {argument: value for argument, value in arguments.items() if value is not None}
+    for argument in given:
+        if argument not in method.arguments:
+            takers = " or ".join(repr(n) for n in _NAMES if argument in _load(n).arguments)
+            raise ValueError(
+                f"method {name!r} would ignore {argument}; leave it out, or use method {takers}."
+            )
+    return method(window, **given)
+
+
+@cache
+def _load(name: str) -> type[Method]:
+    return getattr(import_module(f".{name}", __name__), name.title())

@@ -1,0 +1,102 @@
+"""The samples that a stream holds, and the tiles that they allow."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..samples import Masked, joined
+from ..settings import Settings
+from .schedule import tile_windows
+from .tiles import Tile
+
+
+class Backlog(NamedTuple):
+    """All that a stream knows. Steps write only to parts of its arrays that do not count yet."""
+
+    settings: Settings
+    done: tuple[int, ...]
+    """How many windows each pass has finished."""
+    trust: np.ndarray
+    """Beside the held samples, a row of results for each pass but the last."""
+    held: Masked | None = None
+    start: int = 0
+    """The position of the first sample that is still held."""
+    outputs: Masked | None = None
+    """Room for the outputs that have not been returned, and for those of all samples received."""
+    previous: Masked | None = None
+    running: tuple[int, int, list[np.ndarray]] | None = None
+    """The pass and the end of a tile that is under way, and its finished batches of circuits."""
+    ended: bool = False
+
+    @classmethod
+    def empty(cls, settings: Settings) -> Self:
+        passes = len(settings.method.passes)
+        return cls(settings, (0,) * passes, np.empty((passes - 1, 0), np.float32))
+
+    @property
+    def received(self) -> int:
+        return self.start + (0 if self.held is None else len(self.held.samples))
+
+    def extended(self, chunk: Masked) -> Self:
+        held = joined([chunk] if self.held is None else [self.held, chunk])
+        trust = np.zeros((len(self.trust), len(held.samples)), np.float32)
+        trust[:, : self.trust.shape[1]] = self.trust
+        outputs = None if self.outputs is None else joined([self.outputs, chunk])
+        return self._replace(held=held, trust=trust, outputs=outputs)
+
+    def due(self) -> list[int]:
+        """How many windows each pass can add with the samples that have arrived."""
+        window = self.settings.window
+        (before,), (size,) = window.before, window.shape
+        # The first window also waits for the samples that its left side mirrors.
+        mirrored = {"reflect": before, "mirror": before + 1}.get(window.mode, 0)
+        known, due = self.received, []
+        for done in self.done:
+            if not self.ended:
+                known = max(known - (size - 1 - before), 0) if known >= mirrored else 0
+            due.append(known - done)
+        return due
+
+    def begun(self, due: list[int]) -> Self:
+        """This backlog with a tile under way: unless it has one, of the earliest pass with work."""
+        if self.running is not None or self.held is None:
+            return self
+        number = next(number for number, windows in enumerate(due) if windows)
+        stop = self.done[number] + min(due[number], tile_windows(self.settings))
+        waiting = np.s_[self.done[-1] - self.start :]
+        outputs = self.outputs or self.held.at(waiting).apply(np.zeros_like)
+        return self._replace(running=(number, stop, []), outputs=outputs)
+
+    def stepped(self) -> Self:
+        """This backlog after the tile that is under way."""
+        assert self.running
+        assert self.held
+        assert self.outputs
+        (number, stop, finished), previous = self.running, self.previous
+        box = (slice(self.done[number] - self.start, stop - self.start),)
+        tile = Tile(self.settings, self.held, box, previous, self.start)
+        trust = tile.covering(self.trust[number - 1]) if number else None
+        if number < len(self.trust):
+            out = Masked(self.trust[number][box], None)
+        else:
+            first = self.received - len(self.outputs.samples)
+            out = self.outputs.at(np.s_[self.done[-1] - first : stop - first])
+        tile.run(number, trust, out, finished)
+        if self.settings.method.sequential:
+            previous = out.last_real(previous)
+        done = (*self.done[:number], stop, *self.done[number + 1 :])
+        return self._replace(done=done, previous=previous, running=None)
+
+    def emptied(self) -> tuple[np.ndarray, Self]:
+        """The outputs that are ready, and this backlog with only what later windows can see."""
+        if self.held is None:
+            return np.empty(0), self
+        outputs = self.outputs or self.held.at(np.s_[:0])
+        ready = max(len(outputs.samples) - (self.received - self.done[-1]), 0)
+        drop = max(self.done[-1] - self.settings.window.size - self.start, 0)
+        return outputs.at(np.s_[:ready]).to_array(), self._replace(
+            held=self.held.at(np.s_[drop:]).apply(np.ndarray.copy),
+            trust=self.trust[:, drop:].copy(),
+            start=self.start + drop,
+            outputs=None,
+        )

@@ -1,0 +1,102 @@
+"""A stream's short cut for samples that come one at a time, on the closed form."""
+
+from math import isfinite
+from typing import Any, Self
+
+import numpy as np
+
+from ..samples import Masked, to_levels
+from .backlog import Backlog
+from .frame import Frame
+from .tiles import read_only, source_for
+
+_ROOM = 1024
+
+
+class Trickle:
+    """A backlog with room to grow in place, and each pass's arguments made once."""
+
+    @classmethod
+    def after(cls, backlog: Backlog) -> Self | None:
+        """The short cut, if the backlog is past the signal's start and holds ordinary numbers."""
+        settings, held, previous = backlog.settings, backlog.held, backlog.previous
+        if not settings.target.closed_form or held is None or held.mask is not None:
+            return None
+        if backlog.done[-1] < settings.window.shape[0] or not held.samples.dtype.isnative:
+            return None
+        if held.samples.itemsize > 8 or (previous and not previous.real()[0]):
+            return None
+        levels, exponent = to_levels(held, previous or held)
+        if exponent or any(part.low is not None for part in levels):
+            return None
+        return cls(backlog, held.samples, levels[0].high, float(levels[1].high[0]))
+
+    def __init__(self, backlog: Backlog, held: np.ndarray, levels: np.ndarray, last: float) -> None:
+        (window, _, method, self._target), self._first = backlog.settings, backlog
+        self._samples = np.concatenate([held, held[:1].repeat(_ROOM)], dtype=held.dtype)
+        self._levels = np.concatenate([levels, np.empty(_ROOM)])
+        self._trust = np.zeros((len(backlog.trust), len(self._samples)), np.float32)
+        self._trust[:, : len(held)] = backlog.trust
+        self._place, self._reference = np.empty(1, np.intp), np.zeros((2, 1))
+        kind = held.dtype.type
+        self._kinds = {np.float64: {kind, float}, np.int64: {kind, int}}.get(kind, {kind})
+        # Between these, and at zero, a sample is its own level.
+        self._range = 2.0**-500, 2.0**980 if held.dtype.kind == "f" else 2.0**53
+        # The samples held, and the place and level of the last real output: one atomic write.
+        self._now = len(held), -1, last
+
+        self._passes, rule = [], method.rule(0)
+        earlier = self._reference if method.sequential else None
+        for number, done in enumerate(backlog.done):
+            starts, positions = np.empty((2, 1), np.int64)
+            offsets = window.steps[:, 0].copy()
+            frame = Frame(
+                read_only(self._levels), None, starts, 1, offsets, window.centre, positions
+            )
+            arguments = frame, rule, earlier, source_for(self._target, number)
+            earlier = self._trust[number] if number < len(self._trust) else None
+            lag, run = backlog.received - done, method.passes[number].run
+            self._passes.append((run, arguments, starts.data, positions.data, lag, earlier))
+
+    def push(self, sample: Any) -> np.ndarray | None:
+        """The one output that ``sample`` makes ready, or ``None`` if it must go the long way."""
+        given = type(sample)
+        if (given is np.ndarray and sample.shape == (1,)) or (given is list and len(sample) == 1):
+            sample = sample[0]
+        count, last_place, last = self._now
+        if type(sample) not in self._kinds or count == len(self._levels):
+            return None
+        if type(sample) is int and sample.bit_length() > 53:
+            return None
+        level, (least, most) = float(sample), self._range
+        if not isfinite(level):
+            level = np.nan
+        elif level and not least < abs(level) < most:
+            return None
+        if not self._target.closed_form:
+            return None
+        self._samples[count], self._levels[count], self._reference[0, 0] = sample, level, last
+        for run, arguments, starts, positions, lag, trust in self._passes:
+            starts[0] = at = count - lag
+            positions[0] = self._first.start + at
+            run(*arguments, self._place if trust is None else trust[at : at + 1])
+        place = self._place.item()
+        if isfinite(level := self._levels.item(place)):
+            last_place, last = place, level
+        output = self._samples[place : place + 1].copy()
+        self._now = count + 1, last_place, last
+        return output
+
+    def backlog(self) -> Backlog:
+        """The same state, in the general form."""
+        first, (count, place, _) = self._first, self._now
+        added, previous = first.start + count - first.received, first.previous
+        if previous and place >= 0:
+            previous = Masked(self._samples[place : place + 1].copy(), None)
+        return first._replace(
+            done=tuple(done + added for done in first.done),
+            trust=self._trust[:, added:count].copy(),
+            held=Masked(self._samples[added:count].copy(), None),
+            start=first.start + added,
+            previous=previous,
+        )

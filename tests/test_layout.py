@@ -1,0 +1,48 @@
+"""The separations that docs/contributing.md promises."""
+
+import ast
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pennylane_qara
+
+ROOT = Path(pennylane_qara.__file__).parent
+TREES = {
+    ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): ast.parse(path.read_bytes())
+    for path in ROOT.rglob("*.py")
+}
+
+
+def imports(module):
+    """Each module of ours that ``module`` imports, with the name that it takes from it, if any."""
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+            for alias in node.names:
+                whole = {f"{base}.{alias.name}", f"{base}.{alias.name}.__init__"} & TREES.keys()
+                source = base if base in TREES else f"{base}.__init__"
+                yield (whole.pop(), "") if whole else (source, alias.name)
+
+
+def test_imports_make_no_circle():
+    graph = {module: {source for source, _ in imports(module)} for module in TREES}
+    assert set(TopologicalSorter(graph).static_order()) == TREES.keys()
+
+
+def test_no_module_imports_anothers_private_name():
+    assert not [(m, name) for m in TREES for _, name in imports(m) if name.startswith("_")]
+
+
+def test_execution_knows_no_filter():
+    sources = {source for m in TREES if ".execution." in m for source, _ in imports(m)}
+    assert sources
+    assert not [source for source in sources if ".filters." in source]
+
+
+def test_only_the_methods_compare_a_methods_name():
+    for module in (name for name in TREES if ".methods." not in name):
+        comparisons = [node for node in ast.walk(TREES[module]) if isinstance(node, ast.Compare)]
+        for text in map(ast.unparse, comparisons):
+            assert "'robust'" not in text, module
+            assert "'feedback'" not in text, module
