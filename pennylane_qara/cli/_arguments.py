@@ -2,16 +2,17 @@
 
 import argparse
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 PROGRAM = "pennylane-qara"
 
 _DESCRIPTION = """\
-Remove impulse noise and scratches from a PNG, TIFF, JPEG or .npy file with the
+Remove impulse noise and scratches from PNG, TIFF, JPEG or .npy files with the
 quantum amplitude redistribution algorithm (QARA). Colour is filtered channel by
-channel and a TIFF page by page. Alpha, bit depth, orientation, ICC profile and
-resolution are kept."""
+channel and a TIFF page by page. Alpha, bit depth, no-data and metadata are kept,
+and a note names whatever is not."""
 
 _EXAMPLES = f"""\
 examples:
@@ -22,7 +23,20 @@ examples:
   run the paper's filter, with one measurement a window:
     {PROGRAM} in.png out.png --size 1x8 --method feedback --shots 1 --seed 0
   run the circuits gate by gate, on a small image:
-    {PROGRAM} crop.png clean.png --device default.qubit"""
+    {PROGRAM} crop.png clean.png --device default.qubit
+  remove only the hot pixels, from every image in a folder:
+    {PROGRAM} frames --output-dir cleaned --outliers high"""
+
+_FILTER_OPTIONS = (
+    "method",
+    "device",
+    "shots",
+    "seed",
+    "tolerance",
+    "max_circuits",
+    "outliers",
+    "fill",
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -53,22 +67,65 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _number(text: str) -> int | float:
+    try:
+        # A float would round a 64-bit integer.
+        return int(text) if re.fullmatch(r"[-+]?\d{1,20}", text) else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no number") from None
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """The arguments. Without ``output_dir``, ``files`` are the input and the output."""
+    words = list(argv)
+    # Split here, because argparse loses track of "--" when options stand between the files.
+    end = words.index("--") if "--" in words else len(words)
+    options: list[str] = []
+    for word in words[:end]:
+        if options and len(options[-1]) > 2 and "--nodata".startswith(options[-1]):
+            options[-1] += f"={word}"  # or -3.4e38 and -inf would be taken for options
+        else:
+            options.append(word)
+    parser = build_parser()
+    arguments = parser.parse_intermixed_args(options)
+    arguments.files = [*arguments.files, *map(Path, words[end + 1 :])]
+    if arguments.output_dir and not arguments.files:
+        parser.error("--output-dir needs at least one FILE")
+    if not arguments.output_dir and len(arguments.files) != 2:
+        parser.error("give INPUT and OUTPUT, or any number of files and --output-dir DIR")
+    return arguments
+
+
+def filter_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for ``qara_filter``."""
+    options = {name: getattr(arguments, name) for name in _FILTER_OPTIONS}
+    return {name: value for name, value in options.items() if value is not None}
+
+
 def build_parser() -> argparse.ArgumentParser:
     """The parser. Its filter options have the names and defaults of ``qara_filter``'s."""
     parser = _Parser(
         prog=PROGRAM,
-        usage="%(prog)s INPUT OUTPUT [options]",
+        usage="%(prog)s INPUT OUTPUT [options]\n   or: %(prog)s FILE... --output-dir DIR [options]",
         description=_DESCRIPTION,
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("input", metavar="INPUT", type=Path, help="the file to clean")
     add(
-        "output",
-        metavar="OUTPUT",
+        "files",
+        nargs="*",
         type=Path,
-        help="the file to write, which may be INPUT; its extension sets the format",
+        metavar="INPUT OUTPUT",
+        help="the file to clean and the file to write, which may be the same; "
+        "OUTPUT's extension sets the format",
+    )
+    add(
+        "--output-dir",
+        type=Path,
+        metavar="DIR",
+        help="clean each FILE, or the images in it if it is a folder, into DIR "
+        "under the same name and in the same format",
     )
     add(
         "--size",
@@ -105,6 +162,30 @@ def build_parser() -> argparse.ArgumentParser:
         "(default: estimated for each channel and page)",
     )
     add(
+        "--outliers",
+        choices=("both", "high", "low"),
+        help="for robust, which outliers to replace (default: both)",
+    )
+    add(
+        "--fill",
+        choices=("sample", "mean"),
+        help="for robust, what replaces an outlier: a sample of its window, or their weighted "
+        "mean (default: sample)",
+    )
+    add(
+        "--nodata",
+        type=_number,
+        metavar="X",
+        help="a value that marks samples without data, which take no part and stay as they are "
+        "(default: only what the file declares)",
+    )
+    add(
+        "--mask",
+        type=Path,
+        metavar="FILE",
+        help="also save which pixels were replaced, as PNG, TIFF or .npy",
+    )
+    add(
         "--compare",
         type=Path,
         metavar="FIGURE",
@@ -123,7 +204,7 @@ def build_parser() -> argparse.ArgumentParser:
         type=_count,
         default=1_000_000_000,
         metavar="N",
-        help="the most pixels that INPUT may have, all pages together (default: %(default)s)",
+        help="the most pixels that an input may have, all pages together (default: %(default)s)",
     )
     add("--version", action=_Version, nargs=0, help="show the version and exit")
     return parser

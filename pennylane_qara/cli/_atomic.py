@@ -26,6 +26,17 @@ def check_writable(path: Path) -> None:
             pass
 
 
+def check_apart(role: str, path: Path, *others: Path) -> None:
+    """Fail if writing ``path`` would overwrite one of the other files."""
+    for other in others:
+        with explained("read", other):
+            # samefile knows about file systems that ignore case, but needs both files to exist.
+            both_exist = path.exists() and other.exists()
+            is_same = path.samefile(other) if both_exist else path.resolve() == other.resolve()
+        if is_same:
+            raise CommandError(f"{role} would overwrite '{other}'; give it another name")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A new file that takes the place of ``path`` once the block has ended without error."""

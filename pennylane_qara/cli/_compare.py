@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..plotting import plot_images, plot_signals
-from ._atomic import check_writable, replacing
+from ._atomic import check_apart, check_writable, replacing
 from ._cleaning import copy_of, planes
 from ._errors import CommandError
 from ._formats.page import Page
+from ._nodata import invalid
 
 _EXTENSIONS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
 _LONGEST_SIDE = 1500
@@ -24,11 +25,7 @@ def check_figure(path: Path, *others: Path) -> None:
     if path.suffix.lower() not in _EXTENSIONS:
         raise CommandError(f"the figure '{path}' must end in one of {', '.join(_EXTENSIONS)}")
     check_writable(path)
-    for other in others:
-        # samefile knows about file systems that ignore case, but needs both files to exist.
-        both_exist = path.exists() and other.exists()
-        if path.samefile(other) if both_exist else path.resolve() == other.resolve():
-            raise CommandError(f"the figure would overwrite '{other}'; give it another name")
+    check_apart("the figure", path, *others)
     try:
         import_module("matplotlib.figure")
     except ImportError as error:
@@ -73,7 +70,9 @@ def _median(page: Page, window: tuple[int, ...]) -> Page:
 
 
 def _draw_images(figure: Any, pages: dict[str, Page]) -> None:
-    images = {title: _as_shown(page) for title, page in pages.items()}
+    absent = invalid(pages["Input"])
+    pages = {title: page.painted() for title, page in pages.items()}
+    images = {title: _as_shown(page, absent) for title, page in pages.items()}
     _, median, _ = images.values()
     rows, columns, channels = median.shape
     vmin, vmax = 0.0, 1.0
@@ -93,12 +92,14 @@ def _draw_images(figure: Any, pages: dict[str, Page]) -> None:
     plot_images(images, axes=figure.subplots(1, 3), vmin=vmin, vmax=vmax)
 
 
-def _as_shown(page: Page) -> NDArray[Any]:
-    """Grey or RGB and perhaps alpha, as floats with white at 1."""
+def _as_shown(page: Page, absent: NDArray[np.bool_] | None) -> NDArray[Any]:
+    """Grey or RGB and perhaps alpha, as floats with white at 1, and NaN for no data."""
     pixels = page.upright()
     # Skipping pixels keeps the share of impulses, where averaging would hide them.
     step = math.ceil(max(pixels.shape[:2]) / _LONGEST_SIDE)
     pixels = pixels[::step, ::step].astype(float)
+    if absent is not None:
+        pixels[page.upright(absent)[::step, ::step].all(axis=2)] = np.nan
     if page.pixels.dtype.kind != "f":
         pixels /= 2 ** (page.bits - (page.pixels.dtype.kind == "i")) - 1
 

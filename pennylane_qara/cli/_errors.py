@@ -9,8 +9,14 @@ class CommandError(Exception):
     """A failure whose message tells the user its cause."""
 
 
+class ExplainedError(CommandError):
+    """A failure whose message is whole, so that no outer step takes the blame for it."""
+
+
 def reason(error: BaseException) -> str:
     """What went wrong, without the error number and path that ``OSError`` adds."""
+    if isinstance(error, MemoryError):
+        return f"not enough memory ({error})" if str(error) else "not enough memory"
     return getattr(error, "strerror", None) or str(error) or type(error).__name__
 
 
@@ -22,7 +28,7 @@ def explained(action: str, path: Path) -> Iterator[None]:
     """
     try:
         yield
-    except MemoryError:
+    except ExplainedError:
         raise
     except Exception as error:
-        raise CommandError(f"cannot {action} '{path}': {reason(error)}") from error
+        raise ExplainedError(f"cannot {action} '{path}': {reason(error)}") from error

@@ -1,10 +1,12 @@
-"""The entry point: turn every outcome into one line and an exit status."""
+"""The entry point: turn every outcome into lines of text and an exit status."""
 
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 
-from ._arguments import PROGRAM, build_parser
-from ._errors import CommandError
+from ._arguments import parse
+from ._console import say, tell
+from ._errors import CommandError, reason
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -14,30 +16,30 @@ def main(argv: Sequence[str] | None = None) -> int:
         the exit status: 0 when done, 1 on a failure, 2 for bad usage and 130 after Ctrl-C
     """
     try:
-        arguments = build_parser().parse_args(argv)
+        arguments = parse(sys.argv[1:] if argv is None else argv)
     except SystemExit as stop:
         return int(stop.code or 0)
 
     try:
-        # Imported late, so that --help and --version do not wait for NumPy.
-        from ._command import run
-
-        summary, notes = run(arguments)
-    except CommandError as error:
-        _tell(f"error: {error}")
-        return 1
-    except MemoryError:
-        _tell(f"error: not enough memory for '{arguments.input}' with this --size")
+        return _run(arguments)
+    except (CommandError, MemoryError) as error:
+        tell(f"error: {reason(error)}")
         return 1
     except KeyboardInterrupt:
-        _tell("interrupted")
+        tell("interrupted")
         return 130
 
+
+def _run(arguments: Namespace) -> int:
+    # Imported late, so that --help and --version do not wait for NumPy.
+    from ._batch import clean_files
+    from ._job import clean_file
+
+    if arguments.output_dir:
+        return 0 if clean_files(arguments) else 1
+    source, target = arguments.files
+    summary, notes = clean_file(source, target, arguments)
     for note in notes:
-        _tell(f"note: {note}")
-    print(summary)
+        tell(f"note: {note}")
+    say(summary)
     return 0
-
-
-def _tell(message: str) -> None:
-    print(f"{PROGRAM}:", *message.splitlines(), file=sys.stderr)

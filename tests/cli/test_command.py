@@ -17,7 +17,8 @@ from PIL import Image
 
 import pennylane_qara as qara
 from pennylane_qara.cli import main
-from pennylane_qara.cli._arguments import build_parser
+from pennylane_qara.cli._arguments import build_parser, parse
+from tests.cli.tiffs import write_by_hand
 
 CLEAN = np.full((12, 16), 100)
 
@@ -57,6 +58,18 @@ def test_the_defaults_are_the_librarys():
     parameters = inspect.signature(qara.qara_filter).parameters
     for name in ("method", "device", "shots", "seed", "tolerance", "max_circuits"):
         assert defaults[name] == parameters[name].default
+
+
+def test_outliers_and_fill_reach_the_filter(run, speckled, monkeypatch):
+    given = {}
+
+    def record(input, size, **options):
+        given.update(options)
+        return input, np.zeros(input.shape, bool)
+
+    monkeypatch.setattr("pennylane_qara.filters.arrays.qara_filter", record)
+    run("in.png", "out.png", "--outliers", "low", "--fill", "mean")
+    assert (given["outliers"], given["fill"]) == ("low", "mean")
 
 
 def test_a_signal_is_filtered_along_its_length(run):
@@ -180,7 +193,7 @@ def test_the_examples_in_the_help_parse(capsys):
     assert main(["--help"]) == 0
     examples = re.findall(r"^ +pennylane-qara (.*)", capsys.readouterr().out, re.MULTILINE)
     sizes = [build_parser().parse_args(example.split()).size for example in examples]
-    assert sizes == [3, (1, 8), (1, 8), 3]
+    assert sizes == [3, (1, 8), (1, 8), 3, 3]
 
 
 @pytest.mark.parametrize("flag", ["--help", "--version"])
@@ -199,3 +212,31 @@ def test_the_installed_script_and_the_module_pass_on_their_status():
     for command in ([script], [sys.executable, "-m", "pennylane_qara"]):
         result = subprocess.run([*command, "absent.png", "out.png"], capture_output=True, text=True)
         assert (result.returncode, len(result.stderr.splitlines())) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "in --si 5 --me mean --d x --sh 2 --se 3 --t 4 --c f --max-c 6 --max-p 7 out",
+        "--size=5 --method mean --device x --shots 2 --seed 3 --tolerance 4 --compare f "
+        "--max-circuits 6 in --max-pixels 7 -- out",
+    ],
+)
+def test_flags_may_be_shortened_and_stand_anywhere(line):
+    found = vars(parse(line.split()))
+    expected = {"size": 5, "method": "mean", "device": "x", "shots": 2, "seed": 3, "tolerance": 4}
+    expected |= {"compare": Path("f"), "max_circuits": 6, "max_pixels": 7}
+    assert found.items() >= expected.items()
+    assert found["files"] == [Path("in"), Path("out")]
+
+
+@pytest.mark.parametrize("preamble", [b"", b"II*\0\x54\x18\x08\0", b"II*\0\x08\0\0\0"])
+def test_dicom_is_called_dicom(refused, preamble):
+    Path("scan.dcm").write_bytes(preamble.ljust(128, b"\0") + b"DICM\2\0\0\0UL\4\0" + bytes(200))
+    assert "it is a DICOM file, which is not supported" in refused("scan.dcm", "out.tif")
+
+
+def test_a_dicom_that_is_a_sound_tiff_too_is_read_as_one(convert):
+    write_by_hand("both.dcm", bytes(120) + b"DICM", (4, 31), 8)
+    assert "its DICOM data are not kept" in convert("both.dcm", "out.png")
+    assert Image.open("out.png").tobytes() == bytes(120) + b"DICM"

@@ -83,3 +83,20 @@ def test_a_failed_figure_does_not_cost_the_result(speckled, monkeypatch, capsys)
     assert main(["in.png", "out.png", "--compare", "figure.png"]) == 1
     assert "'out.png' is written, but cannot write 'figure.png'" in capsys.readouterr().err
     assert sorted(path.name for path in Path().iterdir()) == ["in.png", "out.png"]
+
+
+def test_no_data_is_drawn_as_missing_and_does_not_set_the_scale(run, drawn):
+    pixels = np.tile(np.arange(8, dtype=np.float32), (20, 1))
+    pixels[:8] = -9999
+    np.save("in.npy", pixels)
+    run("in.npy", "out.npy", "--nodata", -9999, "--compare", "figure.png")
+    for ax in drawn:
+        np.testing.assert_array_equal(ax.images[0].get_array().mask, pixels == -9999)
+        assert ax.images[0].get_clim() == (0, 7)
+
+
+def test_a_lut_is_drawn_in_its_colours(run, drawn):
+    green = np.outer([0, 257, 0], np.arange(256))
+    tifffile.imwrite("in.tif", np.full((6, 6), 255, np.uint8), colormap=green)
+    run("in.tif", "out.tif", "--compare", "figure.png")
+    np.testing.assert_array_equal(drawn[2].images[0].get_array()[0, 0], [0, 1, 0, 1])

@@ -178,3 +178,10 @@ def test_a_circular_chain_of_pages_is_refused(refused, noise):
 def test_lab_colour_is_refused_by_name(refused, noise):
     tifffile.imwrite("in.tif", noise((9, 11, 3)), photometric="cielab")
     assert "CIELAB, is not supported" in refused("in.tif", "out.tif")
+
+
+def test_a_preview_is_not_cleaned_in_place_of_its_image(refused, noise):
+    with tifffile.TiffWriter("in.tif") as tiff:
+        tiff.write(noise((8, 8)), subifds=1, subfiletype=1)
+        tiff.write(noise((16, 16)))
+    assert "only previews a sub-image" in refused("in.tif", "out.tif")

@@ -1,5 +1,8 @@
 """JPEG files, through Pillow."""
 
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, BinaryIO
 
@@ -17,6 +20,9 @@ _QUALITY = 95
 _LUMINANCE_STEPS = 369  # the sum of libjpeg's luminance quantisation table at that quality
 _LONGEST_SIDE = 65_500
 _LARGEST_EXIF = 65_527
+# Segments that the encoder writes anew, and the index of further images, which holds offsets.
+_NOT_COPIED = (b"JFIF\0", b"JFXX\0", exif.PREFIX, b"ICC_PROFILE\0", b"MPF\0")
+_SEGMENT_NAMES = {"COM": "comment", "APP13": "IPTC"}
 
 
 def read(file: BinaryIO, max_pixels: int) -> Picture:
@@ -32,7 +38,8 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
     page.resolution = _resolution(image.info, exif.parse(page.exif))
 
     options: dict[str, Any] = {"progressive": "progressive" in image.info}
-    options |= {key: image.info[key] for key in ("comment", "xmp") if key in image.info}
+    segments = [(kind, body) for kind, body in image.applist if _is_copied(kind, body)]
+    options["extra"] = b"".join(_segment(kind, body) for kind, body in segments)
     # Tables finer than the default are kept, so that the quality never drops.
     tables = list(image.quantization.values())
     if sum(tables[0]) < _LUMINANCE_STEPS:
@@ -40,14 +47,18 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
     page.native[NAME] = options
 
     further = "only the main image of this JPEG is kept, not its previews, depth or gain maps"
-    return Picture([page], [further] if "mp" in image.info else [])
+    names = [
+        "XMP" if body.startswith(b"http://ns.adobe.com/x") else _SEGMENT_NAMES.get(kind, kind)
+        for kind, body in segments
+    ]
+    return Picture([page], lambda _: page, [further] if "mp" in image.info else [], names)
 
 
 def obstacle(picture: Picture) -> str | None:
     page = picture.pages[0]
     if len(picture.pages) > 1:
         return f"{len(picture.pages)} pages"
-    if page.pixels.dtype != np.uint8 or page.bits != 8:
+    if page.lut is None and (page.pixels.dtype != np.uint8 or page.bits != 8):
         return page.describe_samples()
     if page.extras:
         return "alpha" if page.alpha_channels else "extra channels"
@@ -65,10 +76,14 @@ def losses(picture: Picture) -> list[str]:
     )
 
 
-def write(picture: Picture, file: BinaryIO) -> None:
+@contextmanager
+def writer(picture: Picture, file: BinaryIO) -> Iterator[Callable[[Page], object]]:
+    yield lambda page: _write(page.painted(), file)
+
+
+def _write(page: Page, file: BinaryIO) -> None:
     from PIL import Image
 
-    page = picture.pages[0]
     rows, columns, channels = page.pixels.shape
     mode = {1: "L", 3: "RGB", 4: "CMYK"}[channels]
     image = Image.frombytes(mode, (columns, rows), page.with_black_at_zero().tobytes())
@@ -78,6 +93,16 @@ def write(picture: Picture, file: BinaryIO) -> None:
     if block := exif.block_for(page):
         options["exif"] = exif.PREFIX + block
     image.save(file, "JPEG", icc_profile=page.icc_profile, **options)
+
+
+def _is_copied(kind: str, body: bytes) -> bool:
+    # Adobe's segment says how the colours are coded, which is the encoder's to say.
+    return not body.startswith(b"Adobe" if kind == "APP14" else _NOT_COPIED)
+
+
+def _segment(kind: str, body: bytes) -> bytes:
+    marker = 0xFFFE if kind == "COM" else 0xFFE0 + int(kind.removeprefix("APP"))
+    return struct.pack(">HH", marker, len(body) + 2) + body
 
 
 def _resolution(info: dict[Any, Any], tags: Any) -> Resolution | None:

@@ -2,13 +2,16 @@
 
 import math
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 
 from .._errors import CommandError
 from . import exif
-from .page import Page, Picture, check_pixel_count
+from .page import Page, Picture, check_pixel_count, placeholder, present
 
 NAME = "NumPy"
 EXTENSIONS = (".npy",)
@@ -18,9 +21,9 @@ SIGNATURES = (b"\x93NUMPY",)
 def read(file: BinaryIO, max_pixels: int) -> Picture:
     major, _ = np.lib.format.read_magic(file)
     if major == 1:
-        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
     else:
-        shape, _, dtype = np.lib.format.read_array_header_2_0(file)
+        shape, is_fortran, dtype = np.lib.format.read_array_header_2_0(file)
     if dtype.hasobject:
         raise CommandError("it holds pickled Python objects, which are never loaded")
     if dtype.kind not in "buif":
@@ -31,23 +34,31 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
     if not 1 <= len(extent) <= 3:
         raise CommandError(f"shape {shape} is no signal, image or stack of images")
     check_pixel_count(math.prod(extent) * min(channels, 1), max_pixels)
-    if os.fstat(file.fileno()).st_size < file.tell() + math.prod(shape) * dtype.itemsize:
+    start = file.tell()
+    if os.fstat(file.fileno()).st_size < start + math.prod(shape) * dtype.itemsize:
         raise EOFError("it is shorter than its header says")
 
-    file.seek(0)
-    stack = np.load(file, allow_pickle=False).reshape((1, 1, *extent, channels)[-4:])
-    pages = [
-        Page(
-            pixels,
-            bits=1 if dtype.kind == "b" else 8 * dtype.itemsize,
-            colour="rgb" if channels > 2 else "grey",
-            extras=("alpha",) if channels in (2, 4) else (),
-            is_signal=len(shape) == 1,
-            native={NAME: shape},
-        )
-        for pixels in stack
-    ]
-    return Picture(pages)
+    count, rows, columns = (1, 1, *extent)[-3:]
+    outline = Page(
+        placeholder((rows, columns, channels), dtype),
+        bits=1 if dtype.kind == "b" else 8 * dtype.itemsize,
+        colour="rgb" if channels > 2 else "grey",
+        extras=("alpha",) if channels in (2, 4) else (),
+        is_signal=len(shape) == 1,
+        native={NAME: (extent, has_channels)},
+    )
+    # In Fortran's order the pages are interleaved, and cannot be read one at a time.
+    whole = np.fromfile(file, dtype, math.prod(shape)) if is_fortran else None
+
+    def load(index: int) -> Page:
+        if whole is None:
+            file.seek(start + index * outline.pixels.nbytes)
+            pixels = np.fromfile(file, dtype, outline.pixels.size)
+        else:
+            pixels = whole.reshape((count, rows, columns, channels), order="F")[index]
+        return replace(outline, pixels=pixels.reshape(rows, columns, channels))
+
+    return Picture([outline] * count, load)
 
 
 def obstacle(picture: Picture) -> str | None:
@@ -57,20 +68,29 @@ def obstacle(picture: Picture) -> str | None:
 
 def losses(picture: Picture) -> list[str]:
     pages = picture.pages
-    present = {
+    lost = {
         "the ICC profile": any(page.icc_profile for page in pages),
         "the resolution": any(page.resolution for page in pages),
         "EXIF data": any(exif.has_more_than_layout(page.exif) for page in pages if page.exif),
         "that the channels are CMYK": any(page.colour == "cmyk" for page in pages),
         "that zero is white": any(page.colour == "inverted grey" for page in pages),
+        "the LUT": any(page.lut is not None for page in pages),
     }
-    return [name for name, is_present in present.items() if is_present]
+    return present(lost)
 
 
-def write(picture: Picture, file: BinaryIO) -> None:
-    first = picture.pages[0]
-    # Upright, since no tag can say how to turn it. The dtype keeps the byte order.
-    array = np.stack([page.upright() for page in picture.pages], dtype=first.pixels.dtype)
-    count, rows, columns, channels = array.shape
-    shape = [count] * (count > 1) + [rows, columns] + [channels] * (channels > 1)
-    np.save(file, array.reshape(first.native.get(NAME, shape)), allow_pickle=False)
+@contextmanager
+def writer(picture: Picture, file: BinaryIO) -> Iterator[Callable[[Page], object]]:
+    first, count = picture.pages[0], len(picture.pages)
+    # Upright, since no tag can say how to turn it.
+    rows, columns, channels = first.upright().shape
+    extent = (count, rows, columns) if count > 1 else (rows, columns)
+    extent, has_channels = first.native.get(NAME, (extent, channels > 1))
+    shape = (*extent, channels) if has_channels else extent
+    header = {"descr": first.pixels.dtype.str, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(file, header)
+    yield lambda page: file.write(page.upright().tobytes())
+
+
+def for_mask(native: tuple[tuple[int, ...], bool]) -> tuple[tuple[int, ...], bool]:
+    return native[0], False

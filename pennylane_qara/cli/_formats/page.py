@@ -1,9 +1,11 @@
-"""A picture in memory, whichever format it came from."""
+"""A picture and its pages, whichever format they came from."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import CommandError
@@ -49,6 +51,16 @@ class Page:
     exif: bytes | None = None
     is_signal: bool = False
     """A 1-D array, held as a single row."""
+    lut: NDArray[Any] | None = None
+    """For grey values that are only shown in colour: the RGB of each value, in 16 bits."""
+    nodata: tuple[int | float, ...] = ()
+    """Values that mark a sample as having no data."""
+    nodata_colour: tuple[float, ...] = ()
+    """One value for each channel, which together mark a pixel as having no data."""
+    masked: NDArray[np.bool_] | None = None
+    """Where a mask says that there is no data, for one channel or for each."""
+    is_mask: bool = False
+    """The page is another page's mask, and is not to be filtered."""
     native: dict[str, Any] = field(default_factory=dict)
     """What only the source's format understands, under that format's name."""
 
@@ -61,9 +73,10 @@ class Page:
     def colour_channels(self) -> list[int]:
         return sorted(set(range(self.pixels.shape[2])) - set(self.alpha_channels))
 
-    def upright(self) -> NDArray[Any]:
-        """A view of the pixels, turned as a viewer shows them."""
-        view = self.pixels.swapaxes(0, 1) if self.orientation in (5, 6, 7, 8) else self.pixels
+    def upright(self, array: NDArray[Any] | None = None) -> NDArray[Any]:
+        """A view of the pixels, or of an array laid out like them, turned as a viewer would."""
+        view = self.pixels if array is None else array
+        view = view.swapaxes(0, 1) if self.orientation in (5, 6, 7, 8) else view
         down = -1 if self.orientation in (3, 4, 7, 8) else 1
         across = -1 if self.orientation in (2, 3, 6, 7) else 1
         return view[::down, ::across]
@@ -76,6 +89,13 @@ class Page:
         pixels[..., 0] = 2**self.bits - 1 - pixels[..., 0]
         return pixels
 
+    def painted(self) -> "Page":
+        """The page in the 8-bit colours of its LUT, if it has one."""
+        if self.lut is None:
+            return self
+        pixels = (self.lut >> 8).astype(np.uint8).take(self.pixels[..., 0], axis=0)
+        return replace(self, pixels=pixels, bits=8, colour="rgb", lut=None)
+
     def describe_samples(self) -> str:
         kind = {"f": " floating-point", "i": " signed"}.get(self.pixels.dtype.kind, "")
         return f"{self.bits}-bit{kind} samples"
@@ -83,10 +103,25 @@ class Page:
 
 @dataclass
 class Picture:
-    """The pages of a file, and notes on what the file has that they leave out."""
+    """The pages of an open file."""
 
     pages: list[Page]
+    """For their shapes and kinds. Their pixels may be placeholders, until ``load`` reads them."""
+    load: Callable[[int], Page]
     notes: list[str] = field(default_factory=list)
+    """What the file has that no output can keep."""
+    metadata: list[str] = field(default_factory=list)
+    """The names of what only an output of the same format can keep."""
+
+
+def placeholder(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """An array that stands for pixels not yet read, and takes no memory."""
+    return np.broadcast_to(np.zeros((), dtype), shape)
+
+
+def present(names: dict[str, Any]) -> list[str]:
+    """The names whose values are true."""
+    return [name for name, is_present in names.items() if is_present]
 
 
 def check_pixel_count(count: int, limit: int) -> None:

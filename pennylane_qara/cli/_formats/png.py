@@ -6,7 +6,8 @@ the pixels. That binding knows no metadata, so the chunks around the pixels are 
 
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,14 +15,36 @@ from numpy.typing import NDArray
 
 from .._errors import CommandError
 from . import exif
-from .page import Page, Picture, check_pixel_count, resolution_from, without_redundant_colour
+from .page import (
+    Page,
+    Picture,
+    check_pixel_count,
+    present,
+    resolution_from,
+    without_redundant_colour,
+)
 
 NAME = "PNG"
 EXTENSIONS = (".png",)
 SIGNATURES = (b"\x89PNG\r\n\x1a\n",)
 
 _PALETTE = 3
-_COPIED_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
+_COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
+_WRITTEN_ANEW = (b"IHDR", b"PLTE", b"tRNS", b"IEND", b"iCCP", b"pHYs", b"eXIf")
+# A capital last letter marks a chunk as depending on the pixels. Filtering leaves these true.
+_STILL_TRUE = (
+    b"gAMA",
+    b"cHRM",
+    b"sRGB",
+    b"cICP",
+    b"mDCV",
+    b"cLLI",
+    b"sPLT",
+    b"tIME",
+    b"sCAL",
+    b"sTER",
+)
+_TRUE_OF_THE_SAME_LAYOUT = (b"sBIT", b"bKGD", b"pCAL")
 _LARGEST_PROFILE = 2**26
 _LONGEST_SIDE = 1_000_000  # libpng's own limit
 
@@ -49,14 +72,26 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
     page.extras = ("alpha",) if channels in (2, 4) else ()
     page.exif = found.get(b"eXIf")
     page.orientation = exif.orientation(exif.parse(page.exif))
-    page.native[NAME] = [(kind, body) for kind, body in chunks if kind in _COPIED_CHUNKS]
+    if b"tRNS" in found and colour_type != _PALETTE and page.extras:
+        page.masked = pixels[..., -1:] == 0  # PNG's way to declare a no-data value
     if b"iCCP" in found:
         page.icc_profile = _inflate_profile(found[b"iCCP"])
     if b"pHYs" in found:
         x, y, per_metre = struct.unpack(">IIB", found[b"pHYs"])
         length = 100 if per_metre else 1
         page.resolution = resolution_from((x, length), (y, length), "cm" if per_metre else None)
-    return Picture([without_redundant_colour(page) if colour_type == _PALETTE else page])
+    if colour_type == _PALETTE:
+        page = without_redundant_colour(page)
+
+    is_same_layout = colour_type == _COLOUR_TYPES[channels]
+    true = _STILL_TRUE + (_TRUE_OF_THE_SAME_LAYOUT if is_same_layout else ())
+    others = [(kind, body) for kind, body in chunks if kind not in _WRITTEN_ANEW]
+    kept = [(kind, body) for kind, body in others if kind in true or kind[3:].islower()]
+    page.native[NAME] = kept
+    names = [kind.decode("latin-1") for kind, _ in kept]
+    lost = sorted({kind.decode("latin-1") for kind, _ in others} - set(names))
+    note = f"PNG chunks that depend on the input's pixels are not kept: {', '.join(lost)}"
+    return Picture([page], lambda _: page, [note] if lost else [], names)
 
 
 def obstacle(picture: Picture) -> str | None:
@@ -77,13 +112,21 @@ def obstacle(picture: Picture) -> str | None:
 
 def losses(picture: Picture) -> list[str]:
     page = picture.pages[0]
-    return ["the resolution"] if page.resolution and not _density(page) else []
+    lost = {
+        "the resolution": page.resolution and not _density(page),
+        "the LUT": page.lut is not None and page.bits > 8,
+    }
+    return present(lost)
 
 
-def write(picture: Picture, file: BinaryIO) -> None:
+@contextmanager
+def writer(picture: Picture, file: BinaryIO) -> Iterator[Callable[[Page], object]]:
+    yield lambda page: _write(page, file)
+
+
+def _write(page: Page, file: BinaryIO) -> None:
     import imagecodecs
 
-    page = picture.pages[0]
     pixels = page.with_black_at_zero()
     rows, columns, channels = pixels.shape
     if page.bits < 8:
@@ -92,7 +135,8 @@ def write(picture: Picture, file: BinaryIO) -> None:
     # Always a copy: the encoder checks the strides even of an axis of length one.
     encoded = imagecodecs.png_encode(pixels.astype(f"=u{pixels.itemsize}", order="C"))
 
-    colour_type = {1: 0, 2: 4, 3: 2, 4: 6}[channels]
+    lut = page.lut if page.bits <= 8 else None
+    colour_type = _COLOUR_TYPES[channels] if lut is None else _PALETTE
     header = struct.pack(">IIBB3x", columns, rows, page.bits, colour_type)
     chunks: list[tuple[bytes, Any]] = [(b"IHDR", header)]
     if page.icc_profile:
@@ -101,6 +145,8 @@ def write(picture: Picture, file: BinaryIO) -> None:
         chunks.append((b"pHYs", density))
     if block := exif.block_for(page):
         chunks.append((b"eXIf", block))
+    if lut is not None:
+        chunks.append((b"PLTE", (lut >> 8).astype(np.uint8).tobytes()))
     chunks += page.native.get(NAME, [])
     chunks += [(kind, body) for kind, body in _chunks(encoded) if kind in (b"IDAT", b"IEND")]
 

@@ -1,0 +1,32 @@
+"""TIFF files, through tifffile, one page at a time."""
+
+from .. import exif
+from ..page import Picture
+from .ome import relink
+from .reading import read
+from .tags import NAME, for_mask
+from .writing import writer
+
+__all__ = [
+    "EXTENSIONS",
+    "NAME",
+    "SIGNATURES",
+    "for_mask",
+    "losses",
+    "obstacle",
+    "read",
+    "relink",
+    "writer",
+]
+
+EXTENSIONS = (".tif", ".tiff")
+SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+def obstacle(picture: Picture) -> str | None:
+    return next((page.describe_samples() for page in picture.pages if page.bits > 64), None)
+
+
+def losses(picture: Picture) -> list[str]:
+    block = picture.pages[0].exif
+    return ["EXIF data"] if block and exif.has_more_than_layout(block) else []

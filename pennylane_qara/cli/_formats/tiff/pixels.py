@@ -1,0 +1,116 @@
+"""Decoding a TIFF directory's samples. tifffile does it, but for the cases that it gets wrong."""
+
+import mmap
+import re
+import struct
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._errors import CommandError
+from ..logs import captured
+
+_FAX = (2, 3, 4)
+_LERC = 34887
+# libtiff only warns of a bad line, and goes on. Data that have no line ends at all are sound.
+_BAD_LINE = re.compile(r"(?<!without EOL )at line \d+ of|without EOL at line [1-9]")
+
+
+def check_decodable(source: Any) -> None:
+    """Refuse from its header a page that cannot be decoded, or not correctly."""
+    from tifffile import TIFF
+
+    bits = source.bitspersample
+    if not source.tags:
+        raise EOFError("a page has no tags")
+    if source.sampleformat in (5, 6) or not isinstance(bits, int):
+        raise CommandError("its samples are complex or of unequal depths, which is not supported")
+    if source.dtype is None:
+        kind = {2: " signed", 3: " floating-point"}.get(source.sampleformat, "")
+        raise CommandError(f"its {bits}-bit{kind} samples are not supported")
+    if source.compression not in TIFF.DECOMPRESSORS:
+        name = getattr(source.compression, "name", source.compression)
+        raise CommandError(f"its compression, {name}, is not supported")
+    has_predictor = source.compression not in (1, *_FAX, *TIFF.IMAGE_COMPRESSIONS)
+    if has_predictor and source.predictor != 1 and bits not in (8, 16, 32, 64):
+        raise CommandError(f"a predictor on {bits}-bit samples is not supported")
+    # Some decoders fill in a strip that is cut short, so compare with the file's size.
+    strips = zip(source.dataoffsets, source.databytecounts, strict=False)
+    if any(offset + length > source.parent.filehandle.size for offset, length in strips):
+        raise EOFError("it is shorter than its header says")
+
+
+def decode(source: Any, file: BinaryIO) -> NDArray[Any]:
+    """The directory's samples, as (frames, rows, columns, channels)."""
+    import imagecodecs
+
+    if source.compression == 1:
+        source.predictor = 1  # as for libtiff, a tag left over from a compressed file
+    if not any(source.dataoffsets):
+        array = np.full(source.shaped, source.nodata, source.dtype)  # a sparse file's blank page
+    elif source.compression in _FAX or (source.compression == _LERC and source.dtype.kind == "f"):
+        # tifffile's fax decoder misreads empty runs and hides errors. Its LERC reads NaN as 0.
+        array = _through_libtiff(source, file)
+    else:
+        array = source.asarray()
+        # Some releases of imagecodecs return these with their four bytes reversed.
+        if has_24_bit_integers(source):
+            one = imagecodecs.packints_decode(b"\0\0\1", f"{source.parent.byteorder}u4", 24)
+            array = array if one[0] == 1 else array.byteswap()
+    return _channels_last(array.reshape(source.shaped))
+
+
+def read_frame(source: Any, index: int) -> NDArray[Any]:
+    """One of the uncompressed frames that follow each other behind a single directory."""
+    separate, _, rows, columns, interleaved = source.shaped
+    size = separate * rows * columns * interleaved
+    file = source.parent.filehandle
+    file.seek(source.dataoffsets[0] + index * size * source.dtype.itemsize)
+    array = file.read_array(source.parent.byteorder + source.dtype.char, size)
+    return _channels_last(array.reshape(separate, 1, rows, columns, interleaved))[0]
+
+
+def has_24_bit_integers(source: Any) -> bool:
+    from tifffile import TIFF
+
+    is_packed = source.compression not in TIFF.IMAGE_COMPRESSIONS
+    return is_packed and source.bitspersample == 24 and source.dtype.kind == "u"
+
+
+def reversed_bytes(pixels: NDArray[Any]) -> NDArray[Any]:
+    """24-bit integers with their three bytes in the other order."""
+    return pixels.byteswap() >> 8
+
+
+def has_low_byte_first(pixels: NDArray[Any], expected: bool) -> bool:
+    """The byte order of 24-bit integers that were decoded with the high byte first.
+
+    libtiff and GDAL store them in opposite orders, and no tag says which wrote the file. The
+    wrong order turns a picture into noise, so a far smoother one overrules the expected one.
+    """
+    orders = (pixels, reversed_bytes(pixels))
+    steps = [np.abs(np.diff(each.astype(np.int32), axis=1)).sum(dtype=float) for each in orders]
+    return not expected if 4 * steps[not expected] < steps[expected] else expected
+
+
+def _channels_last(array: NDArray[Any]) -> NDArray[Any]:
+    return np.moveaxis(array, 0, -1).reshape(*array.shape[1:4], -1)
+
+
+def _through_libtiff(source: Any, file: BinaryIO) -> NDArray[Any]:
+    import imagecodecs
+
+    form = source.parent.tiff
+    with (
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY) as data,
+        captured("imagecodecs") as records,
+    ):
+        # In this private copy the page comes first, so libtiff need not walk the file to it.
+        struct.pack_into(form.offsetformat, data, form.offsetsize, source.offset)
+        try:
+            return imagecodecs.tiff_decode(data, verbose=True)
+        finally:
+            for message in (record.getMessage() for record in records):
+                if _BAD_LINE.search(message):
+                    raise CommandError(f"its fax data are damaged ({message})")
