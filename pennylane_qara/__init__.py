@@ -7,13 +7,14 @@ if TYPE_CHECKING:
     from .filters.arrays import qara_filter
     from .filters.stream import StreamingFilter
     from .qnode import filter_qnode
-    from .templates import QARA, ArrayLoader, CompactQARA, Redistribute, Rn
+    from .templates import QARA, ArrayLoader, CompactQARA, Herald, Redistribute, Rn
     from .theory import outlier_bound, probabilities, rotation_angles
 
 __all__ = [
     "QARA",
     "ArrayLoader",
     "CompactQARA",
+    "Herald",
     "Redistribute",
     "Rn",
     "StreamingFilter",
@@ -29,7 +30,7 @@ _MODULES = {
     "filters.arrays": ("qara_filter",),
     "filters.stream": ("StreamingFilter",),
     "qnode": ("filter_qnode",),
-    "templates": ("QARA", "ArrayLoader", "CompactQARA", "Redistribute", "Rn"),
+    "templates": ("QARA", "ArrayLoader", "CompactQARA", "Herald", "Redistribute", "Rn"),
     "theory": ("outlier_bound", "probabilities", "rotation_angles"),
 }
 

@@ -1,5 +1,7 @@
 """Arithmetic that works alike on NumPy, Autograd, JAX and Torch tensors."""
 
+from collections.abc import Hashable, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,8 @@ def real_tensors(**arguments: Any) -> list[TensorLike]:
     """The arguments as tensors of one interface, checked to be real and, where known, finite."""
     tensors = []
     for name, given in arguments.items():
+        if np.ma.isMaskedArray(given) and np.ma.is_masked(given):
+            raise ValueError(f"{name} must not be masked; qara_filter accepts missing samples.")
         if isinstance(given, list | tuple) and qml.math.get_deep_interface(given) != "numpy":
             given = qml.math.stack(given)
         if qml.math.get_interface(given) not in ("autograd", "jax", "torch"):
@@ -26,13 +30,27 @@ def real_tensors(**arguments: Any) -> list[TensorLike]:
         if not kind.startswith(("bool", "int", "uint", "float", "bfloat")):
             raise TypeError(f"{name} must hold real numbers, not {kind}.")
         if not qml.math.is_abstract(given) and not qml.math.all(qml.math.isfinite(given)):
-            raise ValueError(f"{name} must be finite; the filters accept missing samples.")
+            raise ValueError(f"{name} must be finite; qara_filter accepts missing samples.")
         tensors.append(given)
     interface = qml.math.get_interface(*tensors)
     if interface in ("numpy", "autograd"):
         return tensors
     model = floating(next(t for t in tensors if qml.math.get_interface(t) == interface))
     return [like(floating(t), model) if isinstance(t, np.ndarray) else floating(t) for t in tensors]
+
+
+def in_one_framework(*tensors: TensorLike) -> Sequence[TensorLike]:
+    """The tensors, with those of NumPy moved to JAX or Torch if another is there."""
+    for model in tensors:
+        if qml.math.get_interface(model) in ("jax", "torch"):
+            # The copy is for Torch, which takes no reversed, read-only or byte-swapped array.
+            return [
+                qml.math.convert_like(np.array(t, t.dtype.name), model)
+                if isinstance(t, np.ndarray)
+                else t
+                for t in tensors
+            ]
+    return tensors
 
 
 def floating(tensor: TensorLike) -> TensorLike:
@@ -45,12 +63,55 @@ def floating(tensor: TensorLike) -> TensorLike:
     return tensor * 1.0 if is_jax else qml.math.cast(tensor, "float64")
 
 
+def as_type(tensor: TensorLike, name: str) -> TensorLike:
+    """``tensor`` in the float type of this name, with its derivatives."""
+    if qml.math.get_dtype_name(tensor) == name:
+        return tensor
+    if qml.math.get_interface(tensor) == "torch":
+        return tensor.to(getattr(import_module("torch"), name))
+    return tensor.astype(name)
+
+
+def shape_of(tensor: TensorLike) -> tuple[int, ...]:
+    """The shape of a tensor, or of nested lists of numbers or tensors."""
+    if isinstance(tensor, list | tuple):
+        return (len(tensor), *shape_of(tensor[0])) if tensor else (0,)
+    return tuple(qml.math.shape(tensor))
+
+
+def padded(tensor: TensorLike, length: int) -> TensorLike:
+    """``tensor``, with zeros after it that bring its last axis to ``length``."""
+    *batch, size = shape_of(tensor)
+    if size == length:
+        return tensor
+    zeros = np.zeros((*batch, length - size), "float32")  # This type widens no other.
+    return qml.math.concatenate([tensor, like(zeros, tensor)], axis=-1)
+
+
 def difference(first: TensorLike, second: TensorLike) -> TensorLike:
     """``first - second`` in floating point, with no wrap-round and no loss past 2**53."""
     if all(isinstance(t, np.ndarray) and t.dtype.kind in "iu" for t in (first, second)):
         (first_high, first_low), (second_high, second_low) = halves(first), halves(second)
         return (first_high - second_high) + (first_low - second_low)
     return floating(first) - floating(second)
+
+
+def is_traced(tensor: TensorLike) -> bool:
+    """Whether a framework is recording what is computed from ``tensor``."""
+    # PennyLane's own arrays are only marked as trainable, until Autograd boxes them.
+    return not isinstance(tensor, np.ndarray) and qml.math.requires_grad(tensor)
+
+
+def fingerprint(tensor: TensorLike) -> Hashable:
+    """A key that tells apart any two tensors that one result could not stand for."""
+    interface = qml.math.get_interface(tensor)
+    if is_traced(tensor):  # Equal numbers may have different derivatives.
+        return id(tensor), str(tensor)
+    if interface == "scipy":
+        return tuple(fingerprint(part) for part in (*tensor.tocoo().coords, tensor.tocoo().data))
+    # NumPy lacks some of Torch's types, and cannot read a graphics card's memory.
+    array = np.asarray(tensor.tolist() if interface == "torch" else tensor)
+    return interface, str(getattr(tensor, "dtype", array.dtype)), array.shape, array.tobytes()
 
 
 def halves(integers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

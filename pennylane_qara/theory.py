@@ -32,8 +32,7 @@ def rotation_angles(values: TensorLike, reference: TensorLike, scale: TensorLike
     values, reference, scale = real_tensors(values=values, reference=reference, scale=scale)
     if qml.math.ndim(values) == 0:
         raise ValueError("values must be a window of numbers, not a single one.")
-    if not qml.math.is_abstract(scale) and qml.math.any(scale <= 0):
-        raise ValueError("scale must be positive.")
+    check_scale(scale)
     for name, given in (("reference", reference), ("scale", scale)):
         try:
             np.broadcast_shapes(qml.math.shape(values)[:-1], qml.math.shape(given))
@@ -42,8 +41,7 @@ def rotation_angles(values: TensorLike, reference: TensorLike, scale: TensorLike
                 f"{name} has shape {tuple(qml.math.shape(given))}, but values has shape "
                 f"{tuple(qml.math.shape(values))}; give one {name}, or one for each window."
             ) from None
-    distance = difference(reference[..., None], values)
-    return np.pi * qml.math.clip(distance / scale[..., None], -1.0, 1.0)
+    return angles_of(difference(reference[..., None], values), scale[..., None])
 
 
 def probabilities(
@@ -114,6 +112,22 @@ def outlier_bound(size: int, bits: int, ratio_log2: TensorLike, sigma: TensorLik
     return (kept + received) / size
 
 
+def check_scale(scale: TensorLike) -> None:
+    """Check that ``scale`` is positive, where its value is known."""
+    if not qml.math.is_abstract(scale) and qml.math.any(scale <= 0):
+        raise ValueError("scale must be positive.")
+
+
+def angles_of(distances: TensorLike, scale: TensorLike) -> TensorLike:
+    """The law of :func:`rotation_angles`, for arguments that have been checked."""
+    return np.pi * qml.math.clip(distances / scale, -1.0, 1.0)
+
+
+def heralded_weights(angles: TensorLike) -> TensorLike:
+    """P(index = j | tag = j), where index j is turned by ``angles[..., j]``."""
+    return qml.math.cos(angles / 2) ** 2
+
+
 def rotation_axis(num_wires: int) -> np.ndarray:
     """The real antisymmetric matrix K with K² = -I, where R(φ) = cos(φ/2) I + sin(φ/2) K."""
     signs, hadamard = np.zeros((1, 1)), np.ones((1, 1))
@@ -128,7 +142,7 @@ def tagged_probabilities(angles: TensorLike) -> TensorLike:
     size = qml.math.shape(angles)[-1]
     lost = qml.math.sin(angles / 2) ** 2
     received = (qml.math.sum(lost, axis=-1)[..., None] - lost) / (size - 1)
-    return (qml.math.cos(angles / 2) ** 2 + received) / size
+    return (heralded_weights(angles) + received) / size
 
 
 def interfering_probabilities(angles: TensorLike, values: TensorLike) -> TensorLike:

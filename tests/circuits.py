@@ -11,9 +11,11 @@ TEMPLATES = {
     "Rn, paper": lambda w: qara.Rn(0.7, w[:3], form="paper"),
     "ArrayLoader": lambda w: qara.ArrayLoader([1, 0, 3, 1], w[:2], w[2:4], w[4:6]),
     "Redistribute": lambda w: qara.Redistribute(w[:2], w[2:4], w[4:6]),
+    "Redistribute, number": lambda w: qara.Redistribute(w[:2], w[2:4], reference=1.5),
     "QARA": lambda w: qara.QARA([1, 0, 3, 1], 2, w[:2], w[2:4], w[4:6]),
     "QARA, reference register": lambda w: qara.QARA([1, 0, 3, 1], 2, w[:2], w[2:4], None, w[4:6]),
     "CompactQARA": lambda w: qara.CompactQARA([0.3, 0.0, -1.2, 2.0], w[:2], w[2:4]),
+    "Herald": lambda w: qara.Herald(w[:2], w[2:4]),
 }
 
 

@@ -2,8 +2,9 @@
 
 from .array_loader import ArrayLoader
 from .compact_qara import CompactQARA
+from .herald import Herald
 from .qara import QARA
 from .redistribute import Redistribute
 from .rn import Rn
 
-__all__ = ["QARA", "ArrayLoader", "CompactQARA", "Redistribute", "Rn"]
+__all__ = ["QARA", "ArrayLoader", "CompactQARA", "Herald", "Redistribute", "Rn"]

@@ -1,4 +1,4 @@
-"""What the templates share: named registers, and decomposition rules with exact resources."""
+"""What the templates share: exact hashes, named registers, and rules with exact resources."""
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -12,9 +12,28 @@ from pennylane.operation import Operation, Operator
 from pennylane.wires import Wires, WiresLike
 
 from .. import _checks
+from .._tensors import fingerprint
+from ._noise import expand_under_noise
 
 
-class RegisterOperation(Operation):
+class Template(Operation):
+    """An operation that noise models expand, and that a cache never takes for another."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        expand_under_noise(cls)
+
+    def __hash__(self) -> int:
+        # PennyLane hashes the data as printed, which NumPy shortens and Torch rounds.
+        data = tuple(fingerprint(tensor) for tensor in self.data)
+        return hash((self.name, self.wires, tuple(self.hyperparameters.items()), data))
+
+    @property
+    def hash(self) -> int:
+        return hash(self)
+
+
+class RegisterOperation(Template):
     """An operation on several named registers.
 
     A subclass lists its constructor's register arguments in ``_registers``. They are kept in
@@ -28,7 +47,7 @@ class RegisterOperation(Operation):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        qml.ops.functions.bind_new_parameters.register(cls, _with_data)
+        qml.ops.functions.bind_new_parameters.register(cls, _bind_data)
         if cls._primitive is not None:
             cls._primitive.def_impl(cls._from_primitive)
 
@@ -67,7 +86,13 @@ class RegisterOperation(Operation):
 
     @classmethod
     def _unflatten(cls, data: Sequence[Any], metadata: tuple) -> Self:
-        return cls(*data, **dict(metadata))
+        arguments, keywords = cls._arguments(data, dict(metadata))
+        return cls(*arguments, **keywords)
+
+    @classmethod
+    def _arguments(cls, data: Sequence[Any], settings: dict[str, Any]) -> tuple[Sequence, dict]:
+        """What the constructor takes to make an operation with these data and hyperparameters."""
+        return data, settings
 
     @classmethod
     def _primitive_bind_call(cls, *args: Any, **kwargs: Any) -> Any:
@@ -78,12 +103,14 @@ class RegisterOperation(Operation):
 
     @classmethod
     def _from_primitive(cls, *operands: Any, **resource_params: Any) -> Self:
-        data, wires = operands[: cls.num_params], operands[cls.num_params :]
-        wires = tuple(w if qml.math.is_abstract(w) else int(w) for w in wires)
+        num_wires = sum(resource_params[f"num_{name}"] for name in cls._registers)
+        data = operands[:-num_wires]
+        wires = [w if qml.math.is_abstract(w) else int(w) for w in operands[-num_wires:]]
         hyperparameters = cls._placeholder_hyperparameters(**resource_params)
         for name in cls._registers:
             hyperparameters[name] = [wires[position] for position in hyperparameters[name]]
-        return type.__call__(cls, *data, **hyperparameters)
+        arguments, keywords = cls._arguments(data, hyperparameters)
+        return type.__call__(cls, *arguments, **keywords)
 
 
 @contextmanager
@@ -94,8 +121,8 @@ def _unrecorded() -> Iterator[None]:
         yield
 
 
-def _with_data(op: RegisterOperation, data: Sequence[Any]) -> RegisterOperation:
-    return type(op)(*data, **op.hyperparameters)
+def _bind_data(op: RegisterOperation, data: Sequence[Any]) -> RegisterOperation:
+    return op._unflatten(data, tuple(op.hyperparameters.items()))
 
 
 def add_rule(
@@ -119,7 +146,15 @@ def add_rule(
 def count_gates(gates: Callable[[], list[Operator]]) -> dict:
     """The resources of ``gates()``, counted without queuing or capturing them."""
     with _unrecorded():
-        return dict(Counter(qml.resource_rep(type(op), **op.resource_params) for op in gates()))
+        return dict(Counter(map(_resource_key, gates())))
+
+
+def _resource_key(op: Operator) -> Any:
+    """What stands for ``op`` among resources, whether or not gates have ``resource_params``."""
+    if params := getattr(op, "resource_params", None):
+        return qml.resource_rep(type(op), **params)
+    # Where they have none, a gate of no fixed width stands for itself.
+    return op if isinstance(op, qml.MultiControlledX) else type(op)
 
 
 def checked_registers(**given: WiresLike | None) -> dict[str, Wires]:

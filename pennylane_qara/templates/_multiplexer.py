@@ -1,7 +1,8 @@
-"""A rotation whose angle is selected by a register."""
+"""Rotations and phases that a register selects."""
 
 from collections.abc import Hashable
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
@@ -25,6 +26,18 @@ def multiplexed(
     for code, following in zip(codes, [*codes[1:], 0], strict=True):
         gates.append(rotation(spectrum[..., code], wires=[target]))
         gates.append(qml.CNOT([controls[-(code ^ following).bit_length()], target]))
+    return gates
+
+
+def diagonal(phases: np.ndarray, wires: Wires) -> list[Operator]:
+    """The gates of diag(exp(i phases)), where ``phases[0]`` is zero.
+
+    Phase shifts leave |0…0⟩ alone, so no ``GlobalPhase`` is needed, which OpenQASM 2 lacks.
+    """
+    gates = []
+    for last in reversed(range(len(wires))):
+        gates += multiplexed(qml.PhaseShift, phases[1::2] - phases[::2], wires[:last], wires[last])
+        phases = (phases[1::2] + phases[::2]) / 2
     return gates
 
 

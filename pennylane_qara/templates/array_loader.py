@@ -9,7 +9,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
 from ._base import RegisterOperation, add_rule, bits_of, checked_array, checked_registers
-from ._multiplexer import multiplexed
+from ._multiplexer import diagonal, multiplexed
 
 
 class ArrayLoader(RegisterOperation):
@@ -82,23 +82,11 @@ class ArrayLoader(RegisterOperation):
                 gates.append(qml.H([wire]))
                 # H RZ(π) H is -iX. One diagonal gate repays these phases for all the wires.
                 phases += np.pi / 2 * flips
-        return gates + _diagonal(phases, index_wires) if phases.any() else gates
+        return gates + diagonal(phases, index_wires) if phases.any() else gates
 
 
 def _copy_to_tags(index_wires: Wires, tag_wires: Wires) -> list[Operator]:
     return [qml.CNOT([index, tag]) for index, tag in zip(index_wires, tag_wires, strict=False)]
-
-
-def _diagonal(phases: np.ndarray, wires: Wires) -> list[Operator]:
-    """The gates of diag(exp(i phases)), where ``phases[0]`` is zero.
-
-    Phase shifts leave |0…0⟩ alone, so no ``GlobalPhase`` is needed, which OpenQASM 2 lacks.
-    """
-    gates = []
-    for last in reversed(range(len(wires))):
-        gates += multiplexed(qml.PhaseShift, phases[1::2] - phases[::2], wires[:last], wires[last])
-        phases = (phases[1::2] + phases[::2]) / 2
-    return gates
 
 
 def _paper_gates(

@@ -17,9 +17,8 @@ from ._base import (
     checked_array,
     checked_registers,
 )
-from ._basis import in_rotation_basis
 from .array_loader import ArrayLoader
-from .redistribute import Redistribute, register_rotations
+from .redistribute import Redistribute
 
 
 class QARA(RegisterOperation):
@@ -101,14 +100,7 @@ class QARA(RegisterOperation):
         gates.append(ArrayLoader(values, index_wires, data_wires, tag_wires))
         if reference_wires:
             return [*gates, Redistribute(index_wires, data_wires, reference_wires)]
-        angle = np.pi * (reference / 2 ** len(data_wires))
-        return gates + in_rotation_basis(
-            index_wires,
-            lambda centre: [
-                qml.RY(angle, [centre]),
-                *register_rotations(data_wires, centre, sign=-1),
-            ],
-        )
+        return [*gates, Redistribute(index_wires, data_wires, reference=reference)]
 
 
 add_rule(QARA, QARA.compute_decomposition, "load_and_rotate")

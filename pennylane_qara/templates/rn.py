@@ -5,18 +5,22 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.operation import Operation, Operator
+from pennylane.devices.qubit import apply_operation
+from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from .. import _checks
 from .._tensors import like
 from ..theory import rotation_axis
-from ._base import checked_registers, count_gates
+from ._base import RegisterOperation, Template, add_rule, checked_registers, count_gates
 from ._basis import in_rotation_basis
 
+_MAX_MATRIX_ENTRIES = 4**12
+_MAX_WIRES_BY_MATRIX = 6
 
-class Rn(Operation):
+
+class Rn(Template):
     r"""The paper's rotation :math:`R_n`, a generalisation of ``RY`` to :math:`m` wires.
 
     .. math:: R(\varphi) = \cos\frac{\varphi}{2}\, I + \sin\frac{\varphi}{2}\, K, \qquad
@@ -65,6 +69,11 @@ class Rn(Operation):
     def resource_params(self) -> dict[str, Any]:
         return {"num_wires": len(self.wires), **self.hyperparameters}
 
+    @property
+    def has_matrix(self) -> bool:
+        """Whether the matrix is small enough for a simulator to use in place of the gates."""
+        return (self.batch_size or 1) * 4 ** len(self.wires) <= _MAX_MATRIX_ENTRIES
+
     @staticmethod
     def compute_matrix(phi: TensorLike, num_wires: int) -> TensorLike:
         """The matrix on ``num_wires`` wires, with a leading axis for a batch of angles."""
@@ -100,9 +109,41 @@ class Rn(Operation):
 
     def _controlled(self, wire: Hashable) -> Operator:
         # The only say that an operation has in its controlled form when the graph is off.
-        return qml.prod(
-            *_controlled_gates(self.data[0], self.wires, [wire], **self.hyperparameters)[::-1]
-        )
+        return CRn(self.data[0], [wire], self.wires, **self.hyperparameters)
+
+
+class CRn(RegisterOperation):
+    """``Rn`` under one control. A product of its gates would be simulated as one dense matrix."""
+
+    num_params = 1
+    ndim_params = (0,)
+    resource_keys = frozenset({"num_control", "num_targets", "form"})
+    _registers = ("control", "targets")
+    _label = "CRn"
+
+    def __init__(self, phi: TensorLike, control: WiresLike, targets: WiresLike, form: str) -> None:
+        super().__init__(phi, control=Wires(control), targets=Wires(targets), form=form)
+
+    @staticmethod
+    def compute_decomposition(
+        phi: TensorLike, control: Wires, targets: Wires, form: str, **_: Any
+    ) -> list[Operator]:
+        return _controlled_gates(phi, targets, control, form)
+
+
+@apply_operation.register(Rn)
+def _apply_on_default_qubit(
+    op: Rn, state: TensorLike, is_state_batched: bool = False, debugger: Any = None, **_: Any
+) -> TensorLike:
+    """Apply the gates where they are quicker than the matrix, which has 4**m entries."""
+    if len(op.wires) <= _MAX_WIRES_BY_MATRIX:
+        return apply_operation.dispatch(object)(op, state, is_state_batched, debugger)
+    with qml.QueuingManager.stop_recording():
+        gates = op.decomposition()
+    for gate in gates:
+        state = apply_operation(gate, state, is_state_batched)
+        is_state_batched |= gate.batch_size is not None
+    return state
 
 
 def _controlled_gates(
@@ -140,7 +181,7 @@ def _controlled_resources(base_params: dict[str, Any], base_class: type, **contr
     wires, form = Wires(range(base_params["num_wires"])), base_params["form"]
     basis = count_gates(lambda: in_rotation_basis(wires, lambda _: [], form))
     central = qml.decomposition.controlled_resource_rep(qml.RY, {}, **control)
-    return basis | {central: basis.get(central, 0) + 1}
+    return basis | {central: 1}
 
 
 @qml.register_resources(_controlled_resources)
@@ -154,3 +195,4 @@ qml.add_decomps(Rn, _rn_rule)
 qml.add_decomps("Adjoint(Rn)", _adjoint_rule)
 qml.add_decomps("Pow(Rn)", _power_rule)
 qml.add_decomps("C(Rn)", _controlled_rule)
+add_rule(CRn, CRn.compute_decomposition, "central", placeholder_data=lambda **_: (0.0,))

@@ -1,5 +1,7 @@
 """What every template owes PennyLane."""
 
+from importlib.util import find_spec
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -14,7 +16,7 @@ each_template = pytest.mark.parametrize("make", TEMPLATES.values(), ids=TEMPLATE
 
 @each_template
 def test_is_valid(make, graph):
-    qml.ops.functions.assert_valid(make(range(6)))
+    qml.ops.functions.assert_valid(make(range(6)), skip_capture=not find_spec("jax"))
 
 
 @each_template
@@ -53,6 +55,35 @@ def test_no_step_of_a_decomposition_hides_a_matrix_or_a_state(make):
             pending += op.decomposition()
 
 
+@each_template
+def test_resources_need_no_resource_params_on_plain_gates(make, monkeypatch):
+    op = make(range(6))
+    rules = qml.list_decomps(type(op))
+    expected = [rule.compute_resources(**op.resource_params) for rule in rules]
+
+    def gone(self):
+        raise AttributeError("resource_params")
+
+    for gate in ("H", "X", "RX", "RY", "RZ", "PhaseShift", "CNOT", "CH", "CRY"):
+        monkeypatch.setattr(getattr(qml, gate), "resource_params", property(gone))
+    assert [rule.compute_resources(**op.resource_params) for rule in rules] == expected
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda angles: qara.Rn(angles, [0, 1]),
+        lambda angles: qara.Redistribute([0], [1], reference=angles),
+        lambda angles: qara.CompactQARA(angles.reshape(-1, 2), [0], [1]),
+        lambda angles: qml.ctrl(qml.adjoint(qara.Rn(angles, [0, 1])), 2),
+    ],
+)
+def test_the_hash_reads_every_number(make):
+    angles = np.ones(2000)
+    changed = np.where(np.arange(2000) == 999, 1 + 1e-12, angles)
+    assert hash(make(angles)) == hash(make(angles.copy())) != hash(make(changed))
+
+
 def test_registering_resources_leaves_program_capture_off(graph):
     unitary(TEMPLATES["QARA"](range(6)))
     assert not qml.capture.enabled()
@@ -76,6 +107,18 @@ def test_registering_resources_leaves_program_capture_off(graph):
         (lambda: qara.QARA([1, 0], -1, [0], [1]), ValueError, "reference must not be negative"),
         (lambda: qara.QARA([1, 0], 0, [0], [1], None, [2, 3]), ValueError, "reference_wires must"),
         (lambda: qara.Redistribute([0], [1], [2, 3]), ValueError, "reference_wires must"),
+        (lambda: qara.Redistribute([0], [1]), ValueError, "exactly one of"),
+        (lambda: qara.Redistribute([0], [1], [2], reference=0), ValueError, "exactly one of"),
+        (lambda: qara.Redistribute([0], [1], reference=2), ValueError, "reference holds 2"),
+        (lambda: qara.Redistribute([0], [1], reference=-1), ValueError, "must not be negative"),
+        (lambda: qara.Redistribute([0], [1], reference=[1, 2.0]), ValueError, r"under 2\*\*1"),
+        (lambda: qara.Redistribute([0], [1], reference=-0.5), ValueError, "at least 0"),
+        (lambda: qara.Redistribute([0], [1], reference=np.nan), ValueError, "must be finite"),
+        (lambda: qara.Redistribute([0], [1], reference=1j), TypeError, "real numbers"),
+        (lambda: qara.Redistribute([0], [1], reference=[[1]]), ValueError, "1-D batch"),
+        (lambda: qara.Herald([0, 1], [2]), ValueError, "tag_wires must have"),
+        (lambda: qara.Herald([0], [0]), ValueError, "overlap"),
+        (lambda: qara.Herald([], []), ValueError, "index_wires must hold"),
         (lambda: qara.CompactQARA([1, 2, 3], [0, 1], [2, 3]), ValueError, "angles has 3"),
         (lambda: qara.CompactQARA([1, 2j], [0], [1]), TypeError, "angles must hold real"),
         (lambda: qara.CompactQARA(0.1, [0], [1]), ValueError, "angles must be one window"),

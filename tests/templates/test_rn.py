@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -87,3 +89,62 @@ def test_parameter_shift_takes_two_circuits():
     expected = oracles.slope(lambda phi: oracles.rotation(phi[0], 3)[:, 0] ** 2, 0.3)[:, 0]
     assert len(tapes) == 2
     assert np.allclose(combine(qml.device("default.qubit").execute(tapes)), expected)
+
+
+def first_column(phi, width):
+    """R(φ)|0⟩, whose signs are all positive."""
+    return np.append(
+        np.cos(phi / 2), np.full(2**width - 1, np.sin(phi / 2) / (2**width - 1) ** 0.5)
+    )
+
+
+@pytest.mark.parametrize(
+    ("width", "apply", "angle"),
+    [
+        (12, lambda op: op, 0.7),
+        (16, lambda op: op, 0.7),
+        (13, qml.adjoint, -0.7),
+        (13, lambda op: qml.pow(op, 2.5), 1.75),
+        (13, lambda op: qml.prod(op, qml.I(0)), 0.7),
+        (13, lambda op: qml.ctrl(op, "c", control_values=[0]), 0.7),
+    ],
+)
+def test_default_qubit_builds_no_dense_matrix(width, apply, angle):
+    @qml.qnode(qml.device("default.qubit", wires=["c", *range(width)]))
+    def circuit():
+        apply(Rn(0.7, range(width)))
+        return qml.state()
+
+    tracemalloc.start()
+    state = circuit()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.allclose(state[: 2**width], first_column(angle, width))
+    assert peak < 8 * 4**12 / 4
+
+
+@pytest.mark.parametrize("width", [7, 13])
+@pytest.mark.parametrize("first", [0.2, np.array([0.2, 0.4])])
+def test_wide_batches_on_default_qubit(width, first):
+    angles = np.array([0.5, -1.0])
+
+    @qml.qnode(qml.device("default.qubit", wires=width))
+    def circuit():
+        Rn(first, range(width))
+        Rn(angles, range(width))
+        return qml.state()
+
+    assert np.allclose(circuit(), [first_column(angle, width) for angle in angles + first])
+
+
+@pytest.mark.parametrize("width", [7, 13])
+@pytest.mark.parametrize("method", ["backprop", "parameter-shift", "adjoint"])
+def test_wide_gradient_on_default_qubit(width, method):
+    @qml.qnode(qml.device("default.qubit"), diff_method=method)
+    def circuit(phi):
+        Rn(phi, range(width))
+        return qml.expval(qml.Z(0))
+
+    # Half of the indices have a top bit of 1, and each gains sin²(φ/2) / (M - 1).
+    expected = -np.sin(0.7) * 2 ** (width - 1) / (2**width - 1)
+    assert qml.grad(circuit)(qml.numpy.array(0.7)) == pytest.approx(expected)
