@@ -11,7 +11,7 @@ from pennylane.wires import Wires
 from .._memory import check_memory
 from .._tensors import floating, like
 from ..templates import QARA, CompactQARA
-from ..theory import interfering_probabilities, tagged_probabilities
+from ..theory import heralded_weights, interfering_probabilities, tagged_probabilities
 
 
 def is_one_template(tape: QuantumScript) -> bool:
@@ -69,7 +69,7 @@ def _index_probabilities(op: Operator) -> TensorLike:
 
 def _joint_probabilities(op: Operator) -> TensorLike:
     """P(index, tag), with the index along the second last axis."""
-    check_memory(len(_readable_wires(op)), "qara.qubit")
+    check_memory(len(_readable_wires(op)), "qara.qubit", op.batch_size or 1)
     half = _angles(op)[..., None, :] / 2
     size = qml.math.shape(half)[-1]
     same = like(np.eye(size), half)
@@ -95,7 +95,7 @@ def _sample(op: Operator, shots: int, rng: np.random.Generator) -> np.ndarray:
     size = len(angles)
     if op.hyperparameters["tag_wires"]:
         tags = rng.integers(size, size=shots)
-        kept = rng.random(shots) < np.cos(angles[tags] / 2) ** 2
+        kept = rng.random(shots) < heralded_weights(angles[tags])
         outcomes = np.where(kept, tags, tags ^ rng.integers(1, size, size=shots)) * size + tags
     else:
         outcomes = rng.choice(size, size=shots, p=_index_probabilities(op))

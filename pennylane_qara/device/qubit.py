@@ -10,12 +10,13 @@ import pennylane as qml
 from pennylane.devices import ExecutionConfig
 from pennylane.devices.preprocess import validate_device_wires, validate_measurements
 from pennylane.tape import QuantumScript
-from pennylane.typing import Result
+from pennylane.typing import Result, ResultBatch
 from pennylane.wires import Wires
 from pennylane_lightning.lightning_qubit import LightningQubit
 
 from .._memory import check_memory
-from . import closed_form
+from .._tapes import with_exact_hash
+from . import closed_form, gradients
 
 
 class QaraQubit(LightningQubit):
@@ -59,6 +60,14 @@ class QaraQubit(LightningQubit):
                 grad_on_execution=False,
                 convert_to_numpy=False,
             )
+        elif config and circuit is not None and self._needs_shifts(config):
+            config = replace(
+                config,
+                gradient_method=gradients.parameter_shift,
+                use_device_gradient=False,
+                use_device_jacobian_product=False,
+                grad_on_execution=False,
+            )
         return super().setup_execution_config(config, circuit)
 
     def preprocess_transforms(
@@ -67,7 +76,30 @@ class QaraQubit(LightningQubit):
         lightning = super().preprocess_transforms(execution_config)
         if qml.capture.enabled():
             return lightning
-        return qml.CompilePipeline(_route(device=self, lightning=lightning))
+        route = _route(device=self, lightning=lightning, config=execution_config)
+        return qml.CompilePipeline(route, with_exact_hash)
+
+    def execute(
+        self,
+        circuits: QuantumScript | Sequence[QuantumScript],
+        execution_config: ExecutionConfig | None = None,
+    ) -> Result | ResultBatch:
+        if isinstance(circuits, QuantumScript):
+            return self.execute([circuits], execution_config)[0]
+        config = execution_config or ExecutionConfig()
+        apart = [gradients.cannot_execute(circuit, config) for circuit in circuits]
+        own = [circuit for circuit, away in zip(circuits, apart, strict=True) if not away]
+        others = [circuit for circuit, away in zip(circuits, apart, strict=True) if away]
+        own_results = iter(super().execute(own, config) if own or not others else ())
+        other_results = iter(gradients.execute_apart(others, self._untransformed(), config))
+        results = tuple(next(other_results if away else own_results) for away in apart)
+        return gradients.in_interface(results, config)
+
+    def get_c_interface(self) -> tuple[str, str]:
+        # Catalyst asks for this as it compiles, and then calls lightning's library directly.
+        advice = "qml.qjit cannot use the closed form; run without it, or on fewer wires."
+        check_memory(len(self.wires or ()), self.name, advice=advice)
+        return super().get_c_interface()
 
     def dynamic_wires_from_circuit(self, circuit: QuantumScript) -> QuantumScript:
         # This is where lightning allocates its state vector.
@@ -78,11 +110,6 @@ class QaraQubit(LightningQubit):
     def simulate(self, circuit: QuantumScript, state: Any, **options: Any) -> Result:
         if closed_form.covers(circuit):
             return closed_form.run(circuit, self._rng)
-        if any(qml.math.requires_grad(data) for op in circuit.operations for data in op.data):
-            # PennyLane picks one gradient method for a batch from its first circuit, so
-            # backpropagation can reach a circuit that lightning has to differentiate its own way.
-            lightning = LightningQubit(wires=state.num_wires, seed=self._rng)
-            return qml.execute([circuit], lightning, diff_method="best")[0]
         return super().simulate(circuit, state, **options)
 
     def _with_measured_wires(self, tape: QuantumScript) -> QuantumScript:
@@ -97,6 +124,24 @@ class QaraQubit(LightningQubit):
         return closed_form.is_one_template(tape) and closed_form.covers(
             self._with_measured_wires(tape)
         )
+
+    def _needs_shifts(self, config: ExecutionConfig) -> bool:
+        """Whether parameter shifts are asked for, or must stand in for the adjoint method."""
+        if config.gradient_method in ("best", "adjoint"):
+            # That method has no second derivative, and gives a wrong one without a word. Nor can
+            # it hand back a circuit of a mixed batch to a transform that wraps this device.
+            return config.derivative_order > 1 or hasattr(self, "original_device")
+        return config.gradient_method is qml.gradients.param_shift
+
+    def _untransformed(self) -> "QaraQubit":
+        """This device, without the transforms that wrap it and that a circuit has been through."""
+        plain = object.__new__(QaraQubit)
+        plain.__dict__ = dict(vars(self))
+        return plain
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Lightning's state vectors cannot be pickled, and each run makes them anew.
+        return vars(self) | {"_statevector": None, "_intermediate_states": None}
 
     def next_seed(self) -> int:
         """A seed drawn from this device's own random numbers."""
@@ -113,9 +158,15 @@ class QaraQubit(LightningQubit):
 
 @qml.transform
 def _route(
-    tape: QuantumScript, device: QaraQubit, lightning: qml.CompilePipeline
+    tape: QuantumScript,
+    device: QaraQubit,
+    lightning: qml.CompilePipeline,
+    config: ExecutionConfig | None,
 ) -> tuple[Sequence[QuantumScript], Callable]:
     """Keep a circuit with a closed form whole, and prepare any other for lightning."""
+    if config and gradients.defeats_adjoint(tape, config):
+        method = "best" if device._has_shortcut(tape) else "parameter-shift"
+        return [], lambda _: gradients.execute_apart([tape], device, config, method)[0]
     if device._has_shortcut(tape):
         pipeline = qml.CompilePipeline(
             validate_measurements(name=device.name),
