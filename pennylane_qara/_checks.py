@@ -34,7 +34,7 @@ def index_width(name: str, size: int) -> int:
     if size < 2 or size & (size - 1):
         raise ValueError(
             f"{name} must be a power of two, at least 2, not {size}. Pad the window with the "
-            "reference, or use qara_filter, which takes any size."
+            "reference, or use qara_filter or the compact filter_qnode, which take any size."
         )
     return size.bit_length() - 1
 

@@ -1,18 +1,19 @@
 """The whole filter circuit as a QNode."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
-from pennylane.tape import QuantumScript
 from pennylane.typing import TensorLike
 
 from . import _checks
+from ._batch_qnode import BatchQNode
+from ._tensors import padded, real_tensors, shape_of
 from .execution import backends
 from .templates import QARA, CompactQARA
-from .theory import rotation_angles
+from .theory import check_scale, rotation_angles
 
 
 def filter_qnode(
@@ -20,6 +21,7 @@ def filter_qnode(
     size: int,
     bits: int = 8,
     *,
+    scale: TensorLike | None = None,
     form: str = "compact",
     unique: bool = True,
     shots: int | Sequence[int] | None = None,
@@ -27,14 +29,20 @@ def filter_qnode(
 ) -> qml.QNode:
     """A QNode that maps ``(values, reference)`` to the probabilities of the window's indices.
 
-    The circuit takes the device's first wires, in the order index, tags, data, reference.
+    The circuit takes the device's first wires, in the order index, tags, data, reference. The
+    QNode can be pickled.
 
     Args:
         device: a device, or the name of one to make with the wires that the circuit needs.
-        size: the number of values, a power of two.
+        size: the number of values. If it is no power of two, the circuit has spare indices, and
+            the probabilities are those of the shots that land on a value; they are uniform if
+            none does.
         bits: the values' width. A distance of ``2**bits`` earns the full rotation.
-        form: ``"compact"`` takes real numbers and batches of windows, and is differentiable.
-            ``"paper"`` is Algorithm 1, and takes one window of integers.
+        scale: that distance, in place of ``2**bits``, as in
+            :func:`~pennylane_qara.rotation_angles`. It may be trainable.
+        form: ``"compact"`` takes real numbers with any batch axes before the window's, and is
+            differentiable. ``"paper"`` is Algorithm 1, and takes one window of integers, whose
+            size is a power of two, and no ``scale``.
         unique: whether to add tags, without which equal values interfere. Only the paper's form
             can leave them out.
         shots: the number of shots, a shot vector, or ``None`` for exact probabilities.
@@ -48,38 +56,122 @@ def filter_qnode(
     >>> circuit = qara.filter_qnode("lightning.qubit", size=4, bits=4)
     >>> circuit([5, 0, 15, 10], 0).round(3)
     array([0.335, 0.409, 0.079, 0.178])
+    >>> circuit = qara.filter_qnode("lightning.qubit", size=3, scale=0.5)
+    >>> circuit(np.zeros((2, 5, 3)), 0.1).shape
+    (2, 5, 3)
     """
     size = _checks.integer("size", size, 1)
     bits = _checks.integer("bits", bits, 1, _checks.MAX_BITS)
     if _checks.choice("form", form, _checks.FORMS) == "compact" and not unique:
         raise ValueError("unique=False needs form='paper': the compact circuit is built on tags.")
-    if shots is not None and not isinstance(shots, Sequence | qml.measurements.Shots):
-        shots = _checks.integer("shots", shots, 1)
-    widths = backends.register_widths(_checks.index_width("size", size), bits, form, unique)
-    device = backends.checked(device, sum(widths.values()), has_shots=shots is not None)
-    registers = backends.registers(device, widths)
+    if form == "paper":
+        _checks.index_width("size", size)
+        if scale is not None:
+            raise ValueError("scale needs form='compact': the paper's scale is always 2**bits.")
+    full_scale = 2.0**bits if scale is None else scale
+    check_scale(*real_tensors(scale=full_scale))
+    if shots is not None:
+        if not isinstance(shots, Sequence | qml.measurements.Shots):
+            shots = _checks.integer("shots", shots, 1)
+        qnode_kwargs["shots"] = shots
+    index_width = max((size - 1).bit_length(), 1)
+    widths = backends.register_widths(index_width, bits, form, unique)
+    made = backends.checked(device, sum(widths.values()), has_shots=shots is not None)
+    registers = backends.registers(made, widths)
 
     def circuit(values: TensorLike, reference: TensorLike) -> qml.measurements.ProbabilityMP:
-        shape = tuple(qml.math.shape(values))
+        shape = shape_of(values)
         if shape[-1:] != (size,):
             raise ValueError(f"values must hold size={size} numbers, but has shape {shape}.")
         if form == "compact":
-            CompactQARA(rotation_angles(values, reference, 2.0**bits), **registers)
+            angles = padded(rotation_angles(values, reference, full_scale), 2**index_width)
+            if qml.math.ndim(angles) > 2:  # PennyLane broadcasts over one axis.
+                angles = qml.math.reshape(angles, (-1, 2**index_width))
+            CompactQARA(angles, **registers)
         elif len(shape) > 1:
             raise ValueError("values must be one window; use form='compact' for a batch.")
         else:
             QARA(values, reference, **registers)
         return qml.probs(wires=registers["index_wires"])
 
-    qnode = qml.QNode(circuit, device, **qnode_kwargs)
-    if qnode_kwargs.get("diff_method") == "adjoint":
-        qnode = _as_expectation_values(qnode)
-    return qnode if shots is None else qml.set_shots(qnode, shots)
+    arguments = {"size": size, "bits": bits, "scale": scale, "form": form, "unique": unique}
+    if isinstance(device, str):
+        arguments["device"] = device
+    return _FilterQNode(circuit, made, arguments, **qnode_kwargs)
 
 
-@qml.transform
-def _as_expectation_values(tape: QuantumScript) -> tuple[list[QuantumScript], Callable]:
-    """Measure each probability as a projector, since lightning's adjoint method needs that."""
-    wires = tape.measurements[0].wires
-    projectors = [qml.expval(qml.Hermitian(np.diag(row), wires)) for row in np.eye(2 ** len(wires))]
-    return [tape.copy(measurements=projectors)], lambda results: qml.math.stack(results[0], axis=-1)
+class _FilterQNode(BatchQNode):
+    """Gives the circuit's probabilities their batch axes, and discards the spare indices.
+
+    No transform could do that: it has to follow them all, because mitigated results and gradients
+    are sums over the circuit's own probabilities.
+    """
+
+    def __init__(
+        self, func: Callable, device: Device, arguments: dict[str, Any], **options: Any
+    ) -> None:
+        super().__init__(func, device, **options)
+        self._arguments = arguments
+
+    def __call__(self, values: TensorLike, reference: TensorLike, **kwargs: Any) -> Any:
+        result = super().__call__(values, reference, **kwargs)
+        size, scale = self._arguments["size"], self._arguments["scale"]
+        batch = np.broadcast_shapes(shape_of(values)[:-1], shape_of(reference), shape_of(scale))
+        fills_index = size > 1 and size.bit_count() == 1
+        if (fills_index and len(batch) < 2) or self.compile_pipeline.is_informative:
+            return result
+        if self.compile_pipeline.has_final_transform:
+            raise ValueError(
+                "A gradient transform needs a size that is a power of two, and at most one batch "
+                "axis; pass it as diff_method, and use qml.jacobian or your framework's."
+            )
+        if self.shots.has_partitioned_shots:
+            return tuple(_arranged(part, batch, size) for part in result)
+        return _arranged(result, batch, size)
+
+    # PennyLane's transforms and ``update`` would otherwise return plain QNodes.
+    def __copy__(self) -> Self:
+        return self._adopted(super().__copy__())
+
+    def update(self, **kwargs: Any) -> Self:
+        return self._adopted(super().update(**kwargs))
+
+    def _adopted(self, qnode: Any) -> Self:
+        qnode.__class__, qnode._arguments = type(self), dict(self._arguments)
+        if qnode.device is not self.device:
+            qnode._arguments.pop("device", None)
+        return qnode
+
+    def __reduce__(self) -> tuple:
+        # Neither a closure nor a plugin's simulator can be pickled, so both are made again.
+        options = ("interface", "diff_method", "gradient_kwargs", "static_argnums")
+        arguments = {
+            "device": backends.picklable(self.device),
+            "shots": self.shots or None,
+            **{name: getattr(self, name) for name in options},
+            **self.execute_kwargs,
+            **self._arguments,
+        }
+        if not isinstance(arguments["cache"], str | bool | None):
+            arguments["cache"] = {}  # Its keys are hashes, which hold in this process only.
+        return _restored, (arguments, self.user_transforms)
+
+
+def _restored(arguments: dict[str, Any], transforms: list) -> qml.QNode:
+    qnode = filter_qnode(**arguments)
+    qnode.compile_pipeline.extend(transforms)
+    return qnode
+
+
+def _arranged(result: Any, batch: tuple[int, ...], size: int) -> TensorLike:
+    """``result`` with the axes ``batch``, given that the shot lands on one of ``size`` values."""
+    if isinstance(result, tuple):  # Error mitigation takes the first axis apart.
+        result = qml.math.stack(result)
+    slots = shape_of(result)[-1]
+    if len(batch) > 1:
+        result = qml.math.reshape(result, (*batch, slots))
+    if size == slots:
+        return result
+    landed = result[..., :size]
+    landed = landed + qml.math.cast_like(qml.math.sum(landed, axis=-1) == 0, landed)[..., None]
+    return landed / qml.math.sum(landed, axis=-1)[..., None]
