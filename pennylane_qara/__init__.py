@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .filters.arrays import qara_filter
+    from .filters.soft import soft_filter
     from .filters.stream import StreamingFilter
     from .qnode import filter_qnode
     from .templates import QARA, ArrayLoader, CompactQARA, Herald, Redistribute, Rn
@@ -23,11 +24,13 @@ __all__ = [
     "probabilities",
     "qara_filter",
     "rotation_angles",
+    "soft_filter",
 ]
 
 # Names load on first use, so that the command's --help does not wait for PennyLane.
 _MODULES = {
     "filters.arrays": ("qara_filter",),
+    "filters.soft": ("soft_filter",),
     "filters.stream": ("StreamingFilter",),
     "qnode": ("filter_qnode",),
     "templates": ("QARA", "ArrayLoader", "CompactQARA", "Herald", "Redistribute", "Rn"),

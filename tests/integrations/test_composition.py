@@ -13,6 +13,7 @@ from qiskit.quantum_info import Statevector
 import pennylane_qara as qara
 from tests import oracles
 from tests.circuits import ELEMENTARY, TEMPLATES, cnots
+from tests.soft_oracle import soft
 
 VALUES, EXPECTED = [5.0, 0, 15, 10], oracles.TABLE[0][-1]
 each_template = pytest.mark.parametrize("template", TEMPLATES.values(), ids=TEMPLATES)
@@ -115,6 +116,64 @@ def test_catalyst_compiles_the_compact_circuit(device):
     compiled = qml.qjit(qara.filter_qnode(device, 4, 4))
     for values in (VALUES, [3.0, 3, 15, 4]):
         assert np.allclose(compiled(jnp.array(values), 2.0), oracles.distribution(values, 2, 4))
+
+
+@pytest.mark.parametrize("method", ["best", "adjoint"])
+def test_catalyst_with_a_scale_and_spare_indices(method):
+    compiled = qml.qjit(qara.filter_qnode("lightning.qubit", 3, scale=11, diff_method=method))
+    expected = oracles.window_distribution(VALUES[:3], 2, 11)
+    assert np.allclose(compiled(jnp.array(VALUES[:3]), 2.0), expected)
+
+
+@pytest.mark.parametrize("capture", [False, True])
+def test_catalyst_refuses_a_circuit_too_wide_for_memory(capture):
+    @qml.qnode(qml.device("qara.qubit", wires=52))
+    def circuit():
+        qml.H(0)
+        return qml.probs(wires=[0])
+
+    with pytest.raises(ValueError, match=r"52 wires.*qml.qjit cannot use the closed form"):
+        qml.qjit(circuit, capture=capture)()
+
+
+def test_catalyst_compiles_amplification_and_a_traced_reference():
+    def circuit(reference):
+        prepare = qara.QARA([1, 7, 6, 7], 1, [0, 1], [4, 5, 6], [2, 3])
+        qml.apply(prepare)
+        qml.AmplitudeAmplification(prepare, qara.Herald([0, 1], [2, 3]))
+        qara.Redistribute([0, 1], [4, 5, 6], reference=reference)
+        return qml.probs([0, 1])
+
+    compiled = qml.qjit(qml.QNode(circuit, qml.device("qara.qubit", wires=7)))
+    assert np.allclose(compiled(2.5), qml.QNode(circuit, qml.device("default.qubit"))(2.5))
+
+
+@pytest.mark.parametrize("device", ["lightning.qubit", "qara.qubit"])
+def test_catalyst_compiles_the_soft_filter(device):
+    compiled = qml.qjit(lambda x, scale: qara.soft_filter(x, 3, scale=scale, device=device))
+    assert np.allclose(compiled(jnp.array(VALUES), 9.0), soft(VALUES, 3, 9))
+
+
+@each_interface
+@each_gradient
+def test_gradient_of_redistribute(jacobian, device, method):
+    @qml.qnode(qml.device(device, wires=3), diff_method=method)
+    def circuit(x):
+        qml.X(1)
+        qara.Redistribute([0], [1, 2], reference=x[0])
+        return qml.expval(qml.Z(0))  # cos(π(r - 2) / 4)
+
+    assert np.allclose(jacobian(circuit, [1.0]), np.pi / 4 * np.sin(np.pi / 4))
+
+
+@pytest.mark.parametrize(("interface", "width"), [("jax.jit", 7), ("torch", 7), ("torch", 13)])
+def test_gradient_of_a_wide_rn(interface, width):
+    @qml.qnode(qml.device("default.qubit"))
+    def circuit(x):
+        qara.Rn(x[0], range(width))
+        return qml.probs(range(width))
+
+    assert np.allclose(JACOBIANS[interface](lambda x: circuit(x)[0], [0.7]), -np.sin(0.7) / 2)
 
 
 def compiled_with_capture(circuit):
