@@ -153,8 +153,6 @@ class QaraQubit(LightningQubit):
         twin._rng = np.random.default_rng(seed)
         return twin
 
-    _next_seed, _reseeded = next_seed, reseeded
-
 
 @qml.transform
 def _route(
