@@ -1,4 +1,4 @@
-"""Run every notebook here, and with ``--save`` store the new outputs."""
+"""Run the notebooks named, or else all those here. With ``--save``, store the new outputs."""
 
 import os
 import sys
@@ -13,7 +13,8 @@ MAX_BYTES = 1_500_000
 
 def main() -> None:
     os.environ.pop("MPLBACKEND", None)  # The kernel must draw inline.
-    for path in sorted(Path(__file__).parent.glob("*.ipynb")):
+    named = [Path(argument) for argument in sys.argv[1:] if argument != "--save"]
+    for path in named or sorted(Path(__file__).parent.glob("*.ipynb")):
         notebook, start = nbformat.read(path, as_version=4), monotonic()
         NotebookClient(notebook, timeout=120, record_timing=False, coalesce_streams=True).execute()
         for cell in notebook.cells:

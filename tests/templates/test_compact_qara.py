@@ -46,3 +46,19 @@ def test_gradient(angles, method):
     gradient = qml.grad(circuit)(qml.numpy.array(angles))
     assert abs(gradient).max() > 0.01
     assert np.allclose(gradient, oracles.slope(expectation, angles))
+
+
+@pytest.mark.parametrize("device", ["default.qubit", "qara.qubit"])
+def test_feedback_by_mid_circuit_measurement(device):
+    first, second = np.array([5, 12]), np.array([12, 3])
+
+    @qml.qnode(qml.device(device), mcm_method="tree-traversal")
+    def circuit():
+        compact(np.pi * (4 - first) / 16, 1)
+        chosen, _ = qml.measure(0, reset=True), qml.measure(1, reset=True)
+        for j, reference in enumerate(first):
+            qml.cond(chosen == j, compact)(np.pi * (reference - second) / 16, 1)
+        return qml.probs(0)
+
+    chain = [oracles.distribution(second, reference, 4) for reference in first]
+    assert np.allclose(circuit(), oracles.distribution(first, 4, 4) @ chain)
