@@ -3,9 +3,10 @@ PYTHON ?= python3
 # The hardware plugins and frameworks are large and pin their own versions, so they live apart.
 DEV := .venv/bin
 ALL := .venv-integrations/bin
+NEXT := .venv-next/bin
 export MPLBACKEND := agg
 
-.PHONY: demo test test-device test-integrations test-wheel test-notebooks notebooks lint docs picture bench bench-hardware clean
+.PHONY: demo test test-device test-integrations test-wheel test-next test-notebooks notebooks lint docs picture bench bench-composing bench-hardware clean
 
 demo: .venv/demo
 	$(DEV)/python demos/demo.py
@@ -24,6 +25,13 @@ test-integrations: .venv-integrations/ready
 
 test-wheel: .venv/dev
 	bash tests/installed_wheel.sh $(DEV)/python
+
+# The newest PennyLane, pre-releases included, past this package's pin. It is no part of CI.
+# Lightning's pre-releases thread every gate, which stalls small circuits on a busy machine.
+test-next: .venv-next/ready
+	$(NEXT)/python -m pip install -q --upgrade --pre --no-warn-conflicts pennylane pennylane-lightning
+	$(NEXT)/python -m pip list | grep -i '^pennylane'
+	OMP_NUM_THREADS=1 $(NEXT)/pytest -q --ignore=tests/cli
 
 test-notebooks: .venv-integrations/ready
 	$(ALL)/python demos/run_notebooks.py
@@ -47,13 +55,16 @@ bench: .venv/dev
 	$(DEV)/python -m tests.benchmarks.quality
 	$(DEV)/python -m tests.benchmarks.speed
 
+bench-composing: .venv-integrations/ready
+	$(ALL)/python -m tests.benchmarks.composing
+
 bench-hardware: .venv-integrations/ready
 	$(ALL)/python -m tests.benchmarks.hardware
 
 clean:
-	rm -rf .venv .venv-integrations build dist
+	rm -rf .venv .venv-integrations .venv-next build dist
 
-$(DEV)/python $(ALL)/python:
+$(DEV)/python $(ALL)/python $(NEXT)/python:
 	$(PYTHON) -m venv $(dir $(@D))
 
 .venv/demo: pyproject.toml | $(DEV)/python
@@ -66,4 +77,8 @@ $(DEV)/python $(ALL)/python:
 
 .venv-integrations/ready: pyproject.toml | $(ALL)/python
 	$(ALL)/python -m pip install -q torch==2.13.0 -e ".[integrations]"
+	touch $@
+
+.venv-next/ready: pyproject.toml | $(NEXT)/python
+	$(NEXT)/python -m pip install -q -e ".[test]"
 	touch $@

@@ -1,0 +1,111 @@
+"""The soft filter and a wide rotation beside their peers: ``python -m tests.benchmarks.composing``.
+
+It exits with an error if a target is missed.
+"""
+
+import sys
+import tracemalloc
+from functools import partial
+from timeit import timeit
+
+import numpy as np
+import pennylane as qml
+import torch
+from scipy.ndimage import median_filter
+
+from pennylane_qara import Rn, soft_filter
+from tests.soft_oracle import spiky_sine
+
+from .report import table
+
+SLOWEST_RATIO = 3
+
+
+def fastest(*calls, rounds):
+    """Each call's best time in milliseconds. They take turns, so all meet the same machine."""
+    return 1000 * np.min([[timeit(call, number=1) for call in calls] for _ in range(rounds)], 0)
+
+
+def by_hand(signal, scale):
+    """Two rounds at window 8, with SciPy's reflected ends."""
+    windows = torch.cat([signal[:4].flip(0), signal, signal[-3:].flip(0)]).unfold(0, 8, 1)
+    reference = windows.mean(1)
+    for _ in range(2):
+        distances = ((reference[:, None] - windows) / scale).clamp(-1, 1)
+        weights = torch.cos(torch.pi / 2 * distances) ** 2
+        reference = (weights * windows).sum(1) / weights.sum(1)
+    return reference
+
+
+def forward_and_backward(function, *inputs):
+    result = function(*inputs)
+    return result, *torch.autograd.grad(result.square().sum(), inputs)
+
+
+def speed(dtype):
+    signal = torch.tensor(spiky_sine(10**5, seed=0)[1], dtype=dtype, requires_grad=True)
+    scale = torch.tensor(2.0, dtype=dtype, requires_grad=True)
+    calls = [
+        partial(forward_and_backward, function, signal, scale)
+        for function in (lambda x, s: soft_filter(x, 8, scale=s), by_hand)
+    ]
+    for ours, theirs in zip(*(call() for call in calls), strict=True):
+        torch.testing.assert_close(ours, theirs, rtol=1e-3, atol=1e-3)
+    ours, theirs = fastest(*calls, rounds=25)
+    return ours, theirs, ours / theirs
+
+
+def quality(size):
+    """The scale learned on one signal, and the errors that it and the median leave on another."""
+    clean, noisy = map(torch.tensor, spiky_sine(20_000, seed=0))
+    log_scale = torch.tensor(np.log(3), requires_grad=True)
+    optimiser = torch.optim.Adam([log_scale], lr=0.05)
+    for _ in range(60):
+        optimiser.zero_grad()
+        (soft_filter(noisy, size, scale=log_scale.exp()) - clean).square().mean().sqrt().backward()
+        optimiser.step()
+    scale, (clean, noisy) = log_scale.exp().item(), spiky_sine(20_000, seed=1)
+    results = soft_filter(noisy, size, scale=scale), median_filter(noisy, size)
+    return scale, *(np.mean((result - clean) ** 2) ** 0.5 for result in results)
+
+
+def wide_rotation(width):
+    def run(operations):
+        tape = qml.tape.QuantumScript(operations, [qml.probs(0)])
+        qml.execute([tape], qml.device("default.qubit"))
+
+    op = Rn(0.7, range(width))
+    ours, gates = fastest(partial(run, [op]), partial(run, op.decomposition()), rounds=3)
+    tracemalloc.start()
+    run([op])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return [width, f"{ours:.0f}", f"{gates:.0f}", f"{ours / gates:.2f}×", f"{peak / 1e6:.1f}"]
+
+
+def main():
+    speeds = {name: speed(getattr(torch, name)) for name in ("float32", "float64")}
+    table(
+        "soft_filter, forward and backward, 10⁵ samples, window 8",
+        ["Type", "Ours, ms", "By hand in Torch, ms", f"Ratio, at most {SLOWEST_RATIO}"],
+        [[name, f"{a:.0f}", f"{b:.0f}", f"{ratio:.2f}×"] for name, (a, b, ratio) in speeds.items()],
+    )
+    errors = {size: quality(size) for size in (3, 5, 8, 9, 15)}
+    table(
+        "Root-mean-square error on a sine with noise and 5 % spikes",
+        ["Window", "Learned scale", "soft_filter", "Median"],
+        [[size, f"{scale:.2f}", f"{a:.4f}", f"{b:.4f}"] for size, (scale, a, b) in errors.items()],
+    )
+    table(
+        "Rn on default.qubit",
+        ["Wires", "Rn, ms", "Its gates, ms", "Ratio", "Peak memory, MB"],
+        map(wide_rotation, (13, 20)),
+    )
+    if any(ratio > SLOWEST_RATIO for *_, ratio in speeds.values()):
+        sys.exit("Missed: the soft filter's speed.")
+    if errors[8][1] >= errors[8][2]:
+        sys.exit("Missed: the soft filter's error at window 8.")
+
+
+if __name__ == "__main__":
+    main()
