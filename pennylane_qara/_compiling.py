@@ -4,24 +4,40 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.extending import intrinsic, overload
+import numpy as np
+from numba.extending import intrinsic, overload, register_jitable
 
 # Fused multiply-add is the only liberty taken: reordering sums would make a result depend on where
 # a chunk begins.
-_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: Any = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 
 
-def kernel(function: Callable, **options: Any) -> Any:
+def kernel(function: Callable) -> Any:
     """Compile ``function``, and cache it on disk if there is anywhere to write."""
     try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(**_OPTIONS, **options)(function)
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inner(function: Callable, **options: Any) -> Any:
+    """A function that is compiled only as part of the kernels that call it, which is sooner."""
+    return register_jitable(**_OPTIONS | options)(function)
 
 
 def inlined(function: Callable) -> Any:
-    """A kernel for inner loops. A real call would count references to each array it is given."""
-    return kernel(function, forceinline=True)
+    """The same for inner loops. It cannot allocate, and counts no references to its arrays."""
+    return inner(function, forceinline=True, _nrt=False)
+
+
+def summing(function: Callable) -> Any:
+    """The same with sums in any order, for loops whose extent does not depend on the chunks."""
+    return inner(function, fastmath={"contract", "reassoc"}, _nrt=False)
 
 
 def method_or_kernel(function: Callable) -> Any:
@@ -32,6 +48,11 @@ def method_or_kernel(function: Callable) -> Any:
 
     overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)
     return call
+
+
+def floats(names: str, **others: np.dtype) -> np.dtype:
+    """A record with a float64 for each of these words, whose fields kernels read as attributes."""
+    return np.dtype([(name, float) for name in names.split()] + list(others.items()))
 
 
 def _select(context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:

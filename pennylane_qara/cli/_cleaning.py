@@ -55,8 +55,8 @@ def clean(before: Page, size: Size, options: dict[str, Any]) -> Cleaned:
         if invalid is None:
             plane[...], changed[...] = _filtered(plane, size, options)
         else:
-            result, mask = _filtered(np.ma.MaskedArray(plane, skipped), size, options)
-            changed[...] = mask & ~skipped
+            masked = np.ma.MaskedArray(plane, skipped)
+            result, changed[...] = _filtered(masked, size, options | {"missing": "keep"})
             np.copyto(plane, result.data, where=changed)
         if "premultiplied alpha" in page.extras:
             # A more opaque neighbour's value would be brighter than this alpha allows.

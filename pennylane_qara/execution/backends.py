@@ -111,7 +111,7 @@ def picklable(device: str | Device) -> str | Device:
     if isinstance(device, str) or getattr(device, "_statevector", None) is None:
         return device
     twin = copy(device)
-    twin._statevector = None
+    twin._statevector = twin._intermediate_states = None
     return twin
 
 

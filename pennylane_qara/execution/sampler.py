@@ -35,8 +35,13 @@ class Sampler(NamedTuple):
     @lru_cache(maxsize=32)
     def of(shots: int, key: int, slots: int, pass_number: int) -> "Sampler":
         # Numba takes a plain integer faster than NumPy's, but only a signed one.
-        signed = np.uint64(mix(np.uint64(key), pass_number) if shots else 0).view(np.int64)
+        signed = np.uint64(_pass_key(np.uint64(key), pass_number) if shots else 0).view(np.int64)
         return Sampler(shots, int(signed), slots, max(_BLOCK // slots, 1))
+
+
+@kernel
+def _pass_key(key: np.uint64, pass_number: int) -> np.uint64:
+    return mix(key, pass_number)
 
 
 @method_or_kernel

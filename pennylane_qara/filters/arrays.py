@@ -5,13 +5,14 @@ from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 from pennylane.devices import Device
 
 from ..execution.target import Target
 from . import methods
+from .output import prepare
 from .progress import Progress
-from .samples import Masked, as_samples, number
+from .samples import Masked, as_samples
 from .settings import Settings
 from .tiling.schedule import run_passes
 from .tiling.windows import Window, parse_axes
@@ -19,8 +20,10 @@ from .tiling.windows import Window, parse_axes
 
 def qara_filter(
     input: ArrayLike,
-    size: int | Sequence[int],
+    size: int | Sequence[int] | None = None,
     *,
+    footprint: ArrayLike | None = None,
+    output: np.ndarray | DTypeLike | None = None,
     method: str = "robust",
     device: str | Device = "qara.qubit",
     shots: int | None = None,
@@ -28,6 +31,9 @@ def qara_filter(
     reference: float | None = None,
     scale: float | None = None,
     tolerance: float | None = None,
+    outliers: str = "both",
+    fill: str = "sample",
+    missing: str = "fill",
     mode: str = "reflect",
     cval: float = 0,
     origin: int | Sequence[int] = 0,
@@ -42,12 +48,15 @@ def qara_filter(
 ) -> Any:
     """Filter an array with QARA, in place of ``scipy.ndimage.median_filter``.
 
-    Every output is a sample of its window, bit for bit. NaN, infinities and masked entries are
-    missing, and are never chosen while the window holds a real value.
+    Every output is a sample of its window, bit for bit, unless ``fill="mean"``. NaN, infinities
+    and masked entries are missing, and never replace another sample.
 
     Args:
-        input: real numbers or booleans, in any number of dimensions. It is not changed.
+        input: real numbers or booleans, in any number of dimensions.
         size: the window's length, or one length for each filtered axis; at most 65,536 samples.
+        footprint: in place of ``size``, a boolean array that selects the window's samples.
+        output: an array to fill, such as a memory map or ``input`` itself, or a dtype. It must be
+            able to hold every value of ``input``.
         method: ``"robust"`` keeps good samples and replaces outliers. The paper's ``"feedback"``
             favours the sample nearest the previous output, and ``"mean"`` the one nearest the
             window's mean.
@@ -59,8 +68,13 @@ def qara_filter(
         scale: for ``"feedback"`` and ``"mean"``, the distance that earns the full rotation. By
             default it is the span of each window and its reference.
         tolerance: for ``"robust"``, in the data's units, how far a sample may stand out from
-            flat surroundings and be kept; rough ones allow more. By default it is estimated from
-            ``input``.
+            flat surroundings and be kept; rough ones allow more. By default it follows the local
+            noise.
+        outliers: for ``"robust"``, whether to replace ``"both"`` kinds, or only samples that are
+            too ``"high"``, or only ``"low"`` ones.
+        fill: for ``"robust"``, whether a ``"sample"`` of the window replaces an outlier, or the
+            neighbours' weighted ``"mean"``, rounded for integers.
+        missing: whether to ``"fill"`` missing samples from their windows, or to ``"keep"`` them.
         mode: what windows see beyond the ends: ``"reflect"``, ``"mirror"``, ``"nearest"``,
             ``"wrap"`` or ``"constant"``, as in SciPy.
         cval: the value beyond the ends in ``"constant"`` mode.
@@ -76,8 +90,8 @@ def qara_filter(
             than ``qara.qubit``. ``None`` lifts the limit.
 
     Returns:
-        An array of the input's shape and dtype, masked if the input is. With ``return_mask``, that
-        array and a boolean one.
+        ``output``, by default an array of the input's shape and dtype, masked if the input is.
+        With ``return_mask``, that array and a boolean one.
 
     Raises:
         TypeError: if ``input`` is complex or text, or an argument has the wrong type.
@@ -90,30 +104,39 @@ def qara_filter(
     array([10, 11, 12, 12, 14, 15, 16, 17])
     """
     data = as_samples("input", input)
-    output = data.apply(lambda part: np.empty(part.shape, part.dtype))
     filtered = parse_axes(axes, data.samples.ndim)
     # Lines run along the last axis, so the last filtered axis moves there. It passes only axes on
     # which the window has length one, which leaves the order of the slots as it was.
     line_axis = max(filtered, default=-1)
     ndim = max(data.samples.ndim, 1)
     moved = [ndim - 1 if axis == line_axis else axis for axis in filtered]
-    window = Window.parse(size, origin, mode, moved, ndim)
-    settings = Settings(
-        window,
-        number("cval", cval),
-        methods.parse(method, window, reference=reference, scale=scale, tolerance=tolerance),
-        Target.parse(window.index_width, device, shots, seed, form, bits, batch_size, max_circuits),
+    if size is None and footprint is None:
+        raise TypeError("size must be an integer or a sequence of them, unless footprint is given.")
+    chosen = methods.parse(
+        method,
+        Window.parse(size, origin, mode, moved, ndim, footprint),
+        reference=reference,
+        scale=scale,
+        tolerance=tolerance,
+        outliers=outliers,
+        fill=fill,
     )
+    target = Target.parse(
+        chosen.window.index_width, device, shots, seed, form, bits, batch_size, max_circuits
+    )
+    settings = Settings.parse(chosen, target, cval, missing)
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}; "
             "from a Dask client, pass client.get_executor()."
         )
+    filled, data = prepare(output, data)
     if data.samples.size:
         _fill(
-            settings, _as_lines(data, line_axis), _as_lines(output, line_axis), executor, progress
+            settings, _as_lines(data, line_axis), _as_lines(filled, line_axis), executor, progress
         )
-    return (output.to_array(), _replaced(data, output)) if return_mask else output.to_array()
+    result = output if isinstance(output, np.ndarray) else filled.to_array()
+    return (result, _replaced(data, filled)) if return_mask else result
 
 
 def _as_lines(data: Masked, axis: int) -> Masked:
@@ -125,10 +148,10 @@ def _as_lines(data: Masked, axis: int) -> Masked:
 def _fill(
     settings: Settings, data: Masked, output: Masked, executor: Executor | None, show: bool | None
 ) -> None:
-    (window, cval, method, target), count = settings, data.samples.size
+    (method, target, *rest), count = settings, data.samples.size
     passes = len(method.passes)
     settings.check_call(data, [count] * passes)
-    settings = Settings(window, cval, method.fitted(data), target.keyed())
+    settings = Settings(method.fitted(data), target.keyed(), *rest)
     with Progress(count * passes, show) as progress:
         try:
             run_passes(settings, data, output, executor, progress)

@@ -55,14 +55,6 @@ class Levels(NamedTuple):
     high: np.ndarray
     low: np.ndarray | None
 
-    def take(self, places: Any) -> "Levels":
-        return Levels(self.high[places], None if self.low is None else self.low[places])
-
-    def minus(self, other: "Levels") -> np.ndarray:
-        """The differences, each rounded only after the large parts have cancelled."""
-        low = (0 if self.low is None else self.low) - (0 if other.low is None else other.low)
-        return (self.high - other.high) + low
-
 
 def as_samples(name: str, given: Any) -> Masked:
     """``given`` as an array of real numbers, without a copy, and its mask if it has one."""

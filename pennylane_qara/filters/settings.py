@@ -1,25 +1,30 @@
 """Everything that decides a filter's output, apart from the samples."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .. import _checks
 from ..execution.target import Target
 from .methods.base import Method
-from .samples import Masked, fill_value
-from .tiling.windows import Window
+from .samples import Masked, fill_value, number
 
 
 class Settings(NamedTuple):
-    window: Window
-    cval: Any
     method: Method
     target: Target
+    cval: Any
+    keeps_missing: bool
+
+    @classmethod
+    def parse(cls, method: Method, target: Target, cval: Any, missing: Any) -> Self:
+        keeps = _checks.choice("missing", missing, ("fill", "keep")) == "keep"
+        return cls(method, target, number("cval", cval), keeps)
 
     def check_call(self, data: Masked, windows: Sequence[int]) -> None:
         """Refuse a call that cannot work or could cost too much, given its windows in each pass."""
-        window, padded = self.window, self.window.mode == "constant"
+        window, padded = self.method.window, self.method.window.mode == "constant"
         if padded:
             fill_value(self.cval, data.samples.dtype)
         if not self.target.limited or window.size == 1:

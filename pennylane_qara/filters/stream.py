@@ -9,7 +9,7 @@ from pennylane.devices import Device
 from ..execution.target import Target
 from . import methods
 from .progress import Progress
-from .samples import as_samples, number
+from .samples import as_samples
 from .settings import Settings
 from .tiling.backlog import Backlog
 from .tiling.trickle import Trickle
@@ -20,13 +20,14 @@ class StreamingFilter:
     """Filter a signal as it arrives, in constant memory.
 
     The outputs, joined, equal :func:`qara_filter` on the whole signal, however it is cut into
-    chunks. They lag the input by half a window, or by three halves under ``"robust"``.
+    chunks. They lag the input by half a window. Under ``"robust"`` they lag by three halves if it
+    has a ``tolerance``; without one they come 64 at a time, at most 261 samples late at size 8.
 
     If the device raises, or the user interrupts, the stream keeps the samples of that call and the
     results of its finished circuits. Go on with the next chunk, or with ``push([])``.
 
-    The arguments are those of :func:`qara_filter`, except that ``"robust"`` needs a ``tolerance``,
-    ``mode`` cannot be ``"wrap"``, and ``max_circuits`` applies to each ``push``.
+    The arguments are those of :func:`qara_filter`, except that ``mode`` cannot be ``"wrap"``,
+    and ``max_circuits`` applies to each ``push``.
 
     >>> import pennylane_qara as qara
     >>> stream = qara.StreamingFilter(size=4, device="lightning.qubit")
@@ -49,6 +50,9 @@ class StreamingFilter:
         reference: float | None = None,
         scale: float | None = None,
         tolerance: float | None = None,
+        outliers: str = "both",
+        fill: str = "sample",
+        missing: str = "fill",
         mode: str = "reflect",
         cval: float = 0,
         origin: int = 0,
@@ -62,12 +66,18 @@ class StreamingFilter:
         if window.mode == "wrap":
             raise ValueError(f"mode {mode!r} needs the signal's end first; use qara_filter.")
         chosen = methods.parse(
-            method, window, reference=reference, scale=scale, tolerance=tolerance
-        ).fitted(None)
+            method,
+            window,
+            reference=reference,
+            scale=scale,
+            tolerance=tolerance,
+            outliers=outliers,
+            fill=fill,
+        ).for_stream()
         target = Target.parse(
             window.index_width, device, shots, seed, form, bits, batch_size, max_circuits
         )
-        self._settings = Settings(window, number("cval", cval), chosen, target)
+        self._settings = Settings.parse(chosen, target, cval, missing)
         self._progress = progress
         self.reset()
 

@@ -85,7 +85,7 @@ def test_a_stream_resumes_with_the_next_chunk(options):
 )
 def test_a_failed_filter_says_how_far_it_got(method, note):
     with pytest.raises(ConnectionError, match=note):
-        qara_filter(oracles.spiky(40), 4, method=method, device=Unreliable([5]), batch_size=2)
+        qara_filter(np.arange(40), 4, method=method, device=Unreliable([5]), batch_size=2)
 
 
 class Terminal(io.StringIO):

@@ -129,13 +129,9 @@ def test_a_bad_chunk_leaves_the_stream_as_it_was(chunk, error):
     assert stream.flush().tolist() == [7]
 
 
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [({"method": "robust"}, "needs a tolerance"), ({"mode": "wrap"}, "wrap")],
-)
-def test_what_a_stream_cannot_know(arguments, message):
-    with pytest.raises(ValueError, match=message):
-        StreamingFilter(**arguments)
+def test_a_stream_cannot_wrap_round():
+    with pytest.raises(ValueError, match="wrap"):
+        StreamingFilter(mode="wrap")
 
 
 @each_method

@@ -10,12 +10,16 @@ from .base import Method
 
 # Each is the class of this name in the module of the same name, loaded on first use with Numba.
 _NAMES = ("robust", "feedback", "mean")
+_DEFAULTS = {"outliers": "both", "fill": "sample"}
+"""Those of the methods' arguments whose default is not ``None``."""
 
 
 def parse(name: Any, window: Window, **arguments: Any) -> Method:
     """The method of this name, with those of the ``arguments`` that the user gave."""
     method = _load(_checks.choice("method", name, _NAMES))
-    given = {argument: value for argument, value in arguments.items() if value is not None}
+    given = {
+        argument: value for argument, value in arguments.items() if not _is_default(argument, value)
+    }
     for argument in given:
         if argument not in method.arguments:
             takers = " or ".join(repr(n) for n in _NAMES if argument in _load(n).arguments)
@@ -23,6 +27,11 @@ def parse(name: Any, window: Window, **arguments: Any) -> Method:
                 f"method {name!r} would ignore {argument}; leave it out, or use method {takers}."
             )
     return method(window, **given)
+
+
+def _is_default(argument: str, value: Any) -> bool:
+    default = _DEFAULTS.get(argument)
+    return value is default or (isinstance(value, str) and value == default)
 
 
 @cache

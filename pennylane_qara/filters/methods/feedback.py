@@ -1,5 +1,6 @@
 """The paper's filter: each output is the reference of the next window on its line."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ def _run(
     """Lines advance together, so that each step is one batch of circuits."""
     offsets, length = frame.offsets, frame.length
     slides = source.closed_form and frame.low is None and offsets[-1] - offsets[0] < len(offsets)
+    slides = slides and frame.centre >= 0 and not frame.keeps_missing
     together = 1 if slides else source.block
     for first in range(0, len(frame.starts), together):
         current = references[:, first : first + together].copy()
@@ -47,7 +49,7 @@ def _follow(
     """Make each winner its window's output, and its line's reference."""
     for at, slot in enumerate(slots):
         place = out[windows[at]] = places[at] + (frame.offsets[slot] if slot >= 0 else 0)
-        if slot >= 0:
+        if not np.isnan(frame.high[place]):
             references[0, at], references[1, at] = frame.high[place], low_at(frame.low, place)
 
 
@@ -63,5 +65,7 @@ class Feedback(Mean):
         super().__init__(window, scale)
 
     def work(self, shots: int) -> int:
-        sliding = shots == 1 and self.window.shape[-1] == self.window.size
+        sliding = shots == 1 and self.window.shape[-1] == self.window.size == prod(
+            self.window.shape
+        )
         return 1 if sliding else super().work(shots)

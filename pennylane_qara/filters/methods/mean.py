@@ -33,5 +33,5 @@ class Mean(Method):
         if self.scale is not None and self.scale <= 0:
             raise ValueError(f"scale must be positive, not {self.scale}.")
 
-    def rule(self, exponent: int) -> float:
+    def rule(self, exponent: int, windows: int) -> float:
         return np.nan if self.scale is None else in_levels(self.scale, exponent)

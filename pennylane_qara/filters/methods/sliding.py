@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiling import either, inlined, kernel
+from ..._compiling import either, inlined, inner, kernel
 from ...execution.sampler import Sampler, greater, lesser, mix, other_slot, tag_of, winner
 from ..tiling.frame import Frame
 
@@ -83,7 +83,7 @@ def _scale(ends: np.ndarray, step: int, reference: float, fixed: float) -> float
     return span if np.isnan(fixed) else fixed
 
 
-@kernel
+@inner
 def _sliding_ends(levels: np.ndarray, size: int, count: int, ends: np.ndarray) -> None:
     """The least and greatest real level of ``count`` windows, by van Herk's method."""
     for begin in range(0, count, size):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._compiling import inlined, kernel
+from ..._compiling import inlined, inner, kernel
 from ...execution.circuits import Circuits
 from ...execution.sampler import greater, lesser
 from ..tiling.frame import Frame
@@ -22,7 +22,7 @@ def low_at(low: np.ndarray | None, place: int) -> float:
     return 0.0 if low is None else low[np.uintp(place)]
 
 
-@kernel
+@inner
 def locate(frame: Frame, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The places and the positions of the windows with these numbers, which must ascend."""
     places, positions = np.empty(len(windows), np.intp), np.empty(len(windows), np.int64)
@@ -49,7 +49,9 @@ def against_references(
     for at, place in enumerate(places):
         reference, reference_low = references[0, at], references[1, at]
         shift, count, least, most = 0.0, 0, 0.0, 0.0
-        if np.isnan(reference):
+        if frame.keeps_missing and np.isnan(high[place]):
+            shift = np.nan  # It leaves no slot to choose.
+        elif np.isnan(reference):
             for offset in offsets:
                 level, level_low = high[np.uintp(place + offset)], low_at(low, place + offset)
                 if not np.isnan(level):

@@ -26,6 +26,8 @@ class Backlog(NamedTuple):
     previous: Masked | None = None
     running: tuple[int, int, list[np.ndarray]] | None = None
     """The pass and the end of a tile that is under way, and its finished batches of circuits."""
+    fitted: Settings | None = None
+    """The settings, with the method fitted to the held samples."""
     ended: bool = False
 
     @classmethod
@@ -42,39 +44,45 @@ class Backlog(NamedTuple):
         trust = np.zeros((len(self.trust), len(held.samples)), np.float32)
         trust[:, : self.trust.shape[1]] = self.trust
         outputs = None if self.outputs is None else joined([self.outputs, chunk])
-        return self._replace(held=held, trust=trust, outputs=outputs)
+        return self._replace(held=held, trust=trust, outputs=outputs, fitted=None)
 
     def due(self) -> list[int]:
         """How many windows each pass can add with the samples that have arrived."""
-        window = self.settings.window
+        method, window = self.settings.method, self.settings.method.reach
         (before,), (size,) = window.before, window.shape
         # The first window also waits for the samples that its left side mirrors.
         mirrored = {"reflect": before, "mirror": before + 1}.get(window.mode, 0)
         known, due = self.received, []
+        settled = max(known // method.block * method.block - method.context, 0)
         for done in self.done:
             if not self.ended:
                 known = max(known - (size - 1 - before), 0) if known >= mirrored else 0
+                known = min(known, settled)
             due.append(known - done)
         return due
 
     def begun(self, due: list[int]) -> Self:
         """This backlog with a tile under way: unless it has one, of the earliest pass with work."""
-        if self.running is not None or self.held is None:
-            return self
+        assert self.held
         number = next(number for number, windows in enumerate(due) if windows)
         stop = self.done[number] + min(due[number], tile_windows(self.settings))
+        running = self.running or (number, stop, [])
         waiting = np.s_[self.done[-1] - self.start :]
         outputs = self.outputs or self.held.at(waiting).apply(np.zeros_like)
-        return self._replace(running=(number, stop, []), outputs=outputs)
+        fitted = self.fitted or self.settings._replace(
+            method=self.settings.method.fitted(self.held)
+        )
+        return self._replace(running=running, outputs=outputs, fitted=fitted)
 
     def stepped(self) -> Self:
         """This backlog after the tile that is under way."""
         assert self.running
         assert self.held
         assert self.outputs
+        assert self.fitted
         (number, stop, finished), previous = self.running, self.previous
         box = (slice(self.done[number] - self.start, stop - self.start),)
-        tile = Tile(self.settings, self.held, box, previous, self.start)
+        tile = Tile(self.fitted, self.held, box, previous, self.start)
         trust = tile.covering(self.trust[number - 1]) if number else None
         if number < len(self.trust):
             out = Masked(self.trust[number][box], None)
@@ -93,10 +101,13 @@ class Backlog(NamedTuple):
             return np.empty(0), self
         outputs = self.outputs or self.held.at(np.s_[:0])
         ready = max(len(outputs.samples) - (self.received - self.done[-1]), 0)
-        drop = max(self.done[-1] - self.settings.window.size - self.start, 0)
+        method = self.settings.method
+        needed = self.done[-1] - max(method.reach.size, method.context)
+        drop = max(needed // method.block * method.block - self.start, 0)
         return outputs.at(np.s_[:ready]).to_array(), self._replace(
             held=self.held.at(np.s_[drop:]).apply(np.ndarray.copy),
             trust=self.trust[:, drop:].copy(),
             start=self.start + drop,
             outputs=None,
+            fitted=None,
         )

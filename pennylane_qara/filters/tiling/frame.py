@@ -19,6 +19,8 @@ class Frame(NamedTuple):
     length: int
     offsets: np.ndarray
     centre: int
-    """The slot of the sample that a window's output stands for."""
+    """The slot of the sample that a window's output stands for, or -1 if it has none."""
     positions: np.ndarray
     """For each line, the position of its first window in the whole, flattened input."""
+    keeps_missing: bool
+    """Whether a missing sample is its own output."""

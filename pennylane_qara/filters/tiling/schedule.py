@@ -2,8 +2,8 @@
 
 from collections import deque
 from collections.abc import Generator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import closing, nullcontext
+from concurrent.futures import Executor, Future
+from contextlib import closing
 from itertools import product
 from math import ceil, prod
 from typing import NamedTuple
@@ -13,6 +13,7 @@ import numpy as np
 from ..progress import Progress
 from ..samples import Masked
 from ..settings import Settings
+from .threads import grow, helpers_for, on_threads, slices, thread_count
 from .tiles import Tile
 from .windows import Box
 
@@ -76,9 +77,7 @@ def run_passes(
                 trust = tile.run(number, tile.covering(trust), out).samples
                 progress.advance(trust.size)
             return
-        from numba import get_num_threads
-
-        threads = get_num_threads()
+        threads = thread_count()
     guessing = sequential and settings.target.shots == 1 and threads > 1
     *lines, pieces = _cuts(settings, shape, threads, spread=executor is not None)
     # The boxes of one round do not wait for each other.
@@ -87,18 +86,15 @@ def run_passes(
     else:
         rounds = [list(product(*lines, pieces))]
 
-    threaded = threads > 1 and len(rounds[0]) > 1
-    with ThreadPoolExecutor(threads - 1) if threaded else nullcontext() as helpers:
+    with helpers_for(threads if len(rounds[0]) > 1 else 1) as helpers:
         for number in range(passes):
             result = output if number == passes - 1 else Masked(np.empty(shape, np.float32), None)
             sweep = _Sweep(settings, number, data, trust, result, {})
             for boxes in rounds:
                 if executor is not None:
                     finished = _on_executor(sweep, boxes, executor)
-                elif helpers is not None:
-                    finished = _on_threads(sweep, boxes, helpers)
                 else:
-                    finished = (sweep.run(box) for box in boxes)
+                    finished = on_threads(sweep.run, boxes, helpers)
                 with closing(finished):
                     for box in finished:
                         progress.advance(result.samples[box].size)
@@ -142,51 +138,19 @@ def _cuts(
         shares = (4 if len(settings.method.passes) > 1 else 2) * threads
         windows = min(windows, max(ceil(prod(shape) / shares), _SMALLEST_SHARE))
         # A tile thinner than the window would be mostly margin.
-        thick = [min(n, k) for n, k in zip(shape, settings.window.shape, strict=True)]
+        thick = [min(n, k) for n, k in zip(shape, settings.method.reach.shape, strict=True)]
         extents = thick if prod(thick) <= windows else extents
     elif settings.method.sequential:
         # Only different lines can share a batch of circuits. A worker takes its lines whole.
         lines = ceil(prod(shape[:-1]) / (_EXECUTOR_SHARES if spread else 1))
-        _grow(extents, shape[:-1], min(lines, settings.target.batch_size))
+        grow(extents, shape[:-1], min(lines, settings.target.batch_size))
         extents[-1] = shape[-1] if spread else 1
-    _grow(extents, shape, windows)
-    return [
-        [slice(start, min(start + extent, n)) for start in range(0, n, extent)]
-        for n, extent in zip(shape, extents, strict=True)
-    ]
-
-
-def _grow(extents: list[int], shape: tuple[int, ...], volume: int) -> None:
-    """Lengthen ``extents`` up to ``shape``, the last axis first, while they fit in ``volume``."""
-    for axis in reversed(range(len(shape))):
-        room = volume * extents[axis] // prod(extents)
-        # Equal tiles keep every thread busy to the end.
-        extents[axis] = ceil(shape[axis] / ceil(shape[axis] / max(extents[axis], room)))
-
-
-def _on_threads(sweep: _Sweep, boxes: list[Box], helpers: Executor) -> Generator[Box, None, None]:
-    """Run the tiles, and yield their boxes as they finish.
-
-    This thread takes each tile that no helper has begun. Were it to sleep instead, the system
-    would often leave two helpers on one core for the few milliseconds that a call lasts.
-    """
-    futures = [helpers.submit(sweep.run, box) for box in boxes]
-    begun: deque[Future] = deque()
-    try:
-        for future, box in zip(futures, boxes, strict=True):
-            if future.cancel():
-                yield sweep.run(box)
-            else:
-                begun.append(future)
-            while begun and (begun[0].done() or future is futures[-1]):
-                yield begun.popleft().result()
-    finally:
-        for future in futures:
-            future.cancel()
+    grow(extents, shape, windows)
+    return slices(shape, extents)
 
 
 def _on_executor(sweep: _Sweep, boxes: list[Box], executor: Executor) -> Generator[Box, None, None]:
-    """The same for workers that may be on other machines, with few tiles under way at once."""
+    """Run the tiles on workers that may be far away, a few at once, and yield their boxes."""
     waiting: deque[tuple[Box, Future]] = deque()
     try:
         for number, box in enumerate(boxes, 1):

@@ -25,8 +25,10 @@ class Tile:
         first_position: int = 0,
     ) -> None:
         """``previous`` has each line's last output before the box, if the method is sequential."""
-        window, (samples, mask) = settings.window, data
+        window, (samples, mask) = settings.method.reach, data
         fill = fill_value(settings.cval, samples.dtype) if window.mode == "constant" else None
+        if (method := settings.method.within(box)) is not settings.method:
+            settings = Settings(method, *settings[1:])
         self.settings, self.box, self.previous = settings, box, previous
         self.shape = tuple([part.stop - part.start for part in box])
         self.cover = Masked(
@@ -37,16 +39,16 @@ class Tile:
         for part, length in zip(box, samples.shape, strict=True):
             corner = corner * length + part.start
         self.positions = _line_starts(self.shape, samples.shape) + (first_position + corner)
-        self._flat: tuple[Frame, Any, np.ndarray | None] | None = None
+        self._flat: tuple[Frame, Any, np.ndarray | None, int] | None = None
 
     def covering(self, trust: np.ndarray | None) -> np.ndarray | None:
         """The tile's part of the previous pass's result, if there is one."""
         if trust is None:
             return None
         # A copy beyond the ends is no witness: an outlier there would vouch for itself.
-        window = self.settings.window
+        window = self.settings.method.reach
         mode = "wrap" if window.mode == "wrap" else "constant"
-        return window.cover(trust, self.box, 0, mode).ravel()
+        return window.cover(trust, self.box, -1, mode).ravel()
 
     def run(
         self,
@@ -60,7 +62,7 @@ class Tile:
         ``trust`` is from ``covering``. See ``Runner`` for ``finished``.
         """
         passes, target = self.settings.method.passes, self.settings.target
-        frame, rule, references = self._flat = self._flat or self.flattened()
+        frame, rule, references, exponent = self._flat = self._flat or self.flattened()
         last, run = number == len(passes) - 1, passes[number].run
         result = np.empty(prod(self.shape), np.intp if last else np.float32)
         earlier = references if trust is None else trust
@@ -73,14 +75,19 @@ class Tile:
             return out
         out = out or self.cover.apply(lambda part: np.empty(self.shape, part.dtype))
         for source, part in zip(self.cover, out, strict=True):
-            if source is not None:
+            if source is None or part is None:
+                continue
+            if source.dtype == part.dtype:
                 # Every place is in range; the default mode would write through a buffer.
                 source.take(result, out=part, mode="wrap")
+            else:
+                part[...] = source.take(result)
+        self.settings.method.adjust(rule, exponent, out.samples)
         return out
 
-    def flattened(self) -> tuple[Frame, Any, np.ndarray | None]:
-        """The frame, the method's rule, and each line's first reference if it is sequential."""
-        window, method, lines = self.settings.window, self.settings.method, len(self.positions)
+    def flattened(self) -> tuple[Frame, Any, np.ndarray | None, int]:
+        """The frame, the method's rule, a sequential one's first references, and the exponent."""
+        method, lines = self.settings.method, len(self.positions)
         known = [] if method.reference is None else [Masked(np.full(lines, method.reference), None)]
         known += [] if self.previous is None else [self.previous]
         (levels, *candidates), exponent = to_levels(self.cover.apply(np.ndarray.ravel), *known)
@@ -88,17 +95,18 @@ class Tile:
         for high, low in candidates:
             parts = (high, np.zeros(lines) if low is None else low)
             np.copyto(references, parts, where=high == high)  # type: ignore[arg-type]
-        starts, offsets = _geometry(window, self.shape)
+        starts, offsets = _geometry(method.window, method.reach, self.shape)
         frame = Frame(
             read_only(levels.high),
             levels.low,
             starts,
             self.shape[-1],
             offsets,
-            window.centre,
+            method.window.centre,
             self.positions,
+            self.settings.keeps_missing and bool(np.isnan(levels.high).any()),
         )
-        return frame, method.rule(exponent), references
+        return frame, method.rule(exponent, lines * frame.length), references, exponent
 
 
 def source_for(target: Target, number: int, finished: list[np.ndarray] | None = None) -> Any:
@@ -125,11 +133,13 @@ def read_only(levels: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def _geometry(window: Window, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+def _geometry(
+    window: Window, reach: Window, shape: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
     """The ``starts`` and ``offsets`` of a frame for a box of this shape."""
-    cover = tuple(n + k - 1 for n, k in zip(shape, window.shape, strict=True))
+    cover = tuple(n + k - 1 for n, k in zip(shape, reach.shape, strict=True))
     strides = np.array([prod(cover[axis + 1 :]) for axis in range(len(cover))])
-    return _line_starts(shape, cover) + strides @ window.before, window.steps @ strides
+    return _line_starts(shape, cover) + strides @ reach.before, window.steps @ strides
 
 
 @lru_cache(maxsize=8)

@@ -1,5 +1,6 @@
 """A stream's short cut for samples that come one at a time, on the closed form."""
 
+from functools import partial
 from math import isfinite
 from typing import Any, Self
 
@@ -22,9 +23,12 @@ class Trickle:
         settings, held, previous = backlog.settings, backlog.held, backlog.previous
         if not settings.target.closed_form or held is None or held.mask is not None:
             return None
-        if backlog.done[-1] < settings.window.shape[0] or not held.samples.dtype.isnative:
+        method = settings.method
+        if method.block == 1 and backlog.done[-1] < method.reach.size:
             return None
-        if held.samples.itemsize > 8 or (previous and not previous.real()[0]):
+        if held.samples.itemsize > 8 or not held.samples.dtype.isnative:
+            return None
+        if previous and not previous.real()[0]:
             return None
         levels, exponent = to_levels(held, previous or held)
         if exponent or any(part.low is not None for part in levels):
@@ -32,9 +36,11 @@ class Trickle:
         return cls(backlog, held.samples, levels[0].high, float(levels[1].high[0]))
 
     def __init__(self, backlog: Backlog, held: np.ndarray, levels: np.ndarray, last: float) -> None:
-        (window, _, method, self._target), self._first = backlog.settings, backlog
-        self._samples = np.concatenate([held, held[:1].repeat(_ROOM)], dtype=held.dtype)
-        self._levels = np.concatenate([levels, np.empty(_ROOM)])
+        (method, self._target, _, keeps), self._first = backlog.settings, backlog
+        # A method that works in blocks has nothing to do until a sample completes one.
+        room = _ROOM if method.block == 1 else ~backlog.received % method.block
+        self._samples = np.concatenate([held, held[:1].repeat(room)], dtype=held.dtype)
+        self._levels = np.concatenate([levels, np.empty(room)])
         self._trust = np.zeros((len(backlog.trust), len(self._samples)), np.float32)
         self._trust[:, : len(held)] = backlog.trust
         self._place, self._reference = np.empty(1, np.intp), np.zeros((2, 1))
@@ -45,21 +51,23 @@ class Trickle:
         # The samples held, and the place and level of the last real output: one atomic write.
         self._now = len(held), -1, last
 
-        self._passes, rule = [], method.rule(0)
+        self._passes: list[tuple] = []
+        if method.block > 1:
+            return
+        rule, window = method.rule(0, 1), method.window
+        self._adjust = partial(method.adjust, rule, 0)
         earlier = self._reference if method.sequential else None
         for number, done in enumerate(backlog.done):
             starts, positions = np.empty((2, 1), np.int64)
-            offsets = window.steps[:, 0].copy()
-            frame = Frame(
-                read_only(self._levels), None, starts, 1, offsets, window.centre, positions
-            )
+            high, offsets = read_only(self._levels), window.steps[:, 0].copy()
+            frame = Frame(high, None, starts, 1, offsets, window.centre, positions, keeps)
             arguments = frame, rule, earlier, source_for(self._target, number)
             earlier = self._trust[number] if number < len(self._trust) else None
             lag, run = backlog.received - done, method.passes[number].run
             self._passes.append((run, arguments, starts.data, positions.data, lag, earlier))
 
     def push(self, sample: Any) -> np.ndarray | None:
-        """The one output that ``sample`` makes ready, or ``None`` if it must go the long way."""
+        """The output that ``sample`` makes ready, or ``None`` if it must go the long way."""
         given = type(sample)
         if (given is np.ndarray and sample.shape == (1,)) or (given is list and len(sample) == 1):
             sample = sample[0]
@@ -76,6 +84,10 @@ class Trickle:
         if not self._target.closed_form:
             return None
         self._samples[count], self._levels[count], self._reference[0, 0] = sample, level, last
+        if not self._passes:
+            output = np.empty(0, self._samples.dtype)
+            self._now = count + 1, last_place, last
+            return output
         for run, arguments, starts, positions, lag, trust in self._passes:
             starts[0] = at = count - lag
             positions[0] = self._first.start + at
@@ -84,13 +96,15 @@ class Trickle:
         if isfinite(level := self._levels.item(place)):
             last_place, last = place, level
         output = self._samples[place : place + 1].copy()
+        self._adjust(output)
         self._now = count + 1, last_place, last
         return output
 
     def backlog(self) -> Backlog:
         """The same state, in the general form."""
         first, (count, place, _) = self._first, self._now
-        added, previous = first.start + count - first.received, first.previous
+        added = first.start + count - first.received if self._passes else 0
+        previous = first.previous
         if previous and place >= 0:
             previous = Masked(self._samples[place : place + 1].copy(), None)
         return first._replace(

@@ -1,7 +1,7 @@
 """Where a window lies, and what it sees beyond the ends of the data."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import product
 from math import prod
@@ -23,16 +23,27 @@ Box = tuple[slice, ...]
 
 @dataclass(frozen=True)
 class Window:
-    """A box of samples round a centre. Its slots are numbered in C order."""
+    """A box of samples round a centre, or those of it in a footprint. Slots are in C order."""
 
     shape: tuple[int, ...]
     before: tuple[int, ...]
     """For each axis, how many samples precede the centre."""
     mode: str
+    axes: tuple[int, ...] = ()
+    """The filtered axes. Along the others the data is independent."""
+    footprint: bytes | None = None
 
     @staticmethod
-    def parse(size: Any, origin: Any, mode: Any, axes: Sequence[int], ndim: int) -> "Window":
+    def parse(
+        size: Any, origin: Any, mode: Any, axes: Sequence[int], ndim: int, footprint: Any = None
+    ) -> "Window":
         """The window that SciPy's arguments of these names describe."""
+        if footprint is not None:
+            if size is not None:
+                raise ValueError("size and footprint both describe the window; give only one.")
+            footprint = _checked_footprint(footprint, len(axes))
+            size = footprint.shape
+            footprint = None if footprint.all() else footprint.transpose(np.argsort(axes)).tobytes()
         shape, before = [1] * ndim, [0] * ndim
         for axis, length, shift in zip(
             axes, _per_axis("size", size, axes), _per_axis("origin", origin, axes), strict=True
@@ -42,11 +53,26 @@ class Window:
             before[axis] = length // 2 + shift
         if prod(shape) > MAX_SIZE:
             raise ValueError(f"size gives {prod(shape):,} samples; the limit is {MAX_SIZE:,}.")
-        return _window(tuple(shape), tuple(before), _MODES[_checks.choice("mode", mode, _MODES)])
+        mode = _MODES[_checks.choice("mode", mode, _MODES)]
+        return _window(tuple(shape), tuple(before), mode, tuple(axes), footprint)
+
+    def with_centre(self) -> "Window":
+        """This window, with the centre added if the footprint leaves it out."""
+        if self.footprint is None or self.centre >= 0:
+            return self
+        footprint = bytearray(self.footprint)
+        footprint[np.ravel_multi_index(self.before, self.shape)] = 1
+        return replace(self, footprint=bytes(footprint))
+
+    def widened(self, margins: np.ndarray) -> "Window":
+        """The box that holds this window, and these many samples to each side of the centre."""
+        before = np.maximum(self.before, margins)
+        after = np.maximum(np.subtract(self.shape, self.before) - 1, margins)
+        return _window(tuple((before + after + 1).tolist()), tuple(before.tolist()), self.mode)
 
     @cached_property
     def size(self) -> int:
-        return prod(self.shape)
+        return len(self.steps)
 
     @cached_property
     def index_width(self) -> int:
@@ -60,12 +86,14 @@ class Window:
 
     @cached_property
     def centre(self) -> int:
-        return int(np.ravel_multi_index(self.before, self.shape))
+        """The slot of the centre, or -1 if the footprint leaves it out."""
+        return int(np.flatnonzero(self.nearness == 0).max(initial=-1))
 
     @cached_property
     def steps(self) -> np.ndarray:
         """For each slot, its steps from the centre along each axis."""
-        return np.indices(self.shape).reshape(len(self.shape), -1).T - self.before
+        steps = np.indices(self.shape).reshape(len(self.shape), -1).T - self.before
+        return steps if self.footprint is None else steps[np.frombuffer(self.footprint, bool)]
 
     @cached_property
     def nearness(self) -> np.ndarray:
@@ -74,7 +102,7 @@ class Window:
         return 1 / np.where(distances, distances, np.inf)
 
     def __reduce__(self) -> tuple:
-        return _window, (self.shape, self.before, self.mode)
+        return _window, (self.shape, self.before, self.mode, self.axes, self.footprint)
 
     def cover(self, array: np.ndarray, box: Box, fill: Any, mode: str | None = None) -> np.ndarray:
         """A contiguous array of all that the windows centred in ``box`` see. Do not write to it.
@@ -145,6 +173,20 @@ def parse_axes(axes: Any, ndim: int) -> list[int]:
     if len(set(parsed)) < len(parsed):
         raise ValueError(f"axes must not repeat an axis, but is {axes!r}.")
     return parsed
+
+
+def _checked_footprint(given: Any, ndim: int) -> np.ndarray:
+    footprint = np.asarray(given)
+    if footprint.dtype.kind not in "biuf":
+        raise TypeError(f"footprint must hold booleans, but has dtype {footprint.dtype}.")
+    if footprint.ndim != ndim:
+        raise ValueError(
+            f"footprint must have a dimension for each of the {ndim} filtered axes, "
+            f"but has shape {footprint.shape}."
+        )
+    if not footprint.any():
+        raise ValueError("footprint is false everywhere; it must select at least one sample.")
+    return footprint.astype(bool)
 
 
 def _per_axis(name: str, value: Any, axes: Sequence[int]) -> list[Any]:

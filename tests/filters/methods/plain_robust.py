@@ -28,8 +28,12 @@ def robust_filter(data, size, tolerance, mode="reflect"):
     neighbour = ~np.isnan(windows) & (distance > 0)
     nearness = neighbour / np.where(distance, distance, 1)
 
+    def trust_windows(trust, padding):
+        edges = mode if mode == "wrap" else "constant"
+        return oracles.windows(trust[..., 0], size, mode=edges, cval=padding)
+
     def predict(trust, power):
-        trusts = oracles.windows(trust[..., 0], size, mode=mode if mode == "wrap" else "constant")
+        trusts = trust_windows(trust, 0)
         shares = (trusts + 0.01 * (1 - mean(trusts, nearness) / 0.5).clip(0)) * nearness**power
         reference = mean(windows, shares)
         return reference, mean(abs(windows - reference), shares)
@@ -44,6 +48,11 @@ def robust_filter(data, size, tolerance, mode="reflect"):
     trust = np.where(judged & (trust < 1), trust_from(own_weight(trust, 5.5)), trust)
     replaced = judged & (trust < 1) & (own_weight(trust, 2) < 0.5 - 1e-9)
     reference, spread = predict(trust, 2)
+    # A gap takes no sample that has lost all trust, nor then any padding.
+    trusts = trust_windows(trust, -1)
+    spoilt = np.isnan(own) & (neighbour & (trusts == 0)).any(axis=-1, keepdims=True)
+    neighbour &= ~spoilt | (trusts > 0)
+    replaced &= neighbour.any(axis=-1, keepdims=True)
     scores = np.where(neighbour, weight(windows - reference, 2 * spread), -1)
     first = (scores >= scores.max(axis=-1, keepdims=True) - 1e-11).argmax(axis=-1, keepdims=True)
     return np.where(replaced, np.take_along_axis(windows, first, axis=-1), own)[..., 0]

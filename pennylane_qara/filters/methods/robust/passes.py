@@ -1,0 +1,56 @@
+"""The three passes: thin loops from stage to readout to stage."""
+
+import numpy as np
+
+from ...._compiling import kernel
+from ....execution.circuits import TIE
+from ....execution.sampler import Sampler, weigh
+from ...tiling.frame import Frame
+from . import reviewing, screening
+from .rule import Rule
+from .suspects import doubted, examined
+from .tuning import KEPT
+
+# Numba would compile a stage anew for each plain literal.
+_NO, _YES, _FIRST, _SECOND = np.False_, np.True_, np.intp(0), np.intp(1)
+
+
+@kernel
+def screen(frame: Frame, rule: Rule, _: None, source: Sampler, out: np.ndarray) -> None:
+    unclear = screening.unclear(frame, rule, source.closed_form and not source.shots, out)
+    for begin in range(0, len(unclear), source.block):
+        windows = unclear[begin : begin + source.block]
+        circuits = screening.against_own_samples(frame, rule, windows)
+        weights = weigh(source, circuits, range(len(frame.offsets)), _FIRST)
+        screening.set_support(frame, rule, windows, weights, out)
+
+
+@kernel
+def review(frame: Frame, rule: Rule, trust: np.ndarray, source: Sampler, out: np.ndarray) -> None:
+    unclear = doubted(frame, rule, trust, _NO, out)
+    for begin in range(0, len(unclear), source.block):
+        windows = unclear[begin : begin + source.block]
+        suspects = examined(frame, rule, trust, windows)
+        circuits = reviewing.against_neighbours(frame, rule, trust, suspects, _NO)
+        own = weigh(source, circuits, range(frame.centre, frame.centre + 1), _FIRST)[0]
+        reviewing.set_trust(windows, reviewing.own_weights(frame, suspects, circuits, own), out)
+
+
+@kernel
+def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Sampler, out: np.ndarray) -> None:
+    unclear = doubted(frame, rule, trust, _YES, out)
+    for begin in range(0, len(unclear), source.block):
+        windows = unclear[begin : begin + source.block]
+        suspects = examined(frame, rule, trust, windows)
+        circuits = reviewing.against_neighbours(frame, rule, trust, suspects, _YES)
+        own = weigh(source, circuits, range(frame.centre, frame.centre + 1), _FIRST)[0]
+        failed = screening.flagged(reviewing.own_weights(frame, suspects, circuits, own) < KEPT)
+        windows, suspects = windows[failed], reviewing.some_of(suspects, failed)
+        circuits = reviewing.among_neighbours(frame, rule, trust, suspects)
+        if len(rule.shifts):
+            slots = reviewing.means(circuits, windows, rule.shifts)
+        else:
+            weights = weigh(source, circuits, range(len(frame.offsets)), _SECOND)
+            slots = reviewing.winners(circuits, weights, TIE * source.slots)
+        for at, slot in enumerate(slots):
+            out[windows[at]] += frame.offsets[slot] if slot >= 0 else 0
