@@ -4,7 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .filters.arrays import qara_filter
+    from .execution.budget import Cost
+    from .execution.hardware import Hardware
+    from .filters.arrays import estimate_cost, qara_filter
     from .filters.soft import soft_filter
     from .filters.stream import StreamingFilter
     from .qnode import filter_qnode
@@ -15,10 +17,13 @@ __all__ = [
     "QARA",
     "ArrayLoader",
     "CompactQARA",
+    "Cost",
+    "Hardware",
     "Herald",
     "Redistribute",
     "Rn",
     "StreamingFilter",
+    "estimate_cost",
     "filter_qnode",
     "outlier_bound",
     "probabilities",
@@ -29,7 +34,9 @@ __all__ = [
 
 # Names load on first use, so that the command's --help does not wait for PennyLane.
 _MODULES = {
-    "filters.arrays": ("qara_filter",),
+    "execution.budget": ("Cost",),
+    "execution.hardware": ("Hardware",),
+    "filters.arrays": ("estimate_cost", "qara_filter"),
     "filters.soft": ("soft_filter",),
     "filters.stream": ("StreamingFilter",),
     "qnode": ("filter_qnode",),

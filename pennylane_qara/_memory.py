@@ -10,17 +10,26 @@ _ADVICE = (
 )
 
 
+def fits(num_wires: int, name: str, batch: int = 1) -> bool:
+    """Whether ``batch`` states, with one working copy, fit in this machine's memory."""
+    amplitudes = batch << _amplitudes_log2(num_wires, name)
+    return amplitudes <= 2**20 or 32 * amplitudes <= _memory()
+
+
 def check_memory(num_wires: int, name: str, batch: int = 1, advice: str = _ADVICE) -> None:
-    """Refuse ``batch`` states that, with one working copy, exceed this machine's memory."""
-    amplitudes_log2 = 2 * num_wires if name in DENSITY_MATRIX else num_wires
-    amplitudes = batch << amplitudes_log2
-    if amplitudes > 2**20 and 32 * amplitudes > (memory := _memory()):
+    """Refuse states that do not fit."""
+    if not fits(num_wires, name, batch):
         each = f" for each of {batch:,} windows" if batch > 1 else ""
+        verb = "Reading" if name.startswith("ionq.") else "Simulating"
         raise ValueError(
-            f"Simulating {num_wires} wires on {name} takes 2**{amplitudes_log2} amplitudes{each}, "
-            f"which do not fit in {memory / 2**30:.0f} GiB of memory. "
+            f"{verb} {num_wires} wires on {name} takes 2**{_amplitudes_log2(num_wires, name)} "
+            f"amplitudes{each}, which do not fit in {_memory() / 2**30:.0f} GiB of memory. "
             + ("Pass fewer windows at a time, or smaller ones." if batch > 1 else advice)
         )
+
+
+def _amplitudes_log2(num_wires: int, name: str) -> int:
+    return 2 * num_wires if name in DENSITY_MATRIX else num_wires
 
 
 def _memory() -> int:

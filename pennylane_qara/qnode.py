@@ -1,6 +1,7 @@
 """The whole filter circuit as a QNode."""
 
 from collections.abc import Callable, Sequence
+from math import prod
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,8 @@ from pennylane.typing import TensorLike
 from . import _checks
 from ._batch_qnode import BatchQNode
 from ._tensors import padded, real_tensors, shape_of
-from .execution import backends
+from .execution import backends, plugins
+from .execution.pickling import picklable
 from .templates import QARA, CompactQARA
 from .theory import check_scale, rotation_angles
 
@@ -49,8 +51,9 @@ def filter_qnode(
         **qnode_kwargs: passed to ``qml.QNode``, such as ``diff_method``.
 
     Raises:
-        ValueError: if the device has too few wires, needs shots and has none, or would not fit
-            in memory, or if an argument is out of range.
+        TypeError: if ``device`` is a :class:`Hardware`, which serves the filters only.
+        ValueError: if the device has too few wires, needs other shots, or would not fit in
+            memory, or if an argument is out of range.
 
     >>> import pennylane_qara as qara
     >>> circuit = qara.filter_qnode("lightning.qubit", size=4, bits=4)
@@ -78,8 +81,12 @@ def filter_qnode(
     widths = backends.register_widths(index_width, bits, form, unique)
     made = backends.checked(device, sum(widths.values()), has_shots=shots is not None)
     registers = backends.registers(made, widths)
+    for count in qml.measurements.Shots(shots):
+        plugins.limits_of(made, has_shots=True).check(count, backends.name_of(made))
 
-    def circuit(values: TensorLike, reference: TensorLike) -> qml.measurements.ProbabilityMP:
+    def circuit(
+        values: TensorLike, reference: TensorLike, *, _rows: slice | None = None
+    ) -> qml.measurements.ProbabilityMP:
         shape = shape_of(values)
         if shape[-1:] != (size,):
             raise ValueError(f"values must hold size={size} numbers, but has shape {shape}.")
@@ -87,7 +94,7 @@ def filter_qnode(
             angles = padded(rotation_angles(values, reference, full_scale), 2**index_width)
             if qml.math.ndim(angles) > 2:  # PennyLane broadcasts over one axis.
                 angles = qml.math.reshape(angles, (-1, 2**index_width))
-            CompactQARA(angles, **registers)
+            CompactQARA(angles if _rows is None else angles[_rows], **registers)
         elif len(shape) > 1:
             raise ValueError("values must be one window; use form='compact' for a batch.")
         else:
@@ -114,9 +121,11 @@ class _FilterQNode(BatchQNode):
         self._arguments = arguments
 
     def __call__(self, values: TensorLike, reference: TensorLike, **kwargs: Any) -> Any:
-        result = super().__call__(values, reference, **kwargs)
-        size, scale = self._arguments["size"], self._arguments["scale"]
-        batch = np.broadcast_shapes(shape_of(values)[:-1], shape_of(reference), shape_of(scale))
+        if backends.is_local(backends.name_of(self.device)):
+            result = super().__call__(values, reference, **kwargs)
+        else:
+            result = self._in_jobs(values, reference, kwargs)
+        size, batch = self._arguments["size"], self._batch(values, reference)
         fills_index = size > 1 and size.bit_count() == 1
         if (fills_index and len(batch) < 2) or self.compile_pipeline.is_informative:
             return result
@@ -128,6 +137,29 @@ class _FilterQNode(BatchQNode):
         if self.shots.has_partitioned_shots:
             return tuple(_arranged(part, batch, size) for part in result)
         return _arranged(result, batch, size)
+
+    def _batch(self, values: TensorLike, reference: TensorLike) -> tuple[int, ...]:
+        scale = self._arguments["scale"]
+        return np.broadcast_shapes(shape_of(values)[:-1], shape_of(reference), shape_of(scale))
+
+    def _in_jobs(self, values: TensorLike, reference: TensorLike, kwargs: dict[str, Any]) -> Any:
+        """The result from a plugin, whose jobs have limits and may fail."""
+        shots = qml.measurements.Shots(kwargs.get("shots", self.shots)).total_shots or 0
+        limits, windows = plugins.limits_of(self.device, bool(shots)), 1
+        # A plugin splits a batch by its circuits itself, but not by their shots.
+        most = max(limits.total_shots // max(shots, 1), 1)
+        pipeline = self.compile_pipeline
+        if most < limits.circuits and not (pipeline.is_informative or pipeline.has_final_transform):
+            windows = prod(self._batch(values, reference))
+        parts = [{"_rows": slice(start, start + most)} for start in range(0, windows, most)]
+        run, results = super().__call__, []
+        for part in parts if len(parts) > 1 else [{}]:
+            with plugins.explaining_failures(self.device):
+                result = run(values, reference, **kwargs, **part)
+            if isinstance(result, list | np.ndarray) and not self.user_transforms:
+                plugins.checked_table(result, (-1, np.shape(result)[-1] or 1), self.device)
+            results.append(qml.math.stack(result) if part and type(result) is tuple else result)
+        return qml.math.concatenate(results) if len(results) > 1 else result
 
     # PennyLane's transforms and ``update`` would otherwise return plain QNodes.
     def __copy__(self) -> Self:
@@ -146,7 +178,7 @@ class _FilterQNode(BatchQNode):
         # Neither a closure nor a plugin's simulator can be pickled, so both are made again.
         options = ("interface", "diff_method", "gradient_kwargs", "static_argnums")
         arguments = {
-            "device": backends.picklable(self.device),
+            "device": picklable(self.device),
             "shots": self.shots or None,
             **{name: getattr(self, name) for name in options},
             **self.execute_kwargs,

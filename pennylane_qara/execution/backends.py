@@ -1,18 +1,26 @@
 """Making and checking the device that a user names, and what differs between plugins."""
 
+import sys
 import warnings
-from copy import copy
 from importlib.metadata import entry_points
+from threading import Lock
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
 from pennylane.wires import Wires
 
-from .._memory import DENSITY_MATRIX, check_memory
+from .._memory import DENSITY_MATRIX, check_memory, fits
+from .hardware import Hardware
 
-_SEED_ARGUMENT = ("default.", "lightning.", "qara.", "reference.")
+_LOCAL = ("default.", "lightning.", "qara.", "reference.")
+_SEED_ARGUMENT = (
+    *("default.qubit", "default.mixed", "default.clifford", "reference.qubit", "qara.qubit"),
+    *("lightning.qubit", "lightning.kokkos", "lightning.gpu", "lightning.amdgpu"),
+)
+_NO_PROBS = ("default.tensor",)
 _STATE_VECTOR = (
     "default.qubit",
     "reference.qubit",
@@ -21,9 +29,14 @@ _STATE_VECTOR = (
     "cirq.simulator",
     "qiskit.aer",
     "braket.local.qubit",
+    # IonQ's plugin spreads a job's results over every basis state, after the job has been paid for.
+    "ionq.simulator",
+    "ionq.qpu",
 )
 # These hold a state for every wire that they have, used or not.
-_ALL_WIRES = ("lightning.", "cirq.")
+_ALL_WIRES = ("lightning.", "cirq.", "braket.local.", "ionq.", "qiskit.remote")
+# A simulator keeps its state in the device object, so threads take turns with one that they share.
+_LOCKS: WeakKeyDictionary[Device, Lock] = WeakKeyDictionary()
 
 
 def name_of(device: str | Device) -> str:
@@ -31,14 +44,32 @@ def name_of(device: str | Device) -> str:
     return device if isinstance(device, str) else getattr(device, "short_name", None) or device.name
 
 
+def is_local(name: str) -> bool:
+    """Whether the device of this name is a simulator of PennyLane's own, or ours."""
+    return name.startswith(_LOCAL)
+
+
+def lock_of(device: Device) -> Lock:
+    return _LOCKS.get(device) or _LOCKS.setdefault(device, Lock())
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line, however deep in the package this is."""
+    frame: Any = sys._getframe()
+    level, package = 1, __name__.partition(".")[0]
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(f"{package}."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
 def takes_seed(name: str) -> bool:
     """Whether :func:`make` can seed the device of this name."""
-    return name.startswith(_SEED_ARGUMENT) or name in ("cirq.simulator", "qiskit.aer")
+    return name in _SEED_ARGUMENT or name in ("cirq.simulator", "qiskit.aer")
 
 
 def draws_afresh(name: str) -> bool:
     """Whether one seeded device of this name gives each of its circuits new random numbers."""
-    return name.startswith(_SEED_ARGUMENT)
+    return name in _SEED_ARGUMENT
 
 
 def is_lightning(device: Device) -> bool:
@@ -49,7 +80,7 @@ def is_lightning(device: Device) -> bool:
 def make(name: str, num_wires: int, seed: int | None = None) -> Device:
     """A new device of this name."""
     options: dict[str, Any] = {}
-    if name.startswith(_SEED_ARGUMENT) and seed is not None:
+    if name in _SEED_ARGUMENT and seed is not None:
         options["seed"] = seed
     elif name == "qiskit.aer" and seed is not None:
         options["seed_simulator"] = seed
@@ -76,43 +107,73 @@ def make(name: str, num_wires: int, seed: int | None = None) -> Device:
 
 
 def checked(
-    device: str | Device, num_wires: int, *, has_shots: bool, seed: int | None = None
+    device: str | Device, num_wires: int, *, has_shots: bool, seed: int | None = None, pack: int = 1
 ) -> Device:
-    """``device``, made if it is a name, and checked to be able to run a circuit of this width."""
+    """``device``, made if it is a name, and checked to run ``pack`` circuits of this width."""
+    if isinstance(device, Hardware):
+        raise TypeError(
+            "Hardware serves qara_filter and StreamingFilter only. Pass hardware.device here, to "
+            "run without its packing, calibration, budget and journal."
+        )
     if isinstance(device, qml.devices.LegacyDevice) and not isinstance(device, Device):
         device = qml.devices.LegacyDeviceFacade(device)
     if not isinstance(device, str | Device):
         raise TypeError(f"device must be a PennyLane device or its name, not {device!r}.")
     name = name_of(device)
-    width = num_wires
-    if not isinstance(device, str) and device.wires is not None:
-        if len(device.wires) < num_wires:
-            raise ValueError(
-                f"device has {len(device.wires)} wires, but the circuit needs {num_wires}; "
-                f"make it with wires={num_wires}, or pass its name."
-            )
-        # That plugin takes a label for a qubit's number in gates, but not in measurements.
-        if name == "qiskit.remote" and device.wires != Wires(range(len(device.wires))):
-            raise ValueError(
-                f"device {name!r} mixes up wire labels; make it with wires={len(device.wires)}."
-            )
-        if name.startswith(_ALL_WIRES):
-            width = len(device.wires)
-    if name in _STATE_VECTOR + DENSITY_MATRIX:
-        check_memory(width, name)
-    made = make(device, num_wires, seed) if isinstance(device, str) else device
+    if name in _NO_PROBS:
+        raise ValueError(
+            f"device {name!r} cannot measure probs, which these circuits need; "
+            "use 'lightning.qubit', say."
+        )
+    _check_width(device, num_wires, pack)
+    made = make(device, num_wires * pack, seed) if isinstance(device, str) else device
     if not has_shots and not made.shots and _needs_shots(made):
         raise ValueError(f"device {name!r} only samples, so it needs shots; pass shots=1000, say.")
+    if name.startswith("ionq.") and getattr(made, "sharpen", None):
+        warn(
+            "sharpen=True makes IonQ report only the likeliest outcomes, which distorts the "
+            "probabilities and weights of these circuits; make the device without it."
+        )
     return made
 
 
-def picklable(device: str | Device) -> str | Device:
-    """``device`` without the C++ state vector that a lightning device keeps once it has run."""
-    if isinstance(device, str) or getattr(device, "_statevector", None) is None:
-        return device
-    twin = copy(device)
-    twin._statevector = twin._intermediate_states = None
-    return twin
+def _check_width(device: str | Device, each: int, pack: int) -> None:
+    name, needed = name_of(device), each * pack
+    wires = None if isinstance(device, str) else device.wires
+    if wires is not None and len(wires) < needed:
+        if pack > 1:
+            smaller = f", or use pack={len(wires) // each}" * (len(wires) >= each)
+            raise ValueError(
+                f"device has {len(wires)} wires, but pack={pack} needs {needed}, {each} for each "
+                f"window; make it with wires={needed}{smaller}."
+            )
+        raise ValueError(
+            f"device has {len(wires)} wires, but the circuit needs {needed}; "
+            f"make it with wires={needed}, or pass its name."
+        )
+    # That plugin takes a label for a qubit's number in gates, but not in measurements.
+    if name == "qiskit.remote" and wires is not None and wires != Wires(range(len(wires))):
+        raise ValueError(f"device {name!r} mixes up wire labels; make it with wires={len(wires)}.")
+
+    dense = name in _STATE_VECTOR + DENSITY_MATRIX
+    if pack > 1 and (dense or name == "qara.qubit"):
+        check_memory(needed, name, advice="Use a smaller pack.")
+    elif dense:
+        check_memory(needed, name)
+    if wires is None or len(wires) == needed or not name.startswith(_ALL_WIRES):
+        return
+    if dense or (_is_fake_chip(device) and fits(needed, name)):
+        advice = f"It holds every wire that it has, used or not; make it with wires={needed}."
+        check_memory(len(wires), name, advice=advice)
+
+
+def _is_fake_chip(device: Any) -> bool:
+    """Whether this machine would simulate the back end of ``qiskit.remote``, as a state vector."""
+    backend = getattr(device, "backend", None)
+    if "fake_provider" in getattr(getattr(backend, "run", None), "__module__", ""):
+        return True
+    method = getattr(getattr(backend, "options", None), "method", None)
+    return method in ("automatic", "statevector", "density_matrix")
 
 
 def wires_of(device: Device, num_wires: int) -> Wires:
@@ -126,16 +187,17 @@ def register_widths(index_width: int, bits: int, form: str, unique: bool = True)
     return widths if form == "compact" else widths | {"data_wires": bits, "reference_wires": bits}
 
 
-def registers(device: Device, widths: dict[str, int]) -> dict[str, Wires]:
-    """The device's first wires, shared out in order."""
-    wires = iter(wires_of(device, sum(widths.values())))
+def registers(device: Device, widths: dict[str, int], place: int = 0) -> dict[str, Wires]:
+    """The device's first wires, or those of a later place in a pack, shared out in order."""
+    total = sum(widths.values())
+    wires = iter(wires_of(device, total * (place + 1)).labels[total * place :])
     return {name: Wires([next(wires) for _ in range(width)]) for name, width in widths.items()}
 
 
 def _needs_shots(device: Device) -> bool:
     """Whether ``device`` has no exact mode. Nothing is submitted to find out."""
     name = name_of(device)
-    if name.startswith(_SEED_ARGUMENT):
+    if is_local(name):
         return False
     if name.startswith("ionq."):  # It objects only when a job is submitted.
         return True

@@ -7,7 +7,8 @@ import numpy as np
 TIE = 1e-12
 """Probabilities closer than this are equal, and the lowest index wins."""
 RETRY_SHOTS = 64
-"""The shots of the one repeat that a circuit gets if all of its shots land on spare slots."""
+"""The shots of the one repeat that a circuit gets if all of its shots land on spare slots. A device
+that does not allow this number gets the nearest that it does."""
 TINY = float(np.finfo(float).tiny)
 
 

@@ -1,20 +1,16 @@
 """Readouts of real circuits, on any PennyLane device."""
 
-from threading import Lock, get_ident
-from weakref import WeakKeyDictionary
+from threading import get_ident
 
 import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
 
 from . import backends, tapes
-from .circuits import RETRY_SHOTS, TIE, Circuits
+from .circuits import TIE, Circuits
+from .dispatch import Dispatcher
 from .sampler import best_slots
 from .target import Target
-
-_BATCH_NUMBERS = 2**22
-# A simulator keeps its state in the device object, so threads take turns with one that they share.
-_LOCKS: WeakKeyDictionary[Device, Lock] = WeakKeyDictionary()
 
 
 class Runner:
@@ -28,8 +24,9 @@ class Runner:
     block = 2**30
     """How many circuits to ask for at once: all that there are."""
 
-    def __init__(self, target: Target, pass_number: int, finished: list[np.ndarray]) -> None:
+    def __init__(self, target: Target, pass_number: int, finished: list) -> None:
         self.shots, self.slots = target.shots or 0, target.slots
+        self.lookahead = target.lookahead
         self._target = target
         self._pass_number = pass_number
         self._finished = finished
@@ -44,9 +41,10 @@ class Runner:
         some = rows if len(rows) < len(angles) else slice(None)
         scores[some] += self._run(angles[some], positions[some], self.shots)
         if self.shots and (missed := rows[~(scores[some] > 0).any(axis=1)]).size:
-            retried = self._run(angles[missed], positions[missed], RETRY_SHOTS, step=1)
+            shots = self._target.retry_shots
+            retried = self._run(angles[missed], positions[missed], shots, step=1)
             for row, frequencies in zip(missed, retried * (scores[missed] == 0), strict=True):
-                scores[row] += _one_shot_of(frequencies, positions[row])
+                scores[row] += _one_shot_of(frequencies * shots, positions[row])
         return best_slots(np.ascontiguousarray(scores.T), TIE)
 
     def weigh(self, circuits: Circuits, slots: range, step: int) -> np.ndarray:
@@ -72,18 +70,21 @@ class Runner:
         target, (count, size) = self._target, angles.shape
         padded = np.zeros((count, self.slots))
         np.copyto(padded[:, :size], angles, where=angles == angles)
-        largest = max(self.slots**2, shots * 2 * target.widths["index_wires"])
-        # A seed for each circuit makes a result independent of chunks, batches and workers.
-        batch = min(target.batch_size if target.seed is None else 1, _BATCH_NUMBERS // largest or 1)
+        if target.account is not None:
+            paid = Dispatcher(
+                target, target.account, self._pass_number, self._finished, self._device
+            )
+            return paid.readouts(padded, positions, shots, step, heralded)[:, :size]
+        batch = target.batch(shots)
         readouts = np.empty((count, size))
         for start in range(0, count, batch):
             if self._batches == len(self._finished):
                 device = self._device(int(positions[start]), step)
-                with qml.QueuingManager.stop_recording(), _LOCKS.setdefault(device, Lock()):
+                with qml.QueuingManager.stop_recording(), backends.lock_of(device):
                     table = tapes.execute(
                         target, device, padded[start : start + batch], shots or None, heralded
                     )
-                self._finished.append(_weights(table) if heralded else table[..., 0])
+                self._finished.append(tapes.readouts(table, heralded))
             readouts[start : start + batch] = self._finished[self._batches][:, :size]
             self._batches += 1
         return readouts
@@ -92,12 +93,11 @@ class Runner:
         target, name = self._target, self._target.device
         if not isinstance(name, str):
             return name if target.seed is None else name.reseeded(self._seed(position, step))
-        wires = sum(target.widths.values())
         if target.seed is not None or (self.shots and not backends.draws_afresh(name)):
-            return backends.make(name, wires, self._seed(position, step))
+            return backends.make(name, target.num_wires, self._seed(position, step))
         if get_ident() not in target.prepared:
             seed = int(np.random.default_rng().integers(2**32))
-            target.prepared[get_ident()] = backends.make(name, wires, seed)
+            target.prepared[get_ident()] = backends.make(name, target.num_wires, seed)
         return target.prepared[get_ident()]
 
     def _seed(self, position: int, step: int) -> int:
@@ -106,14 +106,9 @@ class Runner:
         return int(np.random.SeedSequence(entropy).generate_state(1)[0])
 
 
-def _weights(joint: np.ndarray) -> np.ndarray:
-    tags = joint.sum(axis=1)
-    return joint.diagonal(axis1=1, axis2=2) / np.where(tags, tags, np.nan)
-
-
-def _one_shot_of(frequencies: np.ndarray, position: int) -> np.ndarray:
+def _one_shot_of(tally: np.ndarray, position: int) -> np.ndarray:
     """The counts of one of a retry's shots, picked at random, to stand for the one that missed."""
-    counts = np.rint(frequencies * RETRY_SHOTS).astype(int)
+    counts = np.rint(tally).astype(int)
     if not counts.any():
         return counts
     # Seeding from the device's own counts keeps a run on a seeded device repeatable.

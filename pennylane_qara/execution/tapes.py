@@ -1,15 +1,16 @@
 """From rows of angles to PennyLane circuits, and their results."""
 
+from collections.abc import Callable
 from copy import copy
 
 import numpy as np
 import pennylane as qml
-from pennylane.devices import Device
+from pennylane.devices import Device, ExecutionConfig
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from ..templates import QARA, CompactQARA
-from . import backends
+from . import backends, plugins
 from .target import Target
 
 
@@ -23,22 +24,64 @@ def execute(
             tape = _tapes(target, device, np.zeros((1, target.slots)), shots, heralded)[0]
             target.prepared[shots, heralded] = _Prepared(tape, device)
         results = target.prepared[shots, heralded].execute(device, angles)
-    else:
-        tapes = _tapes(target, device, angles, shots, heralded)
-        results = qml.execute(tapes, device, diff_method=None)
-    return np.asarray(results, float).reshape(len(angles), target.slots, -1)
+        return np.asarray(results, float).reshape(len(angles), target.slots, -1)
+    tapes, shape = _tapes(target, device, angles, shots, heralded), (len(angles), target.slots, -1)
+    if backends.is_local(backends.name_of(device)):
+        return np.asarray(qml.execute(tapes, device, diff_method=None), float).reshape(shape)
+    with plugins.explaining_failures(device):
+        return plugins.checked_table(qml.execute(tapes, device, diff_method=None), shape, device)
+
+
+def readouts(table: np.ndarray, heralded: bool) -> np.ndarray:
+    """From such a table, each index's frequency, or its weight: NaN if no shot had its tag."""
+    if not heralded:
+        return table[..., 0]
+    tags = table.sum(axis=1)
+    return table.diagonal(axis1=1, axis2=2) / np.where(tags, tags, np.nan)
+
+
+def packed(
+    target: Target, device: Device, angles: np.ndarray, shots: int, heralded: bool
+) -> QuantumScript:
+    """One circuit with a window for each row of angles, side by side, and a measurement of each."""
+    parts = [
+        _tapes(target, device, row[None], None, heralded, place)[0]
+        for place, row in enumerate(angles)
+    ]
+    return QuantumScript(
+        [part.operations[0] for part in parts],
+        [part.measurements[0] for part in parts],
+        shots=shots or None,
+    )
+
+
+def preprocessed(
+    device: Device, tapes: list[QuantumScript]
+) -> tuple[list[QuantumScript], Callable, ExecutionConfig]:
+    """The circuits that the device would run for these, and what it needs to run and join them."""
+    config = device.setup_execution_config(ExecutionConfig(), tapes[0])
+    circuits, postprocess = device.preprocess_transforms(config)(tapes)
+    return list(circuits), postprocess, config
 
 
 def _tapes(
-    target: Target, device: Device, angles: np.ndarray, shots: int | None, heralded: bool
+    target: Target,
+    device: Device,
+    angles: np.ndarray,
+    shots: int | None,
+    heralded: bool,
+    place: int = 0,
 ) -> list[QuantumScript]:
-    registers = backends.registers(device, target.widths)
+    registers = backends.registers(device, target.widths, place)
     wires = registers["index_wires"] + (registers["tag_wires"] if heralded else [])
     ops: list[Operator]
     if bits := target.widths.get("data_wires"):
         ops = [QARA(*_quantised(row, bits), **registers) for row in angles]
     else:
-        ops = [CompactQARA(angles if len(angles) > 1 else angles[0], **registers)]
+        # Braket's program sets fail on a circuit without a scalar parameter, which a window of two
+        # has only as part of a batch.
+        lacking = target.slots == 2 and backends.name_of(device) == "braket.aws.qubit"
+        ops = [CompactQARA(angles if len(angles) > 1 or lacking else angles[0], **registers)]
     # Every plugin has probs. Braket cannot sample bare wires, and the others differ on the shape
     # of a single shot.
     return [QuantumScript([op], [qml.probs(wires)], shots=shots) for op in ops]

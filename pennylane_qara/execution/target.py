@@ -1,7 +1,7 @@
 """Where a filter's circuits run, and with which shots, seed and limits."""
 
-import warnings
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -9,11 +9,23 @@ from pennylane.devices import Device
 
 from .. import _checks
 from ..device import QaraQubit
-from . import backends
+from . import backends, plugins
+from .account import Account
+from .circuits import RETRY_SHOTS
+from .hardware import Hardware
+from .pickling import picklable
 
 MAX_SHOTS = 10**7
 # Angles are float64, so wider registers would hold nothing more.
 MAX_BITS = 52
+_BATCH_NUMBERS = 2**22
+
+
+class _Unchosen(int):
+    """A default that can be told from the same number given by the user."""
+
+
+BATCH_SIZE: int = _Unchosen(64)
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,13 @@ class Target:
     """The user's seed, if it can reach the device."""
     batch_size: int
     max_circuits: int | None
+    on_qara_qubit: bool
+    """Whether the device is a bare ``qara.qubit``."""
+    limits: plugins.Limits = plugins.NO_LIMITS
+    account: Account | None = None
+    """If the user gave a ``Hardware``; ``device`` is then the one that it wraps."""
+    default_shots: bool = False
+    """Whether a remote device chose the shots, and the user did not."""
     key: int = 0
     """With a circuit's position, the source of all its random numbers. See ``keyed``."""
     prepared: dict = field(default_factory=dict)
@@ -56,26 +75,47 @@ class Target:
         if shots is not None:
             shots = _checks.integer("shots", shots, 1, MAX_SHOTS)
 
-        widths, named = backends.register_widths(index_width, bits, form), isinstance(device, str)
+        widths, hardware = backends.register_widths(index_width, bits, form), None
+        if isinstance(device, Hardware):
+            hardware, device = device, device.device
+        named, limits, default_shots = isinstance(device, str), plugins.NO_LIMITS, False
+        ours = hardware is None and (type(device) is QaraQubit or device == "qara.qubit")
         # Our own device can run anything, and making it would take longer than a small call.
-        if device != "qara.qubit":
+        if not (ours and named):
             # Made from a name, it is only inspected; unseeded, it would disturb NumPy's generator.
-            wires = sum(widths.values())
-            made = backends.checked(device, wires, has_shots=shots is not None, seed=0)
+            wires, pack = sum(widths.values()), hardware.pack if hardware else 1
+            made = backends.checked(device, wires, has_shots=shots is not None, seed=0, pack=pack)
+            default_shots = shots is None and plugins.chose_its_shots(made)
             device, shots = device if named else made, shots or made.shots.total_shots
+            limits = plugins.limits_of(made, bool(shots))
+            if shots:
+                limits.check(shots, backends.name_of(made))
         if not shots:
             seed = None
         elif seed is not None and not (
             backends.takes_seed(device) if named else type(device) is QaraQubit
         ):
             seed = None
-            warnings.warn(
+            backends.warn(
                 f"seed cannot reach this {backends.name_of(device)} device; where its plugin "
-                "takes a seed, give it one when you make it.",
-                stacklevel=3,
+                "takes a seed, give it one when you make it."
             )
+        if hardware and isinstance(batch_size, _Unchosen):
+            batch_size = max(batch_size, hardware.lookahead << index_width)
         batch_size = _checks.integer("batch_size", batch_size, 1)
-        return cls(device, widths, shots, seed, batch_size, max_circuits)
+        account = Account(hardware) if hardware else None
+        return cls(
+            device,
+            widths,
+            shots,
+            seed,
+            batch_size,
+            max_circuits,
+            ours,
+            limits,
+            account,
+            default_shots,
+        )
 
     def keyed(self) -> Self:
         """This target with the key for a new run: from the seed, the device, or else chance."""
@@ -87,7 +127,7 @@ class Target:
         return replace(self, key=int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]))
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"device": backends.picklable(self.device), "prepared": {}}
+        return vars(self) | {"device": picklable(self.device), "prepared": {}}
 
     @property
     def slots(self) -> int:
@@ -95,19 +135,42 @@ class Target:
         return 2 ** self.widths["index_wires"]
 
     @property
+    def pack(self) -> int:
+        return 1 if self.account is None else self.account.hardware.pack
+
+    @cached_property
+    def lookahead(self) -> int:
+        return 1 if self.account is None else self.account.hardware.lookahead
+
+    @cached_property
+    def num_wires(self) -> int:
+        return sum(self.widths.values()) * self.pack
+
+    @property
+    def retry_shots(self) -> int:
+        return self.limits.nearest(RETRY_SHOTS)
+
+    def batch(self, shots: int) -> int:
+        """How many circuits of so many shots go to a bare device at once."""
+        if ("batch", shots) not in self.prepared:
+            largest = max(self.slots**2, shots * 2 * self.widths["index_wires"])
+            # A seed for each circuit makes a result independent of chunks, batches and workers.
+            most = self.batch_size if self.seed is None else 1
+            room = min(most, self.limits.job_size(shots), _BATCH_NUMBERS // largest)
+            self.prepared["batch", shots] = max(room, 1)
+        return self.prepared["batch", shots]
+
+    @property
     def closed_form(self) -> bool:
         """Whether the closed form stands in for circuits. A tracker wants to see each circuit."""
-        tracked = not isinstance(self.device, str) and self.device.tracker.active
-        return self._on_qara_qubit and "data_wires" not in self.widths and not tracked
+        if not self.on_qara_qubit or "data_wires" in self.widths:
+            return False
+        return isinstance(self.device, str) or not self.device.tracker.active
 
     @property
-    def _on_qara_qubit(self) -> bool:
-        return self.device == "qara.qubit" or type(self.device) is QaraQubit
-
-    @property
-    def limited(self) -> bool:
-        """Whether a call has to pass ``admit``."""
-        return self.max_circuits is not None and not self._on_qara_qubit
+    def metered(self) -> bool:
+        """Whether each call needs its whole cost worked out first."""
+        return self.account is not None or self.default_shots
 
     def admit(self, circuits: int) -> None:
         """Refuse a call that could submit so many circuits."""

@@ -1,21 +1,28 @@
 """The filter for whole arrays."""
 
+import inspect
 from collections.abc import Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from pennylane.devices import Device
 
-from ..execution.target import Target
-from . import methods
+from ..execution.budget import Cost, Refused
+from ..execution.hardware import Hardware
+from ..execution.target import BATCH_SIZE, Target
+from . import billing, methods
 from .output import prepare
 from .progress import Progress
 from .samples import Masked, as_samples
 from .settings import Settings
 from .tiling.schedule import run_passes
 from .tiling.windows import Window, parse_axes
+
+_FOR_TARGET = itemgetter("device", "shots", "seed", "form", "bits", "batch_size", "max_circuits")
 
 
 def qara_filter(
@@ -25,7 +32,7 @@ def qara_filter(
     footprint: ArrayLike | None = None,
     output: np.ndarray | DTypeLike | None = None,
     method: str = "robust",
-    device: str | Device = "qara.qubit",
+    device: str | Device | Hardware = "qara.qubit",
     shots: int | None = None,
     seed: int | None = None,
     reference: float | None = None,
@@ -43,7 +50,7 @@ def qara_filter(
     progress: bool | None = None,
     form: str = "compact",
     bits: int | None = None,
-    batch_size: int = 64,
+    batch_size: int = BATCH_SIZE,
     max_circuits: int | None = 100_000,
 ) -> Any:
     """Filter an array with QARA, in place of ``scipy.ndimage.median_filter``.
@@ -60,7 +67,7 @@ def qara_filter(
         method: ``"robust"`` keeps good samples and replaces outliers. The paper's ``"feedback"``
             favours the sample nearest the previous output, and ``"mean"`` the one nearest the
             window's mean.
-        device: a PennyLane device, or its name.
+        device: a PennyLane device, its name, or a :class:`Hardware` that wraps one.
         shots: shots for each circuit, at most 10,000,000, or ``None`` for exact probabilities.
         seed: makes shots repeatable, on ``qara.qubit`` and on simulators given by name.
         reference: for ``"feedback"``, each line's first reference. By default it is the mean of
@@ -85,7 +92,8 @@ def qara_filter(
         progress: whether to show a bar. By default long runs do, in a terminal or a notebook.
         form: ``"compact"``, or ``"paper"`` to run Algorithm 1 register for register.
         bits: for the paper's form, the width of the data register; 8 by default.
-        batch_size: the most circuits to send to a device at once.
+        batch_size: the most circuits to send to a device at once. Unless it is given, it grows to
+            hold a ``Hardware``'s lookahead.
         max_circuits: refuse a call that could send more circuits than this to a device other
             than ``qara.qubit``. ``None`` lifts the limit.
 
@@ -98,13 +106,67 @@ def qara_filter(
         ValueError: if an argument is out of range or would be ignored, or the device cannot run
             the call. An error from the device itself passes through, with a note of how far the
             filter got.
+        RuntimeError: if a job fails or comes back empty, or a ``Hardware`` is too noisy.
 
     >>> import pennylane_qara as qara
     >>> qara.qara_filter([10, 11, 12, 250, 14, 15, 16, 17], size=5, device="lightning.qubit")
     array([10, 11, 12, 12, 14, 15, 16, 17])
     """
-    data = as_samples("input", input)
-    filtered = parse_axes(axes, data.samples.ndim)
+    arguments = locals()
+    data, line_axis, settings = _parsed(arguments)
+    filled, data = prepare(output, data)
+    if data.samples.size:
+        lines, out = _as_lines(data, line_axis), _as_lines(filled, line_axis)
+        settings.check_call(lines, [lines.samples.size] * len(settings.method.passes))
+        if settings.target.metered:
+            tiles = billing.tiles_of(settings, lines.samples.shape, executor is not None)
+            call = billing.named(settings, billing.first_name(settings, arguments), lines)
+            with billing.metered(settings, lines, tiles, call):
+                _fill(settings, lines, out, executor, progress)
+        else:
+            _fill(settings, lines, out, executor, progress)
+    result = output if isinstance(output, np.ndarray) else filled.to_array()
+    return (result, _replaced(data, filled)) if return_mask else result
+
+
+def estimate_cost(
+    input: ArrayLike, size: int | Sequence[int] | None = None, **arguments: Any
+) -> Cost:
+    """The most that :func:`qara_filter` can cost with these arguments. Nothing is submitted.
+
+    The bound covers calibration and repeats, and takes no credit for a journal. ``"robust"``
+    usually needs little more than a quarter of it, since most samples pass its first test. For a
+    bare ``qara.qubit`` it counts the circuits for which the closed form stands in.
+
+    Args:
+        input: as in :func:`qara_filter`.
+        size: likewise.
+        **arguments: its other arguments. ``max_circuits`` and a budget refuse nothing here.
+
+    Raises:
+        TypeError, ValueError: where :func:`qara_filter` would find an argument wrong.
+
+    >>> import pennylane_qara as qara
+    >>> hardware = qara.Hardware("lightning.qubit", pack=4)
+    >>> qara.estimate_cost(range(64), 4, shots=256, device=hardware)
+    Cost(circuits=66, shots=16896, round_trips=5)
+    """
+    call = inspect.signature(qara_filter).bind(input, size, **arguments)
+    call.apply_defaults()
+    data, line_axis, settings = _parsed(call.arguments)
+    if not data.samples.size:
+        return Cost()
+    lines, target = _as_lines(data, line_axis), settings.target
+    settings = settings._replace(target=replace(target, on_qara_qubit=False, max_circuits=None))
+    settings.check_call(lines, [lines.samples.size] * len(settings.method.passes))
+    tiles = billing.tiles_of(settings, lines.samples.shape, call.arguments["executor"] is not None)
+    return billing.worst_case(settings, lines, tiles)
+
+
+def _parsed(given: dict[str, Any]) -> tuple[Masked, int, Settings]:
+    """From ``qara_filter``'s arguments, the samples, the axis of their lines, and the settings."""
+    data, size, footprint = as_samples("input", given["input"]), given["size"], given["footprint"]
+    filtered = parse_axes(given["axes"], data.samples.ndim)
     # Lines run along the last axis, so the last filtered axis moves there. It passes only axes on
     # which the window has length one, which leaves the order of the slots as it was.
     line_axis = max(filtered, default=-1)
@@ -112,31 +174,33 @@ def qara_filter(
     moved = [ndim - 1 if axis == line_axis else axis for axis in filtered]
     if size is None and footprint is None:
         raise TypeError("size must be an integer or a sequence of them, unless footprint is given.")
-    chosen = methods.parse(
-        method,
-        Window.parse(size, origin, mode, moved, ndim, footprint),
-        reference=reference,
-        scale=scale,
-        tolerance=tolerance,
-        outliers=outliers,
-        fill=fill,
+    method = methods.parse(
+        given["method"],
+        Window.parse(size, given["origin"], given["mode"], moved, ndim, footprint),
+        reference=given["reference"],
+        scale=given["scale"],
+        tolerance=given["tolerance"],
+        outliers=given["outliers"],
+        fill=given["fill"],
     )
-    target = Target.parse(
-        chosen.window.index_width, device, shots, seed, form, bits, batch_size, max_circuits
-    )
-    settings = Settings.parse(chosen, target, cval, missing)
-    if executor is not None and not isinstance(executor, Executor):
+    target = Target.parse(method.window.index_width, *_FOR_TARGET(given))
+    settings = Settings.parse(method, target, given["cval"], given["missing"])
+    if (executor := given["executor"]) is not None:
+        _check_executor(executor, target)
+    return data, line_axis, settings
+
+
+def _check_executor(executor: Any, target: Target) -> None:
+    if not isinstance(executor, Executor):
         raise TypeError(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}; "
             "from a Dask client, pass client.get_executor()."
         )
-    filled, data = prepare(output, data)
-    if data.samples.size:
-        _fill(
-            settings, _as_lines(data, line_axis), _as_lines(filled, line_axis), executor, progress
+    if target.account and not isinstance(executor, ThreadPoolExecutor):
+        raise ValueError(
+            "A Hardware keeps its count and its budget in this process, so it cannot run on a "
+            f"{type(executor).__name__}; leave executor out."
         )
-    result = output if isinstance(output, np.ndarray) else filled.to_array()
-    return (result, _replaced(data, filled)) if return_mask else result
 
 
 def _as_lines(data: Masked, axis: int) -> Masked:
@@ -150,17 +214,20 @@ def _fill(
 ) -> None:
     (method, target, *rest), count = settings, data.samples.size
     passes = len(method.passes)
-    settings.check_call(data, [count] * passes)
     settings = Settings(method.fitted(data), target.keyed(), *rest)
     with Progress(count * passes, show) as progress:
         try:
             run_passes(settings, data, output, executor, progress)
+        except Refused:
+            raise
         except BaseException as error:
             whole, done = divmod(progress.done, count)
             stage = f" in pass {whole + 1} of {passes}" * (passes > 1)
+            way_on = "A StreamingFilter, or a Hardware with a journal, can resume after a failure."
+            if target.account and target.account.journal:
+                way_on = "The journal has every finished result; repeat the call to go on."
             error.add_note(
-                f"qara_filter stopped after {done:,} of {count:,} samples{stage}. "
-                "A StreamingFilter can resume after a failure."
+                f"qara_filter stopped after {done:,} of {count:,} samples{stage}. {way_on}"
             )
             raise
 

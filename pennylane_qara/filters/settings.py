@@ -24,16 +24,26 @@ class Settings(NamedTuple):
 
     def check_call(self, data: Masked, windows: Sequence[int]) -> None:
         """Refuse a call that cannot work or could cost too much, given its windows in each pass."""
-        window, padded = self.method.window, self.method.window.mode == "constant"
-        if padded:
+        window, target = self.method.window, self.target
+        if window.mode == "constant":
             fill_value(self.cval, data.samples.dtype)
-        if not self.target.limited or window.size == 1:
+        # A Hardware's circuits are counted with its shots, in ``billing``.
+        if (
+            target.max_circuits is None
+            or target.on_qara_qubit
+            or target.account
+            or window.size == 1
+        ):
             return
-        # A circuit that chooses runs again if all its shots land on slots without a sample.
-        repeats = bool(self.target.shots) and bool(
+        repeats = bool(target.shots) and self.may_repeat(data)
+        passes = zip(windows, self.method.passes, strict=True)
+        target.admit(sum(n * p.circuits * (1 + (repeats and p.chooses)) for n, p in passes))
+
+    def may_repeat(self, data: Masked) -> bool:
+        """Whether all of a circuit's shots can land on slots without a sample, so it runs again."""
+        window = self.method.window
+        return bool(
             window.size < window.slots
-            or (padded and not np.isfinite(self.cval))
+            or (window.mode == "constant" and not np.isfinite(self.cval))
             or not data.real().all()
         )
-        passes = zip(windows, self.method.passes, strict=True)
-        self.target.admit(sum(n * p.circuits * (1 + (repeats and p.chooses)) for n, p in passes))

@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pennylane.devices import Device
 
-from ..execution.target import Target
-from . import methods
+from ..execution.budget import Refused
+from ..execution.hardware import Hardware
+from ..execution.target import BATCH_SIZE, Target
+from . import billing, methods
 from .progress import Progress
-from .samples import as_samples
+from .samples import Masked, as_samples
 from .settings import Settings
 from .tiling.backlog import Backlog
 from .tiling.trickle import Trickle
@@ -27,7 +29,8 @@ class StreamingFilter:
     results of its finished circuits. Go on with the next chunk, or with ``push([])``.
 
     The arguments are those of :func:`qara_filter`, except that ``mode`` cannot be ``"wrap"``,
-    and ``max_circuits`` applies to each ``push``.
+    and ``max_circuits`` applies to each ``push``. A :class:`Hardware` calibrates once for each
+    signal, and its budget must admit each ``push`` and the ``flush``.
 
     >>> import pennylane_qara as qara
     >>> stream = qara.StreamingFilter(size=4, device="lightning.qubit")
@@ -44,7 +47,7 @@ class StreamingFilter:
         size: int = 8,
         *,
         method: str = "feedback",
-        device: str | Device = "qara.qubit",
+        device: str | Device | Hardware = "qara.qubit",
         shots: int | None = None,
         seed: int | None = None,
         reference: float | None = None,
@@ -59,7 +62,7 @@ class StreamingFilter:
         progress: bool | None = None,
         form: str = "compact",
         bits: int | None = None,
-        batch_size: int = 64,
+        batch_size: int = BATCH_SIZE,
         max_circuits: int | None = 100_000,
     ) -> None:
         window = Window.parse(size, origin, mode, [0], 1)
@@ -78,7 +81,8 @@ class StreamingFilter:
             window.index_width, device, shots, seed, form, bits, batch_size, max_circuits
         )
         self._settings = Settings.parse(chosen, target, cval, missing)
-        self._progress = progress
+        self._progress, self._metered = progress, target.metered
+        self._first_name = billing.first_name(self._settings, locals())
         self.reset()
 
     @property
@@ -97,6 +101,8 @@ class StreamingFilter:
     def reset(self) -> None:
         """Forget the signal, and start a new one with the same arguments."""
         self._settings = self._settings._replace(target=self._settings.target.keyed())
+        if account := self._settings.target.account:
+            account.forget_calibration()
         # The state is replaced whole, so an interrupt cannot leave half a step.
         self._state: Backlog | Trickle = Backlog.empty(self._settings)
 
@@ -105,8 +111,8 @@ class StreamingFilter:
 
         Raises:
             TypeError: if ``samples`` is complex or text.
-            ValueError: if the chunk has more dimensions or could exceed ``max_circuits``, or the
-                stream has ended. The stream is then as it was.
+            ValueError: if the chunk has more dimensions or could exceed ``max_circuits`` or
+                ``max_shots``, or the stream has ended. The stream is then as it was.
         """
         if type(state := self._state) is Trickle and (output := state.push(samples)) is not None:
             return output
@@ -122,6 +128,8 @@ class StreamingFilter:
             backlog = backlog.extended(chunk)
         if backlog.held is not None:
             self._settings.check_call(backlog.held, backlog.due())
+        if self._metered:
+            return self._advance_metered(backlog, chunk, "push([]) or the next chunk")
         outputs = self._advance(backlog, "push([]) or the next chunk")
         if chunk.samples.size == 1 and not self._progress:
             self._state = Trickle.after(self._backlog()) or self._state
@@ -129,13 +137,29 @@ class StreamingFilter:
 
     def flush(self) -> np.ndarray:
         """End the stream, and return the remaining outputs."""
-        return self._advance(self._backlog()._replace(ended=True), "flush()")
+        backlog = self._backlog()._replace(ended=True)
+        if self._metered:
+            return self._advance_metered(backlog, None, "flush()")
+        return self._advance(backlog, "flush()")
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_state": self._backlog()}
 
     def _backlog(self) -> Backlog:
         return self._state.backlog() if isinstance(self._state, Trickle) else self._state
+
+    def _advance_metered(self, backlog: Backlog, chunk: Masked | None, way_on: str) -> np.ndarray:
+        if backlog.held is None:
+            return self._advance(backlog, way_on)
+        settings, held, before, call = self._settings, backlog.held, self._state, backlog.call
+        if chunk is not None and chunk.samples.size:
+            call = billing.named(settings, call or self._first_name, chunk.apply(np.ravel))
+        try:
+            with billing.metered(settings, held, backlog.tiles(), call, limited=chunk is not None):
+                return self._advance(backlog._replace(call=call), way_on)
+        except Refused:
+            self._state = before
+            raise
 
     def _advance(self, backlog: Backlog, way_on: str) -> np.ndarray:
         with Progress(sum(due := backlog.due()), self._progress) as progress:
@@ -146,6 +170,8 @@ class StreamingFilter:
                     self._state = backlog = backlog.stepped()
                     due = backlog.due()
                     progress.advance(progress.total - progress.done - sum(due))
+            except Refused:
+                raise
             except BaseException as error:
                 error.add_note(
                     f"The stream has kept all {self.received:,} samples that it received; "

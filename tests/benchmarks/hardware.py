@@ -1,15 +1,23 @@
 """What the circuits cost, and how they fare under the noise model of a real chip.
 
-Run ``python -m tests.benchmarks.hardware``. Everything is simulated on this machine.
+Run ``python -m tests.benchmarks.hardware``. Everything is simulated on this machine, and the
+vendors' services are the stand-ins of ``tests/integrations/services.py``.
 """
+
+from contextlib import nullcontext
+from itertools import product
 
 import numpy as np
 import pennylane as qml
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 
-from pennylane_qara import filter_qnode, qara_filter
+from pennylane_qara import Hardware, filter_qnode, qara_filter
+from pennylane_qara.execution.circuits import Circuits
+from pennylane_qara.execution.runner import Runner
+from pennylane_qara.execution.target import Target
 from tests import oracles
 from tests.circuits import decomposed
+from tests.integrations.services import IBM, Braket, IonQ
 
 from . import scenarios
 from .report import table
@@ -57,7 +65,73 @@ def noisy_filter():
         yield [name, *(f"{(hit & ~mask).sum()} / {(mask & ~hit).sum()}" for mask in masks)]
 
 
+def recording():
+    """64 samples of a slow wave with a little noise, and which of them are spikes."""
+    signal = 100 + 20 * np.sin(np.arange(64) / 10) + np.random.default_rng(0).normal(size=64)
+    hit = np.arange(64) % 16 == 7
+    signal[hit] += [60, -70, 80, -90]
+    return signal, hit
+
+
+def bills():
+    """Jobs and shots for that recording at window 4 and 256 shots, bare and wrapped."""
+    plugins = {
+        "`qiskit.remote`": (IBM, 24),
+        "`ionq.qpu`": (IonQ, 4),
+        "`braket.aws.qubit`, Garnet": (lambda: Braket("iqm/Garnet"), 4),
+        "`braket.aws.qubit`, Forte": (lambda: Braket("ionq/Forte-1"), 4),
+    }
+    for name, (make, pack) in plugins.items():
+        row = [name, pack]
+        for method, wrapped in product(("robust", "feedback"), (False, True)):
+            service = make()
+            with service.connected() if isinstance(service, IonQ) else nullcontext():
+                device = service.device(4 * pack if wrapped else 4)
+                device = Hardware(device, pack=pack, lookahead=16) if wrapped else device
+                qara_filter(recording()[0], 4, method=method, shots=256, device=device)
+            row.append(f"{service.billed[2]} / {service.billed[1]:,}")
+        yield row
+
+
+def weights(device, size, windows, shots):
+    """For windows of random distances, the weights that a filter would get, and the true ones."""
+    distances = np.random.default_rng(0).uniform(-1, 1, (size, windows))
+    target = Target.parse(size.bit_length() - 1, device, shots, None, "compact", None, 64, None)
+    circuits = Circuits(distances, np.ones(windows), np.arange(windows))
+    return Runner(target, 0, []).weigh(circuits, range(size), 0), np.cos(distances * np.pi / 2) ** 2
+
+
+def weight_error(size, pack, calibrate, circuits, shots=20_000, service=None):
+    """The mean error of a weight on Torino's noise model."""
+    device = (service or IBM(noisy=True)).device(2 * (size.bit_length() - 1) * pack)
+    hardware = Hardware(device, pack=pack, calibrate=calibrate)
+    return abs(np.subtract(*weights(hardware, size, circuits * pack, shots))).mean()
+
+
+def on_torino():
+    for size, pack in ((4, 1), (4, 24), (8, 1), (8, 12), (16, 1)):
+        service, (circuits, shots) = IBM(noisy=True), (8, 20_000) if pack == 1 else (1, 4000)
+        errors = [weight_error(size, pack, on, circuits, shots, service) for on in (False, True)]
+        gates = np.mean(service.two_qubit_gates[:circuits]) / pack
+        yield [size, pack, f"{gates:.0f}", f"{shots:,}", *(f"{error:.3f}" for error in errors)]
+
+
+def filtered_on_torino():
+    signal, hit = recording()
+    for pack, calibrate in product((1, 24), (False, True)):
+        hardware = Hardware(IBM(noisy=True).device(4 * pack), pack=pack, calibrate=calibrate)
+        _, mask = qara_filter(signal, 4, shots=256, device=hardware, return_mask=True)
+        yield [pack, "yes" if calibrate else "no", (hit & ~mask).sum(), (mask & ~hit).sum()]
+
+
 def main():
+    columns = [f"`{m}`, {way}" for m in ("robust", "feedback") for way in ("bare", "`Hardware`")]
+    table("Jobs / shots for 64 samples", ["Device", "`pack`", *columns], bills())
+    columns = ["Window", "`pack`", "Two-qubit gates a window", "Shots", "Error", "Calibrated"]
+    table("On Torino's couplings and noise model", columns, on_torino())
+    columns = ["`pack`", "Calibrated", "Spikes left, of 4", "Good samples replaced, of 60"]
+    table("`robust` there", columns, filtered_on_torino())
+
     rows = [[size, *cost(size, "compact"), *cost(size, "paper")] for size in (4, 8, 16, 32, 64)]
     columns = [
         f"{form} {what}" for form in ("compact", "paper") for what in ("qubits", "CNOTs", "depth")

@@ -4,6 +4,7 @@ from math import prod
 from typing import Any
 
 import numpy as np
+from numba.extending import overload
 
 from ..._compiling import kernel
 from ...execution.sampler import Sampler, choose
@@ -21,6 +22,8 @@ def _run(
     frame: Frame, scale: float, references: np.ndarray, source: Sampler, out: np.ndarray
 ) -> None:
     """Lines advance together, so that each step is one batch of circuits."""
+    if not source.closed_form and _ran_ahead(frame, scale, references, source, out):
+        return
     offsets, length = frame.offsets, frame.length
     slides = source.closed_form and frame.low is None and offsets[-1] - offsets[0] < len(offsets)
     slides = slides and frame.centre >= 0 and not frame.keeps_missing
@@ -51,6 +54,54 @@ def _follow(
         place = out[windows[at]] = places[at] + (frame.offsets[slot] if slot >= 0 else 0)
         if not np.isnan(frame.high[place]):
             references[0, at], references[1, at] = frame.high[place], low_at(frame.low, place)
+
+
+def _ran_ahead(
+    frame: Frame, scale: float, references: np.ndarray, source: Any, out: np.ndarray
+) -> bool:
+    """Run the whole tile as one request, if the source looks ahead.
+
+    Each window runs for every reference that it might get. The true chain then picks its way
+    through the results, and sees no circuit that it would not have asked for itself.
+    """
+    if source.lookahead == 1:
+        return False
+    lines = np.arange(len(out)).reshape(-1, frame.length).tolist()
+    asked: dict[tuple[int, bytes], np.ndarray] = {}
+    for line, windows in enumerate(lines):
+        possible = references[:, [line]]
+        for window in windows:
+            asked |= {(window, column.tobytes()): column for column in possible.T}
+            possible = _next_references(frame, window, possible, scale, out)
+    numbers = np.array([window for window, _ in asked])
+    places, circuits = against_references(frame, numbers, np.stack([*asked.values()], 1), scale)
+    slots, columns = choose(source, circuits), {key: at for at, key in enumerate(asked)}
+    for line, windows in enumerate(lines):
+        current = references[:, [line]].copy()
+        for window in windows:
+            at = [columns[window, current.tobytes()]]
+            _follow(frame, numbers[at], places[at], slots[at], current, out)
+    return True
+
+
+# The closed form has no round trips to save.
+overload(_ran_ahead, strict=False)(lambda *_: lambda frame, scale, references, source, out: False)
+
+
+def _next_references(
+    frame: Frame, window: int, references: np.ndarray, scale: float, scratch: np.ndarray
+) -> np.ndarray:
+    """A column for each reference that can follow this window, if it gets one of ``references``."""
+    first = references[:, :1].copy()
+    (place,), circuits = against_references(frame, np.array([window]), first, scale)
+    slots = np.flatnonzero(~np.isnan(circuits.distances))
+    if len(slots):
+        following = np.empty((2, len(slots)))
+    else:  # With nothing to choose, each reference may carry over.
+        following, slots = references.copy(), np.full(references.shape[1], -1)
+    windows, places = np.full(len(slots), window), np.full(len(slots), place)
+    _follow(frame, windows, places, slots, following, scratch)
+    return following
 
 
 class Feedback(Mean):

@@ -1,5 +1,6 @@
 """The samples that a stream holds, and the tiles that they allow."""
 
+from collections import Counter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,11 +25,13 @@ class Backlog(NamedTuple):
     outputs: Masked | None = None
     """Room for the outputs that have not been returned, and for those of all samples received."""
     previous: Masked | None = None
-    running: tuple[int, int, list[np.ndarray]] | None = None
+    running: tuple[int, int, list] | None = None
     """The pass and the end of a tile that is under way, and its finished batches of circuits."""
     fitted: Settings | None = None
     """The settings, with the method fitted to the held samples."""
     ended: bool = False
+    call: str = ""
+    """For a journal, the name of the settings and of every chunk so far."""
 
     @classmethod
     def empty(cls, settings: Settings) -> Self:
@@ -60,6 +63,17 @@ class Backlog(NamedTuple):
                 known = min(known, settled)
             due.append(known - done)
         return due
+
+    def tiles(self) -> list[Counter[tuple[int, int]]]:
+        """For each pass, how many tiles of each number of lines and length are due."""
+        tiles, most = [], tile_windows(self.settings)
+        for number, due in enumerate(self.due()):
+            first = 0
+            if self.running and self.running[0] == number:
+                first = self.running[1] - self.done[number]
+            whole, rest = divmod(due - first, most)
+            tiles.append(Counter({(1, most): whole}) + Counter((1, n) for n in (first, rest) if n))
+        return tiles
 
     def begun(self, due: list[int]) -> Self:
         """This backlog with a tile under way: unless it has one, of the earliest pass with work."""

@@ -59,7 +59,7 @@ def tile_windows(settings: Settings) -> int:
     if target.closed_form:
         return min(_KERNEL_TILE, _KERNEL_WORK // method.work(target.shots or 0))
     # One batch a tile, so that progress is known as closely as it can be.
-    return 1 if method.sequential else target.batch_size
+    return target.lookahead if method.sequential else target.batch_size * target.pack
 
 
 def run_passes(
@@ -79,7 +79,7 @@ def run_passes(
             return
         threads = thread_count()
     guessing = sequential and settings.target.shots == 1 and threads > 1
-    *lines, pieces = _cuts(settings, shape, threads, spread=executor is not None)
+    *lines, pieces = slices(shape, tile_shape(settings, shape, threads, executor is not None))
     # The boxes of one round do not wait for each other.
     if sequential and not guessing:
         rounds = [list(product(*lines, [piece])) for piece in pieces]
@@ -125,11 +125,11 @@ def _mend(sweep: _Sweep, box: Box) -> None:
         sweep.run(box)
 
 
-def _cuts(
-    settings: Settings, shape: tuple[int, ...], threads: int, spread: bool
-) -> list[list[slice]]:
-    """For each axis, the slices whose products are the tiles."""
+def tile_shape(settings: Settings, shape: tuple[int, ...], threads: int, spread: bool) -> list[int]:
+    """The extents of a whole tile. With ``spread`` there are enough tiles for an executor."""
     windows, extents = tile_windows(settings), [1] * len(shape)
+    # A Hardware runs one job at a time, and smaller tiles would only leave its packs half empty.
+    spread = spread and settings.target.account is None
     if spread:
         windows = min(windows, ceil(prod(shape) / _EXECUTOR_SHARES))
     if settings.target.closed_form:
@@ -143,10 +143,15 @@ def _cuts(
     elif settings.method.sequential:
         # Only different lines can share a batch of circuits. A worker takes its lines whole.
         lines = ceil(prod(shape[:-1]) / (_EXECUTOR_SHARES if spread else 1))
-        grow(extents, shape[:-1], min(lines, settings.target.batch_size))
-        extents[-1] = shape[-1] if spread else 1
+        grow(extents, shape[:-1], min(lines, settings.target.batch_size * settings.target.pack))
+        extents[-1] = shape[-1] if spread else min(shape[-1], settings.target.lookahead)
+    elif settings.target.pack > 1:
+        # Tiles of equal length would each end in a pack that is not full.
+        extents[-1] = min(shape[-1], windows)
+        grow(extents, shape[:-1], windows)
+        return extents
     grow(extents, shape, windows)
-    return slices(shape, extents)
+    return extents
 
 
 def _on_executor(sweep: _Sweep, boxes: list[Box], executor: Executor) -> Generator[Box, None, None]:

@@ -1,0 +1,105 @@
+"""Counting what a device has run, and holding it to a limit."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from threading import Lock
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Work for a device. Costs can be added, and multiplied by an integer.
+
+    The fields are what ``qml.Tracker`` calls ``executions``, ``shots`` and ``batches``.
+
+    >>> import pennylane_qara as qara
+    >>> qara.Cost(circuits=3, shots=300, round_trips=1) * 2
+    Cost(circuits=6, shots=600, round_trips=2)
+    """
+
+    circuits: int = 0
+    """A packed circuit counts once."""
+    shots: int = 0
+    """Over all the circuits; zero with exact probabilities."""
+    round_trips: int = 0
+    """How often the filter sends circuits and waits for their results."""
+
+    def __add__(self, other: "Cost") -> "Cost":
+        if not isinstance(other, Cost):
+            return NotImplemented
+        return Cost(
+            self.circuits + other.circuits,
+            self.shots + other.shots,
+            self.round_trips + other.round_trips,
+        )
+
+    def __mul__(self, times: int) -> "Cost":
+        if not isinstance(times, int):
+            return NotImplemented
+        return Cost(self.circuits * times, self.shots * times, self.round_trips * times)
+
+    __rmul__ = __mul__
+
+
+class Refused(ValueError):
+    """A call might exceed the budget, and has submitted nothing."""
+
+
+class Budget:
+    """The shots that one ``Hardware`` has spent and may still spend, shared between threads."""
+
+    def __init__(self) -> None:
+        self.limit: int | None = None
+        self.spent = Cost()
+        # A job that is under way, or has failed, may be billed although no result has come.
+        self._unanswered = 0
+        self._reserved = 0
+        self._lock, self._process = Lock(), os.getpid()
+
+    def reserve(self, shots: int) -> None:
+        """Set a call's worst case aside, so that no other call can starve it half way."""
+        with self._lock:
+            if self.limit is not None and os.getpid() != self._process:
+                raise Refused("max_shots cannot hold across processes; make a Hardware in each.")
+            if self.limit is not None and shots > (left := max(self._left() - self._reserved, 0)):
+                failed = f" Jobs without an answer hold {self._unanswered:,}."
+                raise Refused(
+                    f"This call could take {shots:,} shots, but {left:,} of "
+                    f"max_shots={self.limit:,} are left.{failed * bool(self._unanswered)} Nothing "
+                    "was submitted. Use fewer samples or shots, a larger pack, or raise max_shots."
+                )
+            self._reserved += shots
+
+    def release(self, shots: int) -> None:
+        with self._lock:
+            self._reserved -= shots
+
+    @contextmanager
+    def paying(self, job: Cost) -> Iterator[None]:
+        """Run a job inside this. Whatever the estimate said, it cannot pass the limit."""
+        with self._lock:
+            if self.limit is not None and job.shots > self._left():
+                raise ValueError(
+                    f"The next job's {job.shots:,} shots would exceed max_shots={self.limit:,}."
+                )
+            self._unanswered += job.shots
+        yield
+        with self._lock:
+            self.spent += job
+            self._unanswered -= job.shots
+
+    def _left(self) -> int:
+        return (self.limit or 0) - self.spent.shots - self._unanswered
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self.limit is not None:
+            raise TypeError(
+                "A Hardware with max_shots cannot be pickled, since each copy would spend the "
+                "budget again. To go on in another process, give it a journal."
+            )
+        return {"spent": self.spent, "_unanswered": self._unanswered}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(Budget()) | state)

@@ -1,0 +1,120 @@
+"""The wrapper that a user puts round a paid device."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pennylane as qml
+from pennylane.devices import Device
+
+from .. import _checks
+from .budget import Budget, Cost
+from .journal import Journal
+from .pickling import picklable
+
+
+class Hardware:
+    """A device on which circuits cost money, as the ``device`` of a filter.
+
+    Pass it to :func:`qara_filter`, :class:`StreamingFilter` or :func:`estimate_cost`. The device
+    runs every circuit, through PennyLane's device interface. This class has been tested on
+    simulators and on stand-ins for the vendors' services, and never on real hardware.
+
+    Args:
+        device: any PennyLane device, or its name.
+        pack: how many windows run side by side in one circuit, each on wires of its own.
+        lookahead: how many steps of ``"feedback"`` share a round trip. Each step after the first
+            runs for every reference that it might get, which takes up to ``size`` times the
+            circuits. The other methods have no need of it.
+        calibrate: whether each call or stream begins with two circuits that measure the noise.
+            The weights of ``"robust"`` are corrected for it, and under any method a device that
+            is too noisy raises ``RuntimeError``.
+        max_shots: the most shots to submit over this object's life, calibration, repeats and
+            failed jobs included. A call that might exceed it raises ``ValueError`` before its
+            first circuit.
+        journal: an SQLite file that keeps each result as it arrives, made if it does not exist.
+            A call that is repeated, in any process, submits only what the file lacks.
+
+    Raises:
+        TypeError: if an argument has the wrong type.
+        ValueError: if an argument is out of range, or ``journal`` is damaged or no journal.
+        OSError: if ``journal`` cannot be written.
+
+    >>> import pennylane_qara as qara
+    >>> hardware = qara.Hardware("lightning.qubit", pack=3, max_shots=10_000)
+    >>> qara.qara_filter([7, 7, 7, 90, 7, 7], 4, method="mean", shots=500, device=hardware)
+    array([7, 7, 7, 7, 7, 7])
+    >>> hardware.spent
+    Cost(circuits=4, shots=2000, round_trips=2)
+    """
+
+    def __init__(
+        self,
+        device: str | Device,
+        *,
+        pack: int = 1,
+        lookahead: int = 1,
+        calibrate: bool = True,
+        max_shots: int | None = None,
+        journal: str | os.PathLike[str] | None = None,
+    ) -> None:
+        if not isinstance(device, str | Device | qml.devices.LegacyDevice):
+            raise TypeError(f"device must be a PennyLane device or its name, not {device!r}.")
+        if not isinstance(calibrate, bool):
+            raise TypeError(f"calibrate must be True or False, not {calibrate!r}.")
+        if not isinstance(journal, str | os.PathLike | None):
+            raise TypeError(f"journal must be the path of a file, not {journal!r}.")
+        self._device, self._calibrate = device, calibrate
+        self._pack = _checks.integer("pack", pack, 1)
+        self._lookahead = _checks.integer("lookahead", lookahead, 1)
+        self._budget = Budget()
+        self.max_shots = max_shots
+        self._journal = None if journal is None else Journal(Path(journal)).path
+
+    @property
+    def spent(self) -> Cost:
+        """What the device has run and answered for this object. A journal's results are free."""
+        return self._budget.spent
+
+    @property
+    def max_shots(self) -> int | None:
+        """The budget, which is the one argument that can be changed later."""
+        return self._budget.limit
+
+    @max_shots.setter
+    def max_shots(self, shots: int | None) -> None:
+        self._budget.limit = None if shots is None else _checks.integer("max_shots", shots, 0)
+
+    @property
+    def device(self) -> str | Device:
+        return self._device
+
+    @property
+    def pack(self) -> int:
+        return self._pack
+
+    @property
+    def lookahead(self) -> int:
+        return self._lookahead
+
+    @property
+    def calibrate(self) -> bool:
+        return self._calibrate
+
+    @property
+    def journal(self) -> Path | None:
+        return self._journal
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_device": picklable(self._device)}
+
+    def __repr__(self) -> str:
+        journal = self.journal and self.journal.name
+        return (
+            f"Hardware({self.device!r}, pack={self.pack}, lookahead={self.lookahead}, "
+            f"calibrate={self.calibrate}, max_shots={self.max_shots}, journal={journal!r})"
+        )
+
+
+def budget_of(hardware: Hardware) -> Budget:
+    return hardware._budget

@@ -1,0 +1,297 @@
+"""The plugins for paid machines, with stand-ins in place of their network clients."""
+
+import socket
+import warnings
+from dataclasses import astuple
+
+import boto3
+import numpy as np
+import pennylane as qml
+import pytest
+from braket.aws import AwsSession
+from pennylane_ionq.api_client import JobExecutionError
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
+
+import pennylane_qara as qara
+from tests import oracles
+from tests.benchmarks import hardware as benchmark
+from tests.filters.test_stream import streamed
+from tests.integrations.services import IBM, Braket, IonQ, torino
+
+SPIKY = np.array([10, 10, 10, 10, 90, 10, 10, 10])
+MEAN = {"method": "mean", "shots": 200}
+GARNET, FORTE = "iqm/Garnet", "ionq/Forte-1"
+SERVICES = {
+    "ibm": IBM,
+    "ionq": IonQ,
+    "garnet": lambda faults=None: Braket(GARNET, faults),
+    "forte": lambda faults=None: Braket(FORTE, faults),
+}
+each_service = pytest.mark.parametrize("name", SERVICES)
+
+
+@pytest.fixture(autouse=True)
+def offline(monkeypatch):
+    def refuse(*_, **__):
+        pytest.fail("A test reached for the network or for credentials.")
+
+    monkeypatch.setattr(socket.socket, "connect", refuse)
+    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+    monkeypatch.setattr(boto3.Session, "__init__", refuse)
+
+
+@pytest.fixture
+def connect(request):
+    def connected(name, faults=None):
+        service = SERVICES[name](faults)
+        if name == "ionq":
+            (patch := service.connected()).__enter__()
+            request.addfinalizer(lambda: patch.__exit__(None, None, None))
+        return service
+
+    return connected
+
+
+@each_service
+@pytest.mark.parametrize("method", ["robust", "feedback", "mean"])
+def test_both_filters_bare_and_wrapped(name, method, connect):
+    options = {"method": method, "shots": 200}
+    bare = connect(name).device(5)
+    assert (qara.qara_filter(SPIKY, 4, device=bare, **options) == 10).all()
+
+    service = connect(name)
+    hardware = qara.Hardware(service.device(9), pack=2, lookahead=4)
+    bound = qara.estimate_cost(SPIKY, 4, device=hardware, **options)
+    assert not service.submitted
+    with qml.Tracker(hardware.device) as tracker:
+        assert (qara.qara_filter(SPIKY, 4, device=hardware, **options) == 10).all()
+        assert np.less_equal(service.billed, astuple(bound)).all()
+        stream = qara.StreamingFilter(4, device=hardware, **options)
+        assert (streamed(stream, [SPIKY]) == 10).all()
+    tracked = tuple(tracker.totals[key] for key in ("executions", "shots", "batches"))
+    assert astuple(hardware.spent) == tracked == service.billed
+
+
+@each_service
+def test_filter_qnode_on_a_wider_device(name, connect):
+    circuit = qara.filter_qnode(connect(name).device(6), 4, 4, shots=4000)
+    values = [[5, 0, 15, 10], [15, 15, 0, 15]]
+    for row, window in zip(circuit(values, 0), values, strict=True):
+        assert benchmark.variation(row, oracles.distribution(window, 0, 4)) < 0.03
+
+
+def test_ionqs_simulator(connect):
+    device = connect("ionq").device(8, "ionq.simulator")
+    for chosen in (device, qara.Hardware(device, pack=2)):
+        assert (qara.qara_filter(SPIKY, 4, shots=200, device=chosen) == 10).all()
+
+
+@pytest.mark.parametrize("name", ["braket.local.qubit", "cirq.simulator", "qiskit.aer"])
+def test_hardware_round_a_plugins_simulator(name, tmp_path):
+    np.random.seed(0)  # noqa: NPY002
+    options = {"shots": 200} | ({} if name.startswith("braket") else {"seed": 0})
+    for paid in (True, False):
+        hardware = qara.Hardware(name, pack=2, journal=tmp_path / "journal")
+        assert (qara.qara_filter(SPIKY, 4, device=hardware, **options) == 10).all()
+        assert bool(hardware.spent.shots) == paid
+
+
+def test_a_pack_of_24_takes_ten_jobs_at_most_on_a_whole_chip():
+    service, (signal, hit) = IBM(), benchmark.recording()
+    hardware = qara.Hardware(service.device(133), pack=24)
+    _, replaced = qara.qara_filter(signal, 4, shots=256, device=hardware, return_mask=True)
+    assert replaced[hit].all()
+    assert replaced[~hit].sum() <= 1
+    assert len(service.jobs) <= 10
+    assert hardware.spent.shots == 256 * len(service.jobs)
+
+
+def test_calibration_cuts_the_error_threefold_on_torinos_noise():
+    raw, calibrated = (benchmark.weight_error(8, 1, wanted, 4) for wanted in (False, True))
+    assert calibrated < raw / 3
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda connect: connect("ionq").device(36),
+        lambda _: qml.device("braket.local.qubit", wires=34),
+        lambda _: qml.device("qiskit.remote", wires=133, backend=torino()),
+        lambda _: qml.device("lightning.qubit", wires=40),
+    ],
+)
+def test_a_device_too_wide_for_its_plugin_is_refused_with_the_cure(make, connect):
+    device = make(connect)
+    with qml.Tracker(device) as tracker:
+        for call in (
+            lambda: qara.filter_qnode(device, 4, shots=100),
+            lambda: qara.qara_filter(SPIKY, 4, shots=100, device=device),
+            lambda: qara.StreamingFilter(4, shots=100, device=qara.Hardware(device)),
+        ):
+            with pytest.raises(ValueError, match=r"make it with wires=4\."):
+                call()
+    assert not tracker.totals
+
+
+def test_a_pack_too_wide_for_ionqs_plugin_is_refused(connect):
+    service = connect("ionq")
+    with pytest.raises(ValueError, match="smaller pack"):
+        qara.qara_filter(SPIKY, 4, shots=100, device=qara.Hardware(service.device(36), pack=9))
+    assert not service.submitted
+
+
+@pytest.mark.parametrize(("name", "error"), [("ibm", ConnectionError), ("forte", RuntimeError)])
+@pytest.mark.parametrize("wrap", [lambda d: d, lambda d: qara.Hardware(d, calibrate=False)])
+def test_a_failed_job_loses_only_itself(name, error, wrap, connect):
+    service = connect(name, {18: "failed"})
+    stream = qara.StreamingFilter(4, device=wrap(service.device(4)), **MEAN)
+    with pytest.raises(error, match="job"):
+        stream.push(np.arange(20))
+    assert len(stream.push([])) == 19
+    assert service.billed == (19, 19 * 200, 19)
+
+
+@pytest.mark.parametrize("wrap", [lambda d: d, lambda d: qara.Hardware(d, calibrate=False)])
+def test_a_program_set_keeps_to_its_total_of_shots(wrap):
+    service = Braket(GARNET, maximumTotalShots=2000)
+    options = {"method": "mean", "shots": 200, "device": wrap(service.device(2))}
+    bound = qara.estimate_cost(np.arange(11), 2, **options)
+    qara.qara_filter(np.arange(11), 2, **options)
+    assert service.jobs == [(10, 2000), (1, 200)]
+    assert astuple(bound) == service.billed
+
+
+def test_filter_qnode_keeps_to_that_total_too():
+    service, values = (
+        Braket(GARNET, maximumTotalShots=20_000),
+        np.arange(24).reshape(3, 4, 2) % [7, 5],
+    )
+    result = qara.filter_qnode(service.device(2), 2, 3, shots=2000)(values, 0)
+    assert service.jobs == [(10, 20_000), (2, 4000)]
+    expected = [oracles.distribution(window, 0, 3) for window in values.reshape(-1, 2)]
+    assert result == pytest.approx(np.reshape(expected, (3, 4, 2)), abs=0.04)
+
+
+def test_parallel_tasks_are_one_round_trip(monkeypatch):
+    monkeypatch.setattr(AwsSession, "copy_session", lambda session, **_: session)
+    service = Braket(FORTE)
+    hardware = qara.Hardware(service.device(4, parallel=True, max_parallel=1), calibrate=False)
+    assert (qara.qara_filter(SPIKY, 4, device=hardware, **MEAN) == 10).all()
+    assert hardware.spent == qara.Cost(8, 1600, 1)
+
+
+def test_a_retry_takes_the_least_shots_that_the_chip_allows(monkeypatch):
+    # With 100 shots a real miss is too rare to wait for, so every first job lands on index 3.
+    service, create = Braket(FORTE), Braket.create_quantum_task
+    spare = '"source": "OPENQASM 3.0; qubit[4] q; x q; #pragma braket result probability q[0:1]'
+
+    def missing(self, action, **options):
+        if self.submitted % 2 == 0:
+            start, end = action.index('"source"'), action.index('", "inputs"')
+            action = action[:start] + spare.replace("q[0:1]", "q[0], q[1]") + action[end:]
+        return create(self, action, **options)
+
+    monkeypatch.setattr(Braket, "create_quantum_task", missing)
+    options = {"method": "feedback", "shots": 150, "device": service.device(4)}
+    assert qara.qara_filter([5, 5], 3, **options).tolist() == [5, 5]
+    assert service.jobs == [(1, 150), (1, 100)] * 2
+    assert astuple(qara.estimate_cost([5, 5], 3, **options)) == service.billed
+
+
+@pytest.mark.parametrize(
+    ("name", "shots", "cure"), [("forte", 64, 100), ("forte", 5001, 5000), ("ibm", 10**6, 10**5)]
+)
+def test_shots_that_the_chip_does_not_take_are_refused(name, shots, cure, connect):
+    service = connect(name)
+    for call in (
+        lambda device: qara.qara_filter(SPIKY, 4, shots=shots, device=device),
+        lambda device: qara.qara_filter(SPIKY, 4, shots=shots, device=qara.Hardware(device)),
+        lambda device: qara.filter_qnode(device, 4, shots=shots),
+    ):
+        with pytest.raises(ValueError, match=rf"pass shots={cure}\."):
+            call(service.device(4))
+    assert not service.submitted
+
+
+def test_default_shots_get_a_warning_with_the_total_before_any_job():
+    service = Braket(GARNET)
+    device = service.device(4)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        with pytest.raises(UserWarning, match="default of 1,000 .* up to 32,000 shots"):
+            qara.qara_filter(SPIKY, 4, device=device)
+        with pytest.raises(UserWarning, match="up to 10,000 shots"):
+            qara.qara_filter(SPIKY, 4, method="mean", device=qara.Hardware(device))
+        with pytest.raises(UserWarning, match="up to 7,000 shots"):
+            qara.StreamingFilter(4, device=device).push(SPIKY)
+        assert not service.submitted
+        qara.qara_filter(SPIKY, 4, method="mean", shots=1000, device=device)
+    with pytest.warns(UserWarning, match="default") as caught:
+        qara.qara_filter(SPIKY, 4, method="mean", device=device)
+    assert caught[0].filename == __file__
+    assert service.jobs == [(8, 8000)] * 2
+
+
+def test_sharpen_gets_a_warning(connect):
+    device = connect("ionq").device(4, sharpen=True)
+    with pytest.warns(UserWarning, match="sharpen"):
+        qara.filter_qnode(device, 4, shots=100)
+    with pytest.warns(UserWarning, match="sharpen"):
+        qara.StreamingFilter(4, shots=100, device=qara.Hardware(device))
+
+
+@pytest.mark.parametrize(
+    ("name", "fault", "options", "error", "words"),
+    [
+        ("forte", "failed", {}, RuntimeError, "job on braket.aws.qubit failed"),
+        ("garnet", "failed", {}, RuntimeError, "job on braket.aws.qubit failed"),
+        ("ionq", "failed", {}, JobExecutionError, "Job failed"),
+        ("ionq", "empty", {}, RuntimeError, "came back empty"),
+        ("ionq", "empty", {"name": "ionq.simulator"}, RuntimeError, "came back empty"),
+        ("ionq", None, {"dry_run": True}, RuntimeError, "came back empty.*dry_run"),
+    ],
+)
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda device: qara.qara_filter(SPIKY, 4, device=device, **MEAN),
+        lambda device: qara.qara_filter(SPIKY, 4, method="feedback", shots=200, device=device),
+        lambda device: qara.qara_filter(SPIKY, 4, device=qara.Hardware(device, pack=2), **MEAN),
+        lambda device: qara.filter_qnode(device, 4, shots=200)([1, 2, 3, 4], 0),
+        lambda device: qara.filter_qnode(device, 3, shots=200)([[1, 2, 3]] * 2, 0),
+    ],
+)
+def test_a_failed_or_empty_job_says_so(name, fault, options, error, words, call, connect):
+    with pytest.raises(error, match=words):
+        call(connect(name, {1: fault}).device(8, **options))
+
+
+def test_a_journal_tells_machines_apart_and_holds_no_key(connect, tmp_path):
+    def aer(strength):
+        noise = NoiseModel()
+        noise.add_all_qubit_quantum_error(depolarizing_error(strength, 2), "cx")
+        return qml.device("qiskit.remote", wires=4, backend=AerSimulator(noise_model=noise))
+
+    def paid(device):
+        hardware = qara.Hardware(device, calibrate=False, journal=tmp_path / "journal")
+        qara.qara_filter([1], 4, device=hardware, **MEAN)
+        return hardware.spent.circuits
+
+    ionq = connect("ionq")
+    machines = [
+        lambda: ionq.device(4),
+        lambda: ionq.device(4, backend="aria-1"),
+        lambda: ionq.device(4, error_mitigation={"debiasing": False}),
+        lambda: ionq.device(4, "ionq.simulator"),
+        lambda: ionq.device(4, "ionq.simulator", noise_model="aria-1"),
+        lambda: Braket(GARNET).device(4),
+        lambda: Braket(FORTE).device(4),
+        lambda: IBM().device(4),
+        lambda: aer(0.01),
+        lambda: aer(0.02),
+    ]
+    assert [paid(make()) for make in machines] == [1] * len(machines)
+    assert [paid(make()) for make in machines] == [0] * len(machines)
+    assert paid(qml.device("ionq.qpu", wires=4, backend="forte-1", api_key="a new one")) == 0
+    assert b"no account" not in (tmp_path / "journal").read_bytes()
