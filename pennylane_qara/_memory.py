@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-DENSITY_MATRIX = ("default.mixed", "cirq.mixedsimulator")
+DENSITY_MATRIX = ("default.mixed", "cirq.mixedsimulator", "braket.local.qubit with braket_dm")
 _ADVICE = (
     "Use the compact form (form='compact', or CompactQARA alone on device 'qara.qubit'), "
     "or fewer wires."

@@ -155,19 +155,27 @@ def _check_width(device: str | Device, each: int, pack: int) -> None:
     if name == "qiskit.remote" and wires is not None and wires != Wires(range(len(wires))):
         raise ValueError(f"device {name!r} mixes up wire labels; make it with wires={len(wires)}.")
 
-    dense = name in _STATE_VECTOR + DENSITY_MATRIX
-    if pack > 1 and (dense or name == "qara.qubit"):
+    if name == "braket.local.qubit" and _is_braket_dm(device):
+        name += " with braket_dm"
+    # Our own device has no closed form for a pack.
+    packs_densely = name == "qara.qubit" and pack > 1
+    dense = name in _STATE_VECTOR + DENSITY_MATRIX or packs_densely
+    if dense and pack > 1:
         check_memory(needed, name, advice="Use a smaller pack.")
     elif dense:
         check_memory(needed, name)
-    if wires is None or len(wires) == needed or not name.startswith(_ALL_WIRES):
+    if wires is None or len(wires) == needed or not (name.startswith(_ALL_WIRES) or packs_densely):
         return
-    if dense or (_is_fake_chip(device) and fits(needed, name)):
+    if dense or (is_fake_chip(device) and fits(needed, name)):
         advice = f"It holds every wire that it has, used or not; make it with wires={needed}."
         check_memory(len(wires), name, advice=advice)
 
 
-def _is_fake_chip(device: Any) -> bool:
+def _is_braket_dm(device: Any) -> bool:
+    return getattr(getattr(device, "_device", None), "name", None) == "DensityMatrixSimulator"
+
+
+def is_fake_chip(device: Any) -> bool:
     """Whether this machine would simulate the back end of ``qiskit.remote``, as a state vector."""
     backend = getattr(device, "backend", None)
     if "fake_provider" in getattr(getattr(backend, "run", None), "__module__", ""):

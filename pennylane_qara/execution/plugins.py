@@ -13,14 +13,14 @@ import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
 
-from .backends import is_local, name_of
+from .backends import is_fake_chip, is_local, name_of
 
 _UNLIMITED = 2**62
 _BRAKET_DEFAULT_SHOTS = 1000
 _PROGRAM_SET = "braket.ir.openqasm.program_set"
 # The attributes that say which machine answers, and how. None of them holds a credential.
 _SETTINGS = (
-    *("backend", "target", "noise_model", "readout_err", "c_dtype"),
+    *("backend", "backend_name", "machine", "target", "noise_model", "readout_err", "c_dtype"),
     *("gateset", "compilation", "error_mitigation", "sharpen", "noise_seed"),  # IonQ
     *("_kwargs", "_transpile_args", "transpile_args", "run_args"),  # Qiskit
     *("_device", "_noise_model", "_verbatim", "_run_kwargs"),  # Braket
@@ -62,11 +62,13 @@ def limits_of(device: Device, has_shots: bool) -> Limits:
     name = name_of(device)
     if is_local(name):
         return NO_LIMITS
-    if name.startswith("braket."):
+    if name in ("braket.aws.qubit", "braket.local.qubit"):
         return _braket_limits(device, has_shots)
     if name == "qiskit.remote":
         declared = getattr(device.backend, "configuration", lambda: None)()
-        most = not getattr(declared, "simulator", False) and getattr(declared, "max_shots", None)
+        # A simulator on this machine takes any number, whatever the chip that it imitates.
+        simulated = is_fake_chip(device) or getattr(declared, "simulator", False)
+        most = not simulated and getattr(declared, "max_shots", None)
         return Limits(most_shots=most or _UNLIMITED, circuits=1)
     loops = (qml.devices.LegacyDevice.batch_execute, qml.devices.QubitDevice.batch_execute)
     legacy = type(getattr(device, "target_device", None))
@@ -95,9 +97,8 @@ def chose_its_shots(device: Device) -> bool:
         return False
     if name == "braket.aws.qubit":
         return shots == _BRAKET_DEFAULT_SHOTS
-    argument = inspect.signature(type(getattr(device, "target_device", device))).parameters.get(
-        "shots"
-    )
+    plugin = type(getattr(device, "target_device", device))
+    argument = inspect.signature(plugin).parameters.get("shots")
     return argument is not None and argument.default == shots
 
 
@@ -105,7 +106,9 @@ def identity(device: Device) -> dict[str, Any]:
     """What tells this device's results from another's, as JSON values and arrays."""
     inner = getattr(device, "target_device", device)
     settings = {name: _described(getattr(inner, name, None)) for name in _SETTINGS}
-    return {"name": name_of(device)} | {k: v for k, v in settings.items() if v is not None}
+    known = {name: value for name, value in settings.items() if value is not None}
+    # A subclass keeps its parent's name, and may answer differently.
+    return {"name": name_of(device), "class": type(inner).__name__} | known
 
 
 def _described(value: Any) -> Any:

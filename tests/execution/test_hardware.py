@@ -82,6 +82,11 @@ def test_a_pack_that_does_not_fit(device, words):
         StreamingFilter(4, device=Hardware(device, pack=12))
 
 
+def test_our_own_device_holds_all_its_wires_for_a_pack():
+    with pytest.raises(ValueError, match="make it with wires=8"):
+        StreamingFilter(4, device=Hardware(qml.device("qara.qubit", wires=52), pack=2))
+
+
 @pytest.mark.parametrize("size", [4, 8])
 def test_lookahead_takes_five_round_trips(size):
     data = np.random.default_rng(0).normal(size=64)

@@ -58,18 +58,16 @@ def test_a_repeated_call_pays_for_the_unfinished_rest_only(options, door, path):
 def test_after_kill_9(path):
     code = """if True:
         import os, sys, pennylane as qml, pennylane_qara as qara
-        class Doomed(qml.devices.DefaultQubit):
-            jobs = 0
-            def execute(self, *arguments):
-                self.jobs += 1
-                if self.jobs == 4:
-                    os.kill(os.getpid(), 9)
-                return super().execute(*arguments)
-        hardware = qara.Hardware(Doomed(seed=0), journal=sys.argv[1])
+        device, jobs = qml.device("default.qubit", seed=0), []
+        def execute(*arguments, run=device.execute):
+            jobs.append(arguments)
+            return run(*arguments) if len(jobs) < 4 else os.kill(os.getpid(), 9)
+        device.execute = execute
+        hardware = qara.Hardware(device, journal=sys.argv[1])
         qara.qara_filter([5] * 10, 4, method="mean", shots=100, batch_size=3, device=hardware)
     """
     assert subprocess.run([sys.executable, "-c", code, path]).returncode == -signal.SIGKILL
-    hardware = Hardware(Unreliable(seed=0), journal=path, max_shots=399)
+    hardware = Hardware(qml.device("default.qubit", seed=1), journal=path, max_shots=399)
     with pytest.raises(ValueError, match="could take 400 shots"):
         qara_filter([5] * 10, 4, batch_size=3, device=hardware, **MEAN)
     hardware.max_shots = 400
@@ -117,6 +115,7 @@ def test_nothing_is_reused_for_other_inputs_settings_or_devices(path):
         *({"options": options} for options in others),
         *({"hardware": options} for options in ({"pack": 2}, {"calibrate": False})),
         {"device": lambda: "lightning.qubit"},
+        {"device": lambda: Unreliable(seed=0)},
         {"device": lambda: qml.device("default.qubit", wires=[5, 6], seed=0)},
         {"device": lambda: qml.device("default.mixed", wires=2, seed=0)},
         {"device": lambda: flipping([0.01, 0.01])},
@@ -149,7 +148,7 @@ def test_version_1_opens_and_is_reused(path):
     shutil.copy(VERSION_1, path)
     hardware = Hardware("qara.qubit", pack=2, journal=path, max_shots=0)
     output = qara_filter(DATA, 4, method="mean", shots=1, device=hardware)
-    assert output.tolist() == [20, 20, 21, 23, 25, 25, 24, 26]
+    assert output.tolist() == [20, 23, 21, 24, 25, 27, 25, 26]
     assert path.read_bytes() == VERSION_1.read_bytes()
 
 

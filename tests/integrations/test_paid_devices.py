@@ -117,6 +117,7 @@ def test_calibration_cuts_the_error_threefold_on_torinos_noise():
     [
         lambda connect: connect("ionq").device(36),
         lambda _: qml.device("braket.local.qubit", wires=34),
+        lambda _: qml.device("braket.local.qubit", wires=20, backend="braket_dm"),
         lambda _: qml.device("qiskit.remote", wires=133, backend=torino()),
         lambda _: qml.device("lightning.qubit", wires=40),
     ],
@@ -219,7 +220,7 @@ def test_default_shots_get_a_warning_with_the_total_before_any_job():
     device = service.device(4)
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
-        with pytest.raises(UserWarning, match="default of 1,000 .* up to 32,000 shots"):
+        with pytest.raises(UserWarning, match=r"default of 1,000 .* up to 32,000 shots"):
             qara.qara_filter(SPIKY, 4, device=device)
         with pytest.raises(UserWarning, match="up to 10,000 shots"):
             qara.qara_filter(SPIKY, 4, method="mean", device=qara.Hardware(device))
