@@ -34,7 +34,7 @@ _STATE_VECTOR = (
     "ionq.qpu",
 )
 # These hold a state for every wire that they have, used or not.
-_ALL_WIRES = ("lightning.", "cirq.", "braket.local.", "ionq.", "qiskit.remote")
+_ALL_WIRES = ("lightning.", "cirq.", "braket.local.", "ionq.", "qiskit.")
 # A simulator keeps its state in the device object, so threads take turns with one that they share.
 _LOCKS: WeakKeyDictionary[Device, Lock] = WeakKeyDictionary()
 
@@ -160,6 +160,8 @@ def _check_width(device: str | Device, each: int, pack: int) -> None:
     # Our own device has no closed form for a pack.
     packs_densely = name == "qara.qubit" and pack > 1
     dense = name in _STATE_VECTOR + DENSITY_MATRIX or packs_densely
+    if name == "qiskit.aer" and not isinstance(device, str):
+        dense = is_fake_chip(device)
     if dense and pack > 1:
         check_memory(needed, name, advice="Use a smaller pack.")
     elif dense:
@@ -176,7 +178,7 @@ def _is_braket_dm(device: Any) -> bool:
 
 
 def is_fake_chip(device: Any) -> bool:
-    """Whether this machine would simulate the back end of ``qiskit.remote``, as a state vector."""
+    """Whether this machine would simulate a Qiskit device's back end, as a full state."""
     backend = getattr(device, "backend", None)
     if "fake_provider" in getattr(getattr(backend, "run", None), "__module__", ""):
         return True

@@ -43,7 +43,9 @@ class Calibration(NamedTuple):
         if margins[worst := margins.argmin()] < 0:
             packed = len(top) > 1
             cures = ["more shots"] * bool(top[worst] - floor[worst] >= _LEAST_CONTRAST)
-            cures += ["a smaller pack"] * packed + ["a smaller window or another device"]
+            cures += ["a smaller pack, a layout without broken couplers"] * packed + [
+                "a smaller window or another device"
+            ]
             raise RuntimeError(
                 f"The device is too noisy to calibrate: a weight of 1 reads {top[worst]:.2f}, and "
                 f"one of 0 reads {floor[worst]:.2f}{f' at place {worst} of the pack' * packed}. "

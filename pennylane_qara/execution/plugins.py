@@ -156,11 +156,15 @@ def explaining_failures(device: Device) -> Iterator[None]:
         ):
             # With a StopIteration as the cause, contextlib would raise that instead.
             raise empty_job(device) from None
+        elif name == "qiskit.remote" and "from shape (0," in text:
+            raise empty_job(device) from error
         raise
 
 
 def empty_job(device: Device) -> RuntimeError:
     cause = "; make the device without dry_run" if getattr(device, "dry_run", False) else ""
+    if is_fake_chip(device):
+        cause = "; a fake back end fails if its wires do not fit in memory, so use fewer"
     return RuntimeError(
         f"A job on {name_of(device)} came back empty, without probabilities{cause}."
     )

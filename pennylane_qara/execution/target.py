@@ -1,7 +1,7 @@
 """Where a filter's circuits run, and with which shots, seed and limits."""
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -26,6 +26,7 @@ class _Unchosen(int):
 
 
 BATCH_SIZE: int = _Unchosen(64)
+MAX_CIRCUITS = 100_000
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,13 @@ class Target:
         bits: Any,
         batch_size: Any,
         max_circuits: Any,
-    ) -> Self:
+    ) -> "Target":
         """Check the user's arguments, and that the device can run a circuit of this width."""
+        # Checking the defaults again would be a tenth of a small call.
+        plain = shots is seed is bits is None and batch_size is BATCH_SIZE
+        plain = plain and max_circuits is MAX_CIRCUITS and type(device) is type(form) is str
+        if plain and (device, form) == ("qara.qubit", "compact"):
+            return _default_target(index_width)
         if _checks.choice("form", form, _checks.FORMS) == "compact" and bits is not None:
             raise ValueError("form 'compact' would ignore bits; leave it out, or use form 'paper'.")
         bits = 8 if bits is None else _checks.integer("bits", bits, 1, MAX_BITS)
@@ -124,7 +130,10 @@ class Target:
         seed = self.seed
         if seed is None and type(self.device) is QaraQubit:
             seed = self.device.next_seed()
-        return replace(self, key=int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]))
+        key = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
+        keyed = object.__new__(type(self))  # dataclasses.replace would show in a small call.
+        vars(keyed).update(vars(self), key=key)
+        return keyed
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"device": picklable(self.device), "prepared": {}}
@@ -180,3 +189,8 @@ class Target:
                 f"more than max_circuits={self.max_circuits:,}. Filter fewer samples, use device "
                 "'qara.qubit', or raise max_circuits (None lifts the limit)."
             )
+
+
+@cache
+def _default_target(index_width: int) -> Target:
+    return Target.parse(index_width, "qara.qubit", None, None, "compact", None, 64, MAX_CIRCUITS)

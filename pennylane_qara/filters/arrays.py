@@ -13,7 +13,7 @@ from pennylane.devices import Device
 
 from ..execution.budget import Cost, Refused
 from ..execution.hardware import Hardware
-from ..execution.target import BATCH_SIZE, Target
+from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
 from . import billing, methods
 from .output import prepare
 from .progress import Progress
@@ -51,7 +51,7 @@ def qara_filter(
     form: str = "compact",
     bits: int | None = None,
     batch_size: int = BATCH_SIZE,
-    max_circuits: int | None = 100_000,
+    max_circuits: int | None = MAX_CIRCUITS,
 ) -> Any:
     """Filter an array with QARA, in place of ``scipy.ndimage.median_filter``.
 

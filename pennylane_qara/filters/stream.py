@@ -8,7 +8,7 @@ from pennylane.devices import Device
 
 from ..execution.budget import Refused
 from ..execution.hardware import Hardware
-from ..execution.target import BATCH_SIZE, Target
+from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
 from . import billing, methods
 from .progress import Progress
 from .samples import Masked, as_samples
@@ -63,7 +63,7 @@ class StreamingFilter:
         form: str = "compact",
         bits: int | None = None,
         batch_size: int = BATCH_SIZE,
-        max_circuits: int | None = 100_000,
+        max_circuits: int | None = MAX_CIRCUITS,
     ) -> None:
         window = Window.parse(size, origin, mode, [0], 1)
         if window.mode == "wrap":

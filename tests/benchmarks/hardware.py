@@ -59,8 +59,11 @@ def noisy_filter():
     hit = np.arange(96) % 8 == 4
     noisy = clean.copy()
     noisy[hit] += np.resize([0.4, -0.6, 0.8, -1], 12) * np.ptp(clean)
-    # The chip is not seeded, since a seed would give all its circuits the same random numbers.
-    for name, options in {"no noise": {"seed": 0}, "chip": {"device": chip(4)}}.items():
+    devices = {"no noise": {"seed": 0}}
+    for name, calibrate in (("Torino", False), ("Torino, calibrated", True)):
+        device = IBM(noisy=True).device(64, avoid_broken=True)
+        devices[name] = {"device": Hardware(device, pack=16, calibrate=calibrate)}
+    for name, options in devices.items():
         masks = [qara_filter(noisy, 4, shots=n, return_mask=True, **options)[1] for n in SHOTS]
         yield [name, *(f"{(hit & ~mask).sum()} / {(mask & ~hit).sum()}" for mask in masks)]
 
@@ -103,34 +106,32 @@ def weights(device, size, windows, shots):
 
 def weight_error(size, pack, calibrate, circuits, shots=20_000, service=None):
     """The mean error of a weight on Torino's noise model."""
-    device = (service or IBM(noisy=True)).device(2 * (size.bit_length() - 1) * pack)
+    wires = 2 * (size.bit_length() - 1) * pack
+    device = (service or IBM(noisy=True)).device(wires, avoid_broken=pack > 1)
     hardware = Hardware(device, pack=pack, calibrate=calibrate)
     return abs(np.subtract(*weights(hardware, size, circuits * pack, shots))).mean()
 
 
 def on_torino():
-    for size, pack in ((4, 1), (4, 24), (8, 1), (8, 12), (16, 1)):
-        service, (circuits, shots) = IBM(noisy=True), (8, 20_000) if pack == 1 else (1, 4000)
-        errors = [weight_error(size, pack, on, circuits, shots, service) for on in (False, True)]
-        gates = np.mean(service.two_qubit_gates[:circuits]) / pack
-        yield [size, pack, f"{gates:.0f}", f"{shots:,}", *(f"{error:.3f}" for error in errors)]
-
-
-def filtered_on_torino():
-    signal, hit = recording()
-    for pack, calibrate in product((1, 24), (False, True)):
-        hardware = Hardware(IBM(noisy=True).device(4 * pack), pack=pack, calibrate=calibrate)
-        _, mask = qara_filter(signal, 4, shots=256, device=hardware, return_mask=True)
-        yield [pack, "yes" if calibrate else "no", (hit & ~mask).sum(), (mask & ~hit).sum()]
+    for size, pack in ((4, 1), (4, 16), (4, 24), (8, 1), (8, 8), (8, 12), (16, 1)):
+        # Past 64 wires the routes cross, and the noisy simulation is too slow.
+        noisy, circuits = 2 * (size.bit_length() - 1) * pack <= 64, 8 if pack == 1 else 2
+        service = IBM(noisy=noisy)
+        if noisy:
+            errors = [
+                weight_error(size, pack, on, circuits, service=service) for on in (False, True)
+            ]
+        else:
+            weight_error(size, pack, False, circuits, 16, service)
+        gates = f"{np.mean(service.two_qubit_gates[:circuits]) / pack:.0f}"
+        yield [size, pack, gates, *(map("{:.3f}".format, errors) if noisy else "––")]
 
 
 def main():
     columns = [f"`{m}`, {way}" for m in ("robust", "feedback") for way in ("bare", "`Hardware`")]
     table("Jobs / shots for 64 samples", ["Device", "`pack`", *columns], bills())
-    columns = ["Window", "`pack`", "Two-qubit gates a window", "Shots", "Error", "Calibrated"]
+    columns = ["Window", "`pack`", "Two-qubit gates a window", "Error", "Calibrated"]
     table("On Torino's couplings and noise model", columns, on_torino())
-    columns = ["`pack`", "Calibrated", "Spikes left, of 4", "Good samples replaced, of 60"]
-    table("`robust` there", columns, filtered_on_torino())
 
     rows = [[size, *cost(size, "compact"), *cost(size, "paper")] for size in (4, 8, 16, 32, 64)]
     columns = [

@@ -198,6 +198,8 @@ def _noise_on(qubits):
         gate: {where: error for where, error in errors.items() if qubits.issuperset(where)}
         for gate, errors in noise._local_quantum_errors.items()
     }
+    readout = noise._local_readout_errors.items()
+    noise._local_readout_errors = {at: error for at, error in readout if qubits.issuperset(at)}
     return noise
 
 
@@ -215,8 +217,12 @@ class IBM(Service, BackendV2):
         BackendV2.__init__(self, name="torino_stand_in")
         self.two_qubit_gates, self._noisy = [], noisy
 
-    def device(self, wires):
-        return qml.device("qiskit.remote", wires=wires, backend=self, seed_transpiler=0)
+    def device(self, wires, avoid_broken=False):
+        options = {"backend": self, "seed_transpiler": 0}
+        if avoid_broken:
+            working = [list(pair) for pair, cz in self.target["cz"].items() if cz.error < 0.05]
+            options["coupling_map"] = working
+        return qml.device("qiskit.remote", wires=wires, **options)
 
     def __deepcopy__(self, memo):
         return self  # Qiskit copies the back end for each job.
@@ -238,15 +244,17 @@ class IBM(Service, BackendV2):
         if self.accept(1, shots):
             raise ConnectionError("the job was lost")
         self.two_qubit_gates.append(circuit.num_nonlocal_gates())
-        parts, memory = _parts(circuit), [0] * shots
-        used = [{part.find_bit(q).index for gate in part for q in gate.qubits} for part in parts]
-        method = "automatic" if max(map(len, used)) <= 14 else "matrix_product_state"
-        noise = _noise_on(set().union(*used)) if self._noisy else None
-        simulator = AerSimulator(method=method, noise_model=noise, max_parallel_threads=1)
-        seed = int(self.random.integers(2**31))
-        ran = simulator.run(parts, shots=shots, memory=True, seed_simulator=seed).result()
-        for number in range(len(parts)):
-            words = self.random.permutation(ran.data(number)["memory"])
+        memory = [0] * shots
+        for part in _parts(circuit):
+            used = {part.find_bit(qubit).index for gate in part for qubit in gate.qubits}
+            simulator = AerSimulator(
+                method="automatic" if len(used) <= 14 else "matrix_product_state",
+                noise_model=_noise_on(used) if self._noisy else None,
+                max_parallel_threads=1,
+                seed_simulator=int(self.random.integers(2**31)),
+            )
+            ran = simulator.run(part, shots=shots, memory=True).result()
+            words = self.random.permutation(ran.data()["memory"])
             memory = [bits | int(word, 16) for bits, word in zip(memory, words, strict=True)]
         experiment = {"shots": shots, "success": True, "data": {"memory": list(map(hex, memory))}}
         result = Result.from_dict({"success": True, "results": [experiment]})

@@ -10,6 +10,7 @@ import pennylane as qml
 import pytest
 from braket.aws import AwsSession
 from pennylane_ionq.api_client import JobExecutionError
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
@@ -112,6 +113,17 @@ def test_calibration_cuts_the_error_threefold_on_torinos_noise():
     assert calibrated < raw / 3
 
 
+@pytest.mark.filterwarnings("ignore:.*coupling_map")
+def test_a_pack_on_a_broken_coupler_is_an_error_that_a_coupling_map_mends():
+    def run(**options):
+        hardware = qara.Hardware(IBM(noisy=True).device(32, **options), pack=8)
+        return qara.qara_filter(SPIKY, 4, shots=512, device=hardware)
+
+    with pytest.raises(RuntimeError, match=r"too noisy.*broken couplers"):
+        run()
+    assert (run(avoid_broken=True) == 10).all()
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -133,6 +145,18 @@ def test_a_device_too_wide_for_its_plugin_is_refused_with_the_cure(make, connect
             with pytest.raises(ValueError, match=r"make it with wires=4\."):
                 call()
     assert not tracker.totals
+
+
+def test_a_tensor_network_takes_a_wide_pack():
+    device = qml.device("qiskit.aer", wires=50, method="matrix_product_state", seed_simulator=0)
+    hardware = qara.Hardware(device, pack=12)
+    assert (qara.qara_filter(SPIKY, 4, device=hardware, **MEAN) == 10).all()
+
+
+def test_a_pack_too_wide_for_a_fake_back_end_says_so():
+    device = qml.device("qiskit.remote", wires=48, backend=GenericBackendV2(48, seed=0))
+    with pytest.raises(RuntimeError, match=r"came back empty.*do not fit in memory"):
+        qara.qara_filter(SPIKY, 4, device=qara.Hardware(device, pack=12), **MEAN)
 
 
 def test_a_pack_too_wide_for_ionqs_plugin_is_refused(connect):
