@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 import pennylane as qml
 import rustworkx
-from braket.default_simulator import StateVectorSimulator
+from braket.default_simulator import StateVectorSimulation, StateVectorSimulator
 from braket.schema_common import BraketSchemaBase
 from pennylane_ionq import api_client
 from qiskit import QuantumCircuit
@@ -104,6 +104,12 @@ class IonQ(Service):
         return {str(state): counts[state] / shots for state in np.flatnonzero(counts)}
 
 
+def braket_drawing_from(generator):
+    """Braket's simulator takes no seed, and makes an unseeded generator for each circuit."""
+    fixed = property(lambda _: generator, lambda *_: None)
+    return mock.patch.object(StateVectorSimulation, "_rng_generator", fixed, create=True)
+
+
 class Braket(Service):
     """An ``AwsSession`` without boto3, for a chip with the limits of Garnet or of Forte."""
 
@@ -121,7 +127,6 @@ class Braket(Service):
         self._tasks = {}
 
     def device(self, wires, **options):
-        np.random.seed(0)  # noqa: NPY002 (Braket's simulator has no other seed.)
         return qml.device(
             "braket.aws.qubit", wires=wires, device_arn=self.arn, aws_session=self, **options
         )
@@ -149,7 +154,8 @@ class Braket(Service):
             require(circuits <= self._sets["maximumExecutables"], "too many executables")
             require(shots <= self._sets["maximumTotalShots"], "too many shots in a program set")
         failed, arn = self.accept(circuits, shots), f"task-{self.submitted}"
-        result = json.loads(StateVectorSimulator().run(program, shots=shots).json())
+        with braket_drawing_from(self.random):
+            result = json.loads(StateVectorSimulator().run(program, shots=shots).json())
         if "resultTypes" in result:
             result["resultTypes"] = [_probabilities(kind, result) for kind in result["resultTypes"]]
         if failed and "programResults" in result:

@@ -11,6 +11,7 @@ from tests import oracles
 from tests.benchmarks import hardware
 from tests.circuits import TEMPLATES
 from tests.filters.test_stream import streamed
+from tests.integrations.services import braket_drawing_from
 
 EXACT = [
     "default.qubit",
@@ -26,9 +27,15 @@ each_device = pytest.mark.parametrize("name", [*EXACT, "qiskit.aer", "qiskit.rem
 SPIKY = np.array([10, 10, 10, 10, 90, 10, 10, 10])
 
 
+@pytest.fixture(autouse=True)
+def seeded_braket():
+    with braket_drawing_from(np.random.default_rng(0)):
+        yield
+
+
 def make(name, wires):
     """A seeded device. ``qiskit.remote`` is a real chip's noise model, and takes no labels."""
-    np.random.seed(0)  # noqa: NPY002 (Braket's simulator has no other seed.)
+    np.random.seed(0)  # noqa: NPY002 (Older plugins sample with it.)
     if name == "qiskit.remote":
         return hardware.chip(wires if isinstance(wires, int) else len(wires), seed=1)
     if name == "cirq.simulator":
@@ -116,7 +123,6 @@ def test_a_seed_repeats_a_run_but_not_each_circuit(name):
 
 
 def test_braket_runs_by_name_and_warns_of_the_seed():
-    np.random.seed(0)  # noqa: NPY002
     with pytest.warns(UserWarning, match="seed cannot reach"):
         result = qara.qara_filter(SPIKY, 4, shots=400, seed=0, device="braket.local.qubit")
     assert (result == 10).all()

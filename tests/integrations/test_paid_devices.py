@@ -18,7 +18,7 @@ import pennylane_qara as qara
 from tests import oracles
 from tests.benchmarks import hardware as benchmark
 from tests.filters.test_stream import streamed
-from tests.integrations.services import IBM, Braket, IonQ, torino
+from tests.integrations.services import IBM, Braket, IonQ, braket_drawing_from, torino
 
 SPIKY = np.array([10, 10, 10, 10, 90, 10, 10, 10])
 MEAN = {"method": "mean", "shots": 200}
@@ -40,6 +40,8 @@ def offline(monkeypatch):
     monkeypatch.setattr(socket.socket, "connect", refuse)
     monkeypatch.setattr(socket, "getaddrinfo", refuse)
     monkeypatch.setattr(boto3.Session, "__init__", refuse)
+    with braket_drawing_from(np.random.default_rng(0)):
+        yield
 
 
 @pytest.fixture
@@ -90,7 +92,6 @@ def test_ionqs_simulator(connect):
 
 @pytest.mark.parametrize("name", ["braket.local.qubit", "cirq.simulator", "qiskit.aer"])
 def test_hardware_round_a_plugins_simulator(name, tmp_path):
-    np.random.seed(0)  # noqa: NPY002
     options = {"shots": 200} | ({} if name.startswith("braket") else {"seed": 0})
     for paid in (True, False):
         hardware = qara.Hardware(name, pack=2, journal=tmp_path / "journal")
