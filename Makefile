@@ -6,7 +6,7 @@ ALL := .venv-integrations/bin
 NEXT := .venv-next/bin
 export MPLBACKEND := agg
 
-.PHONY: demo test test-device test-integrations test-wheel test-next test-notebooks notebooks lint docs picture bench bench-composing bench-hardware clean
+.PHONY: demo test test-device test-integrations test-wheel test-next test-notebooks notebooks lint docs picture bench bench-recordings bench-composing bench-hardware clean
 
 demo: .venv/demo
 	$(DEV)/python demos/demo.py
@@ -53,7 +53,12 @@ picture: .venv/dev
 
 bench: .venv/dev
 	$(DEV)/python -m tests.benchmarks.quality
+	$(DEV)/python -m tests.benchmarks.command
 	$(DEV)/python -m tests.benchmarks.speed
+
+# docs/benchmarks.md says what the folder holds.
+bench-recordings: .venv/dev
+	$(DEV)/python -m tests.benchmarks.recordings "$(FOLDER)"
 
 bench-composing: .venv-integrations/ready
 	$(ALL)/python -m tests.benchmarks.composing

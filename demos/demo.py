@@ -27,8 +27,8 @@ def recording(ax: plt.Axes) -> None:
     noisy[hit] += rng.choice([-1, 1], 24) * rng.uniform(0.4, 1, 24) * np.ptp(clean)
 
     results = {"median": median_filter(noisy, 8)}
-    for method, options in (("feedback", {}), ("robust", {"tolerance": 0.05})):
-        stream = qara.StreamingFilter(8, method=method, device="lightning.qubit", **options)
+    for method in ("feedback", "robust"):
+        stream = qara.StreamingFilter(8, method=method, device="lightning.qubit")
         outputs = [stream.push(chunk) for chunk in np.split(noisy, 12)]
         results[f"{method} on lightning.qubit"] = np.concatenate([*outputs, stream.flush()])
     report("Membrane potential with 24 spikes, window 8", clean, {"noisy": noisy} | results)

@@ -12,7 +12,7 @@ MAX_BITS = 64
 
 def integer(name: str, value: Any, low: int, high: int | None = None) -> int:
     """Return ``value`` as an ``int``, if it is an integer from ``low`` to ``high``."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
         raise TypeError(f"{name} must be an integer, not {value!r}.")
     number = int(value)
     if number < low:

@@ -82,6 +82,8 @@ def _holds_masked(items: list | tuple) -> bool:
 
 def number(name: str, value: Any) -> Any:
     """``value`` as one Python number, or NaN if it is masked."""
+    if type(value) is float or (type(value) is int and abs(value) < 2**63):
+        return value
     single, mask = as_samples(name, value)
     if single.ndim:
         raise ValueError(f"{name} must be a single number, not an array of shape {single.shape}.")
@@ -110,14 +112,15 @@ def to_levels(*arrays: Masked) -> tuple[list[Levels], int]:
 
     Angles depend on ratios of differences alone, so the division changes none of them.
     """
-    peaks = [_peak(samples, mask) for samples, mask in arrays]
-    peak = max([peak for peak, _ in peaks])
-    magnitude = int(np.frexp(peak)[1]) if type(peak) is np.longdouble else frexp(peak)[1]
+    peaks, greatest = [], 0
+    for samples, mask in arrays:
+        peaks.append(found := _peak(samples, mask))
+        greatest = max(greatest, found[0])
+    magnitude = (
+        int(np.frexp(greatest)[1]) if type(greatest) is np.longdouble else frexp(greatest)[1]
+    )
     exponent = magnitude if magnitude < _SMALLEST else max(magnitude - _LARGEST, 0)
-    return [
-        _levels(samples, *found, exponent)
-        for (samples, _), found in zip(arrays, peaks, strict=True)
-    ], exponent
+    return [_levels(arrays[n][0], *found, exponent) for n, found in enumerate(peaks)], exponent
 
 
 def in_levels(distance: Any, exponent: int) -> float:

@@ -8,15 +8,18 @@ from scipy.ndimage import median_filter
 
 from pennylane_qara import qara_filter
 
-from . import scenarios
+from . import peers, scenarios
+from .kinds import KINDS
 from .report import table
 
 FILTERS = {
     "noisy": lambda noisy, size: noisy,
     "median": median_filter,
-    "Hampel": scenarios.hampel,
-    "switching median": scenarios.switching_median,
+    "Hampel": peers.hampel,
+    "Hampel, 21 at 5 σ": peers.wide_hampel,
+    "switching median": peers.switching_median,
     "`robust`": qara_filter,
+    '`fill="mean"`': partial(qara_filter, fill="mean"),
     "`mean`": partial(qara_filter, method="mean"),
     "`feedback`, 1 shot": partial(qara_filter, method="feedback", shots=1, seed=0),
     "64 shots": partial(qara_filter, method="feedback", shots=64, seed=0),
@@ -31,11 +34,54 @@ def compare(title, names, images, signals):
     table(title, ["Scenario", *names], rows)
 
 
+def best(function, clean, noisy):
+    """The score at the best window up to 11×11. Each filter has one peak, so stop past it."""
+    scores = []
+    for size in range(3, 12, 2):
+        scores.append(scenarios.psnr(clean, function(noisy, size)))
+        if scores[-1] < max(scores):
+            break
+    return max(scores)
+
+
+def dense_noise():
+    cases = [("salt and pepper", scenarios.salt_and_pepper, n / 10) for n in (1, 3, 5, 7)]
+    cases += [("random values", scenarios.impulses, n / 10) for n in (1, 2, 4)]
+    for title, photographs in zip(("fitted", "unseen"), scenarios.photographs(), strict=True):
+        rows = []
+        for name, damage, share in cases:
+            peer = peers.acwm if damage is scenarios.impulses else peers.adaptive_median
+            filters, scores = [median_filter, peer, qara_filter, FILTERS['`fill="mean"`']], []
+            for clean in photographs.values():
+                noisy = damage(clean, np.random.default_rng(0), share)
+                scores.append([best(function, clean, noisy) for function in filters])
+            leads = np.array(scores)[:, 2] - np.array(scores)[:, 0 if share == 0.4 else 1]
+            behind = [f"{n} {x:.1f}" for n, x in zip(photographs, leads, strict=True) if x < 0]
+            means = np.mean(scores, axis=0).round(1)
+            rows.append([f"{name}, {100 * share:.0f} %", *means, ", ".join(behind)])
+        header = ["Noise", "median", "peer", "`robust`", '`fill="mean"`', "`robust` is behind on"]
+        table(f"PSNR in dB at the best window, {title} photographs", header, rows)
+
+
+def kinds():
+    for name, kind in KINDS.items():
+        runs = [kind(qara_filter, np.random.default_rng(seed), 10_000) for seed in range(100, 120)]
+        cells = []
+        for figures in zip(*runs, strict=True):
+            values, first = [figure.value for figure in figures], figures[0]
+            worst = min(values) if first.least else max(values)
+            cells.append(f"{first.what} {np.mean(values):.4g} ({worst:.4g})")
+        yield [name, "; ".join(cells)]
+
+
 def main():
     images, signals = scenarios.images(), scenarios.signals()
     compare("PSNR in dB", list(FILTERS), images, signals)
     unseen = scenarios.unseen_images()
-    compare("PSNR in dB on unseen data", list(FILTERS)[1:5], unseen, scenarios.unseen_signals())
+    compare("PSNR in dB on unseen data", list(FILTERS)[1:7], unseen, scenarios.unseen_signals())
+
+    dense_noise()
+    table("Mean (and worst) of 20 seeds, %", ["Kind", "Result"], kinds())
 
     names = ["camera", "coins", "text", "MRI", "portrait", "retina", "deep field", "clock", "page"]
     clean = [*images, *unseen, skimage.data.page()]

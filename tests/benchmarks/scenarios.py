@@ -1,4 +1,4 @@
-"""The quality benchmark's data, noise and classical peers."""
+"""The quality benchmark's data and noise."""
 
 from functools import partial
 
@@ -7,7 +7,6 @@ import skimage.color
 import skimage.data
 from matplotlib.cbook import get_sample_data
 from PIL import Image
-from scipy.ndimage import median_filter
 
 
 def images():
@@ -34,6 +33,16 @@ def unseen_images():
     portrait = np.asarray(Image.open(get_sample_data("grace_hopper.jpg", asfileobj=False)))
     colour = [portrait, data.retina()[400:900, 400:900], data.hubble_deep_field()[:500, :500]]
     return [*map(grey, colour), data.clock()]
+
+
+def photographs():
+    """Eight-bit photographs by name: those that took part in the fit, and those that did not."""
+    data = skimage.data
+    fitted = {"camera": data.camera(), "coins": data.coins(), "astronaut": grey(data.astronaut())}
+    fitted |= {"cat": grey(data.chelsea()), "coffee": grey(data.coffee()), "grass": data.grass()}
+    names = ["portrait", "retina", "deep field", "clock"]
+    unseen = dict(zip(names, unseen_images(), strict=True))
+    return fitted, unseen | {"rocket": grey(data.rocket()), "gravel": data.gravel()}
 
 
 def unseen_signals():
@@ -90,21 +99,6 @@ SCENARIOS = {
 def psnr(clean, result):
     clean = clean.astype(float)
     return 10 * np.log10(np.ptp(clean) ** 2 / np.mean((clean - result) ** 2))
-
-
-def hampel(noisy, size):
-    """Replace by the median whatever lies three robust standard deviations from it."""
-    median = median_filter(noisy.astype(float), size)
-    padded = np.pad(noisy, [(n // 2, (n - 1) // 2) for n in size], "symmetric")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, size).reshape(*noisy.shape, -1)
-    deviation = 1.4826 * np.median(abs(windows - median[..., None]), axis=-1)
-    return np.where(abs(noisy - median) > 3 * deviation, median, noisy)
-
-
-def switching_median(noisy, size):
-    """Replace by the median whatever lies a fifth of the data's range from it."""
-    median = median_filter(noisy.astype(float), size)
-    return np.where(abs(noisy - median) > np.ptp(np.percentile(noisy, [2, 98])) / 5, median, noisy)
 
 
 def scores(filters, images, signals, seed=0):

@@ -61,8 +61,8 @@ def races(signal, image, noisy):
     for name, ours, data, size, target in (
         ("`feedback`, 1×16", partial(qara_filter, method="feedback"), image, (1, 16), 5),
         ("`feedback`, one shot, 1×16", one_shot, image, (1, 16), 5),
-        ("5 % noise, `robust`, 1×16", qara_filter, noisy, (1, 16), 3),
-        ("5 % noise, `robust`, 3×3", qara_filter, noisy, 3, 3),
+        ("5 % noise, `robust`, 1×16", qara_filter, noisy, (1, 16), 8),
+        ("5 % noise, `robust`, 3×3", qara_filter, noisy, 3, 6),
     ):
         peers = {"SciPy": partial(median_filter, data, size)}
         yield race(f"1036×1036 uint8, {name}", partial(ours, data, size), peers, target)
@@ -71,7 +71,7 @@ def races(signal, image, noisy):
         peers = {"OpenCV": partial(cv2.medianBlur, noisy, size)}
         yield race(name, partial(qara_filter, noisy, size), peers)
     name, peers = "10⁶ float64, `robust`, window 8", {"SciPy": partial(median_filter, signal, 8)}
-    yield race(name, partial(qara_filter, signal, 8), peers)
+    yield race(name, partial(qara_filter, signal, 8), peers, 3)
 
 
 def overheads(signal):
@@ -94,6 +94,7 @@ def overheads(signal):
     samples = spikes(signal[:2048], np.random.default_rng(0), 0.02).tolist()
     for name, options in {
         "`feedback`": {},
+        "`robust`": {"method": "robust"},
         "`robust` with a tolerance": {"method": "robust", "tolerance": 4},
     }.items():
         ours, peer = one_by_one(StreamingFilter(8, **options), 2048), "`deque` and `np.median`"

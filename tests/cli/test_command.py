@@ -60,16 +60,20 @@ def test_the_defaults_are_the_librarys():
         assert defaults[name] == parameters[name].default
 
 
-def test_outliers_and_fill_reach_the_filter(run, speckled, monkeypatch):
-    given = {}
-
-    def record(input, size, **options):
-        given.update(options)
-        return input, np.zeros(input.shape, bool)
-
-    monkeypatch.setattr("pennylane_qara.filters.arrays.qara_filter", record)
-    run("in.png", "out.png", "--outliers", "low", "--fill", "mean")
-    assert (given["outliers"], given["fill"]) == ("low", "mean")
+@pytest.mark.parametrize(
+    ("flags", "outputs"),
+    [
+        (["--outliers", "high"], [190, -999]),
+        (["--outliers", "low"], [999, 410]),
+        (["--fill", "mean"], [200, 400]),
+    ],
+)
+def test_outliers_and_fill(flags, outputs, run):
+    ramp = 10 * np.arange(60)
+    np.save("in.npy", np.select([ramp == 200, ramp == 400], [999, -999], ramp))
+    run("in.npy", "out.npy", "--size", 5, *flags)
+    ramp[[20, 40]] = outputs
+    assert np.array_equal(np.load("out.npy"), ramp)
 
 
 def test_a_signal_is_filtered_along_its_length(run):

@@ -18,6 +18,7 @@ class Pass(NamedTuple):
     The last pass writes the place of the output, and any other a float32 trust. ``earlier`` is the
     previous pass's trust at each place, and -1 in the padding; or, if the method is sequential, the
     high and the low levels of each line's reference. ``source`` gives the readouts.
+    A trust of 1 is final: later passes hand it on, and the sample is its own output.
     """
     circuits: int
     """The most circuits that it asks for, for one sample."""

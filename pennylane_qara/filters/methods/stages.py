@@ -22,6 +22,14 @@ def low_at(low: np.ndarray | None, place: int) -> float:
     return 0.0 if low is None else low[np.uintp(place)]
 
 
+@inlined
+def level(high: np.ndarray, low: np.ndarray | None, place: int) -> float:
+    """The level at ``place``, rounded to one float."""
+    if low is None:
+        return high[np.uintp(place)]
+    return high[np.uintp(place)] + low[np.uintp(place)]
+
+
 @inner
 def locate(frame: Frame, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The places and the positions of the windows with these numbers, which must ascend."""
@@ -53,16 +61,16 @@ def against_references(
             shift = np.nan  # It leaves no slot to choose.
         elif np.isnan(reference):
             for offset in offsets:
-                level, level_low = high[np.uintp(place + offset)], low_at(low, place + offset)
-                if not np.isnan(level):
+                value, value_low = high[np.uintp(place + offset)], low_at(low, place + offset)
+                if not np.isnan(value):
                     if count == 0:
-                        reference, reference_low = level, level_low
-                    shift += (reference - level) + (reference_low - level_low)
+                        reference, reference_low = value, value_low
+                    shift += (reference - value) + (reference_low - value_low)
                     count += 1
             shift /= count
         for slot, offset in enumerate(offsets):
-            level, level_low = high[np.uintp(place + offset)], low_at(low, place + offset)
-            distance = (reference - level) + (reference_low - level_low) - shift
+            value, value_low = high[np.uintp(place + offset)], low_at(low, place + offset)
+            distance = (reference - value) + (reference_low - value_low) - shift
             distances[slot, at] = distance
             least, most = lesser(distance, least), greater(distance, most)
         scales[at] = most - least if np.isnan(scale) else scale

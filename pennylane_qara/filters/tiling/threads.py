@@ -27,15 +27,15 @@ def helpers_for(threads: int) -> AbstractContextManager[Executor | None]:
 
 def each_box(run: Callable[[Box], Any], shape: tuple[int, ...], samples: int) -> None:
     """Run boxes that cover a grid, each contiguous in it. An entry stands for so many samples."""
-    if prod(shape) * samples <= _SHARE:
-        run(tuple([slice(0, length) for length in shape]))
-        return
     extents = [1] * len(shape)
     grow(extents, shape, _SHARE // samples)
     # Only the first axis that a box does not take whole may be longer than one.
     cut = max((axis for axis, n in enumerate(shape) if extents[axis] < n), default=0)
     boxes = list(product(*slices(shape, [1] * cut + extents[cut:])))
-    with helpers_for(thread_count()) as helpers, closing(on_threads(run, boxes, helpers)) as done:
+    with (
+        helpers_for(min(thread_count(), len(boxes))) as helpers,
+        closing(on_threads(run, boxes, helpers)) as done,
+    ):
         deque(done, maxlen=0)
 
 

@@ -62,9 +62,10 @@ class Trickle:
             high, offsets = read_only(self._levels), window.steps[:, 0].copy()
             frame = Frame(high, None, starts, 1, offsets, window.centre, positions, keeps)
             arguments = frame, rule, earlier, source_for(self._target, number)
+            known = earlier.data if number and earlier is not None else None
             earlier = self._trust[number] if number < len(self._trust) else None
             lag, run = backlog.received - done, method.passes[number].run
-            self._passes.append((run, arguments, starts.data, positions.data, lag, earlier))
+            self._passes.append((run, arguments, starts.data, positions.data, lag, known, earlier))
 
     def push(self, sample: Any) -> np.ndarray | None:
         """The output that ``sample`` makes ready, or ``None`` if it must go the long way."""
@@ -88,11 +89,16 @@ class Trickle:
             output = np.empty(0, self._samples.dtype)
             self._now = count + 1, last_place, last
             return output
-        for run, arguments, starts, positions, lag, trust in self._passes:
-            starts[0] = at = count - lag
-            positions[0] = self._first.start + at
-            run(*arguments, self._place if trust is None else trust[at : at + 1])
-        place = self._place.item()
+        for run, arguments, starts, positions, lag, known, trust in self._passes:
+            starts[0] = place = count - lag
+            positions[0] = self._first.start + place
+            if trust is None and (known is None or known[place] < 1):
+                run(*arguments, self._place)
+                place = self._place.item()
+            elif known is None or known[place] < 1:
+                run(*arguments, trust[place : place + 1])
+            elif trust is not None:
+                trust[place] = 1
         if isfinite(level := self._levels.item(place)):
             last_place, last = place, level
         output = self._samples[place : place + 1].copy()

@@ -38,6 +38,14 @@ class Window:
         size: Any, origin: Any, mode: Any, axes: Sequence[int], ndim: int, footprint: Any = None
     ) -> "Window":
         """The window that SciPy's arguments of these names describe."""
+        plain = footprint is None and type(size) is type(origin) is int and type(mode) is str
+        parse = _parse_once if plain else Window._parse
+        return parse(size, origin, mode, tuple(axes), ndim, footprint)
+
+    @staticmethod
+    def _parse(
+        size: Any, origin: Any, mode: Any, axes: tuple[int, ...], ndim: int, footprint: Any
+    ) -> "Window":
         if footprint is not None:
             if size is not None:
                 raise ValueError("size and footprint both describe the window; give only one.")
@@ -54,7 +62,7 @@ class Window:
         if prod(shape) > MAX_SIZE:
             raise ValueError(f"size gives {prod(shape):,} samples; the limit is {MAX_SIZE:,}.")
         mode = _MODES[_checks.choice("mode", mode, _MODES)]
-        return _window(tuple(shape), tuple(before), mode, tuple(axes), footprint)
+        return _window(tuple(shape), tuple(before), mode, axes, footprint)
 
     def with_centre(self) -> "Window":
         """This window, with the centre added if the footprint leaves it out."""
@@ -101,6 +109,9 @@ class Window:
         distances = np.sqrt((self.steps**2).sum(axis=1))
         return 1 / np.where(distances, distances, np.inf)
 
+    def __hash__(self) -> int:
+        return hash(self.shape)
+
     def __reduce__(self) -> tuple:
         return _window, (self.shape, self.before, self.mode, self.axes, self.footprint)
 
@@ -121,6 +132,9 @@ class Window:
         for place, source in copies:
             cover[place] = fill if source is None else array[source]
         return cover
+
+
+_parse_once = lru_cache(maxsize=32)(Window._parse)
 
 
 @lru_cache(maxsize=32)

@@ -48,11 +48,9 @@ def robust_filter(data, size, tolerance, mode="reflect"):
     trust = np.where(judged & (trust < 1), trust_from(own_weight(trust, 5.5)), trust)
     replaced = judged & (trust < 1) & (own_weight(trust, 2) < 0.5 - 1e-9)
     reference, spread = predict(trust, 2)
-    # A gap takes no sample that has lost all trust, nor then any padding.
-    trusts = trust_windows(trust, -1)
-    spoilt = np.isnan(own) & (neighbour & (trusts == 0)).any(axis=-1, keepdims=True)
-    neighbour &= ~spoilt | (trusts > 0)
-    replaced &= neighbour.any(axis=-1, keepdims=True)
+    # A gap stays one if it sees samples, but none with any trust.
+    trusts = np.where(neighbour, trust_windows(trust, -1), -1)
+    replaced &= ~np.isnan(own) | (trusts.max(axis=-1, keepdims=True) != 0)
     scores = np.where(neighbour, weight(windows - reference, 2 * spread), -1)
     first = (scores >= scores.max(axis=-1, keepdims=True) - 1e-11).argmax(axis=-1, keepdims=True)
     return np.where(replaced, np.take_along_axis(windows, first, axis=-1), own)[..., 0]

@@ -6,7 +6,7 @@ from skimage.data import grass, gravel
 
 from pennylane_qara import qara_filter
 from tests import oracles
-from tests.benchmarks import scenarios
+from tests.benchmarks import peers, scenarios
 from tests.filters.methods.plain_robust import robust_filter
 
 
@@ -108,11 +108,11 @@ def test_a_quiet_sample_costs_one_circuit():
 
 @pytest.mark.parametrize("seed", [0, 1])
 def test_quality_benchmark(seed):
-    filters = [qara_filter, median_filter, scenarios.hampel]
+    filters = [qara_filter, median_filter, peers.hampel]
     robust, median, hampel = scenarios.scores(
         filters, scenarios.images(), scenarios.signals(), seed
     ).T
-    assert (robust - median).mean() >= 6
+    assert (robust - median).mean() >= 9
     assert (robust > median).all()
     assert (robust > hampel).all()
 

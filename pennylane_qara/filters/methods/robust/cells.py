@@ -7,18 +7,20 @@ import numpy as np
 from ...._compiling import floats, inlined, inner, kernel, summing
 from ....execution.circuits import TINY
 from ....execution.sampler import greater, lesser
-from ..stages import gap, low_at
+from ..stages import gap, level
 from .tuning import Surveying
 
-EXTREME = floats("value count distance edges along across")
-"""A cell's least or greatest value: how many samples have it, the sum and the number of its steps
-to other values, and its equal neighbours in each direction."""
+EXTREME = floats("value count distance edges easy along across")
+"""A cell's least or greatest value: how many samples have it; the sum and the number of its steps
+to other values, and how many are of a usual size; and its equal neighbours in each direction."""
 SUMMARY = floats(
-    "samples triples noise roughness outliers slope least least_steps flat_steps step_sum steps",
+    "samples triples noise roughness outliers slope "
+    "least least_steps flat_steps moves step_sum steps",
     low=EXTREME,
     high=EXTREME,
 )
-"""Noise and roughness are sums over the triples. ``steps`` leave out the extremes."""
+"""Noise and roughness are sums over the triples. ``moves`` are the steps but zero, and ``steps``
+those between samples that are no extremes."""
 
 _SIGN = 2**63 - 1
 _INFINITY = np.array(np.inf).view(np.int64).item()
@@ -57,7 +59,7 @@ def summarise(
                 _copy(low[page, y * height + row, x * width :], columns, lows, at)
         summary = out[page, y, x]
         _extremes(levels, lows, margin, first, scratch[3], summary)
-        _telltales(levels, lows, margin, length, (first, second), summary)
+        _telltales(levels, lows, margin, length, (first, second), tuning.telltale, summary)
         mean = _triples(levels, lows, margin, (first, second), tuning, scratch, summary)
         if 8 * summary.triples < summary.samples:
             # Where missing samples leave few whole triples, successive real samples stand in.
@@ -66,7 +68,7 @@ def summarise(
                 levels, lows, margin, (np.intp(1), np.intp(1)), tuning, scratch, summary
             )
             levels[:] = np.nan
-        _noise(mean, tuning, scratch, summary)
+        _noise(mean, first, tuning, scratch, summary)
 
 
 @inlined
@@ -84,9 +86,9 @@ def _copy(source: np.ndarray, count: int, target: np.ndarray | None, at: int) ->
 @inner
 def _close_up(levels: np.ndarray, lows: np.ndarray | None, count: int) -> None:
     for at in range(count, len(levels)):
-        level, levels[at] = levels[at], np.nan
-        if not np.isnan(level):
-            levels[count] = level
+        value, levels[at] = levels[at], np.nan
+        if not np.isnan(value):
+            levels[count] = value
             if lows is not None:
                 lows[count] = lows[at]
             count += 1
@@ -106,7 +108,7 @@ def _extremes(
     least, lowest, highest, samples = _INFINITY, _INFINITY, -_INFINITY, 0
     for at in range(margin, margin + len(scratch)):
         value, step = (
-            levels[np.uintp(at)] + low_at(lows, at),
+            level(levels, lows, at),
             abs(gap(levels, lows, at + offset, at)),
         )
         key = _bits(value)
@@ -127,38 +129,44 @@ def _telltales(
     margin: int,
     length: int,
     offsets: tuple[int, int],
+    far: float,
     summary: Any,
 ) -> None:
-    """How the extremes lie among the other samples, and how those step."""
+    """How the extremes lie among the other samples, if they can lie ``far`` steps from them."""
     lowest, highest, near_least = summary.low.value, summary.high.value, 1.25 * summary.least
-    least_steps = flat_steps = steps = 0
+    least_steps = flat_steps = moves = steps = 0
     step_sum = 0.0
     for at in range(margin, margin + length):
-        value = levels[np.uintp(at)] + low_at(lows, at)
-        after = levels[np.uintp(at + offsets[0])] + low_at(lows, at + offsets[0])
+        value = level(levels, lows, at)
+        after = level(levels, lows, at + offsets[0])
         step = abs(gap(levels, lows, at + offsets[0], at))
         inner = (lowest < value) & (value < highest) & (lowest < after) & (after < highest)
         least_steps += step <= near_least
         flat_steps += step == 0
+        moves += step > 0
         steps += inner
         step_sum += step if inner else 0.0
     summary.least_steps, summary.flat_steps = least_steps - flat_steps, flat_steps
-    summary.steps, summary.step_sum = steps, step_sum
+    summary.moves, summary.steps, summary.step_sum = moves, steps, step_sum
+    usual = 1.25 * step_sum / max(steps, 1)
+    if (highest - lowest) * steps < far * step_sum:
+        length = 0
     for extreme in (summary.low, summary.high):
-        count = edges = along = across = 0
+        count = edges = easy = along = across = 0
         own, distance = extreme.value, 0.0
         for at in range(margin, margin + length):
-            value = levels[np.uintp(at)] + low_at(lows, at)
-            after = levels[np.uintp(at + offsets[0])] + low_at(lows, at + offsets[0])
-            below = levels[np.uintp(at + offsets[1])] + low_at(lows, at + offsets[1])
+            value = level(levels, lows, at)
+            after = level(levels, lows, at + offsets[0])
+            below = level(levels, lows, at + offsets[1])
             edge = ((value == own) | (after == own)) & (abs(after - value) > 0)
             count += value == own
             edges += edge
+            easy += edge & (abs(after - value) <= usual)
             distance += abs(after - value) if edge else 0.0
             along += (value == own) & (after == own)
             across += (value == own) & (below == own)
         extreme.count, extreme.edges, extreme.distance = count, edges, distance
-        extreme.along, extreme.across = along, across
+        extreme.easy, extreme.along, extreme.across = easy, along, across
 
 
 @summing
@@ -201,12 +209,14 @@ def _triples(
 
 
 @summing
-def _noise(mean: float, tuning: Surveying, scratch: np.ndarray, summary: Any) -> None:
+def _noise(mean: float, offset: int, tuning: Surveying, scratch: np.ndarray, summary: Any) -> None:
     """The noise, from how the calms crowd towards zero; then the outliers and the slope."""
     calms, bends, jumps, slopes = scratch[0], scratch[1], scratch[2], scratch[3]
     least = summary.least if summary.least < np.inf else 0.0
     probe = max(tuning.probe * mean + tuning.probe_steps * least, TINY)
-    crowd, roughness, per_probe, cap = 0.0, 0.0, 1 / probe, tuning.cap * mean
+    # Among few triples, one outlier must not set the roughness.
+    cap = min(tuning.cap, 4 * summary.triples) * mean
+    crowd, roughness, per_probe = 0.0, 0.0, 1 / probe
     for at in range(len(calms)):
         crowd += greater(1 - calms[at] * per_probe, 0.0)
         roughness += lesser(bends[at], cap)
@@ -214,8 +224,15 @@ def _noise(mean: float, tuning: Surveying, scratch: np.ndarray, summary: Any) ->
     far, outliers, slope, even = tuning.jump * (noise + 0.15 * least), 0, 0.0, 0
     for at in range(len(calms)):
         smooth = (bends[at] <= far) & (calms[at] >= 0)
-        outliers += jumps[at] > far
         slope += slopes[at] if smooth else 0.0
         even += smooth
-    summary.noise, summary.roughness = noise * summary.triples, roughness
-    summary.outliers, summary.slope = outliers, slope / (2 * max(even, 1))
+    for step in range(len(calms) - 2 * offset):
+        at = np.uintp(step + offset)
+        # From the top of a true peak, the samples two steps away lie much further down.
+        before, after = abs(slopes[step]), abs(slopes[np.uintp(step + 2 * offset)])
+        outliers += (jumps[at] > far) & ~((before > bends[at]) & (after > bends[at]))
+    slope, wander = slope / max(even, 1), 0.0
+    for at in range(len(calms) if tuning.wander else 0):
+        wander += lesser(abs(slopes[at] - slope), cap) if calms[at] >= 0 else 0.0
+    summary.noise, summary.roughness = noise * summary.triples, roughness + tuning.wander * wander
+    summary.outliers, summary.slope = outliers, slope / 2

@@ -1,6 +1,5 @@
 """What the robust method tells the rest of the package."""
 
-from copy import copy
 from functools import lru_cache
 from typing import Any, Self
 
@@ -46,29 +45,28 @@ class Robust(Method):
     def fitted(self, data: Masked) -> Self:
         if self._tolerance is not None:
             return self
-        # Beyond a cell's length, the shape does not change the plan.
-        shape = tuple([min(length, 2**18) for length in data.samples.shape])
-        plan = plan_for(self.window, shape, data.samples.dtype.kind in "iu")
-        fitted = copy(self)
-        fitted._survey, fitted.reach = survey(data, plan), plan.reach
-        return fitted
+        plan = plan_for(self.window, data.samples.shape, data.samples.dtype.kind in "iu")
+        return self._with(_survey=survey(data, plan), reach=plan.reach)
 
     def within(self, box: Box) -> Self:
         if self._survey is None:
             return self
         plan, cells, exponent = self._survey
         part, lines = _cells_in(tuple([range(s.start, s.stop) for s in box]), plan.cell)
-        local = copy(self)
-        local._survey = Survey(plan, cells[part].ravel(), exponent)
-        local._lines, local._phase = lines, box[-1].start % plan.cell[-1]
-        return local
+        local = Survey(plan, cells[part].ravel(), exponent)
+        return self._with(_survey=local, _lines=lines, _phase=box[-1].start % plan.cell[-1])
+
+    def _with(self, **changes: Any) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__ = self.__dict__ | changes
+        return twin
 
     def rule(self, exponent: int, windows: int) -> Rule:
         shifts = np.zeros(windows) if self._means else _NO_SHIFTS
         if self._survey is None:
             tolerance = in_levels(self._tolerance, exponent)
             screen = JUDGING[GIVEN].screen_scale * tolerance
-            cells = np.array([(tolerance, screen, 0, np.nan, np.nan, 0, 0)], CELL)
+            cells = np.array([(tolerance, screen, np.nan, np.nan, 0, 0)], CELL)
             kind, directions, width = GIVEN, (-1, -1), 2**30
         else:
             plan, cells, surveyed = self._survey

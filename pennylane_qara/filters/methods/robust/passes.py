@@ -7,8 +7,9 @@ from ....execution.circuits import TIE
 from ....execution.sampler import Sampler, weigh
 from ...tiling.frame import Frame
 from . import reviewing, screening
+from .predicting import predict
 from .rule import Rule
-from .suspects import doubted, examined
+from .suspects import doubted, examined, replaceable, witnesses
 from .tuning import KEPT
 
 # Numba would compile a stage anew for each plain literal.
@@ -27,26 +28,37 @@ def screen(frame: Frame, rule: Rule, _: None, source: Sampler, out: np.ndarray) 
 
 @kernel
 def review(frame: Frame, rule: Rule, trust: np.ndarray, source: Sampler, out: np.ndarray) -> None:
-    unclear = doubted(frame, rule, trust, _NO, out)
+    unclear = doubted(frame, trust, _NO, out)
+    unclear = unclear[screening.flagged(witnesses(frame, rule, unclear))]
     for begin in range(0, len(unclear), source.block):
         windows = unclear[begin : begin + source.block]
         suspects = examined(frame, rule, trust, windows)
-        circuits = reviewing.against_neighbours(frame, rule, trust, suspects, _NO)
+        circuits = predict(frame, rule, trust, suspects, _NO)
+        reviewing.set_allowances(frame, rule, suspects, circuits, _NO)
         own = weigh(source, circuits, range(frame.centre, frame.centre + 1), _FIRST)[0]
-        reviewing.set_trust(windows, reviewing.own_weights(frame, suspects, circuits, own), out)
+        reviewing.set_trust(rule, windows, circuits, own, out)
 
 
 @kernel
 def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Sampler, out: np.ndarray) -> None:
-    unclear = doubted(frame, rule, trust, _YES, out)
+    unclear = doubted(frame, trust, _YES, out)
+    tested = screening.flagged(witnesses(frame, rule, unclear))
+    failed = replaceable(frame, unclear)
+    for begin in range(0, len(tested), source.block):
+        some = tested[begin : begin + source.block]
+        suspects = examined(frame, rule, trust, unclear[some])
+        circuits = predict(frame, rule, trust, suspects, _NO)
+        reviewing.set_allowances(frame, rule, suspects, circuits, _YES)
+        own = weigh(source, circuits, range(frame.centre, frame.centre + 1), _FIRST)[0]
+        for at in range(len(some)):
+            failed[some[at]] = own[at] < KEPT
+
+    unclear = unclear[screening.flagged(failed)]
     for begin in range(0, len(unclear), source.block):
         windows = unclear[begin : begin + source.block]
         suspects = examined(frame, rule, trust, windows)
-        circuits = reviewing.against_neighbours(frame, rule, trust, suspects, _YES)
-        own = weigh(source, circuits, range(frame.centre, frame.centre + 1), _FIRST)[0]
-        failed = screening.flagged(reviewing.own_weights(frame, suspects, circuits, own) < KEPT)
-        windows, suspects = windows[failed], reviewing.some_of(suspects, failed)
-        circuits = reviewing.among_neighbours(frame, rule, trust, suspects)
+        circuits = predict(frame, rule, trust, suspects, _YES)
+        reviewing.set_candidates(frame, rule, trust, suspects, circuits)
         if len(rule.shifts):
             slots = reviewing.means(circuits, windows, rule.shifts)
         else:

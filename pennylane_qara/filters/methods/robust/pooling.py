@@ -9,13 +9,12 @@ from .tuning import Surveying
 
 REACH = 3
 """The most cells to each side that have a say."""
-CELL = floats("tolerance screen strict low high slope density")
-"""``low`` and ``high`` are the telltale values, or NaN, and ``strict`` is their tolerance.
-``screen`` is the scale of the first pass."""
+CELL = floats("tolerance screen low high slope density")
+"""``screen`` is the first pass's scale, and ``low`` and ``high`` are telltale values, or NaN."""
 
 _ENDLESS = 2.0**1000
 _FEW = 5
-"""Fewer equal values or steps than this may be chance."""
+"""Fewer equal values than this may be chance."""
 
 
 class Layout(NamedTuple):
@@ -31,9 +30,13 @@ class Layout(NamedTuple):
 
 
 @kernel
-def pool(summaries: Any, layout: Layout, tuning: Surveying, screen_scale: float, out: Any) -> None:
-    """Fill ``out``, a ``CELL`` for each summary."""
-    for page, y, x in np.ndindex(out.shape):
+def pool(
+    summaries: Any, out: Any, start: int, stop: int, layout: Layout, tuning: Surveying, scale: float
+) -> None:
+    """Fill a run of ``out``, a ``CELL`` for each summary. ``scale`` is the screen's."""
+    for number in range(start, stop):
+        line, x = divmod(number, out.shape[2])
+        page, y = divmod(line, out.shape[1])
         grid, cell = summaries[page], out[page, y, x]
         wide = _around(grid, y, x, REACH * layout.plane, REACH)
         triples = outliers = 0.0
@@ -43,8 +46,8 @@ def pool(summaries: Any, layout: Layout, tuning: Surveying, screen_scale: float,
                 outliers += grid[row, column].outliers
         step = _quantum(grid, wide, triples, layout)
         near = _around(grid, y, x, layout.across, 1 if layout.plane else REACH)
-        cell.low, lows = _telltale(grid, near, grid[y, x].low.value, step, layout, tuning)
-        cell.high, highs = _telltale(grid, near, grid[y, x].high.value, step, layout, tuning)
+        cell.low, lows = _telltale(grid, near, grid[y, x].low, step, layout, tuning)
+        cell.high, highs = _telltale(grid, near, grid[y, x].high, step, layout, tuning)
         cell.slope = grid[y, x].slope
         cell.density = max(outliers / (triples + 32) - tuning.usual_density - lows - highs, 0.0)
 
@@ -54,14 +57,13 @@ def pool(summaries: Any, layout: Layout, tuning: Surveying, screen_scale: float,
             tuning.roughness * roughness / (1 + (tuning.roughness_fall * cell.density) ** 2)
         )
         # A replacement is itself off by a step of the slope, or of the data's own resolution.
-        floor = max(0.9 * abs(cell.slope), 2.5 * step)
+        floor = max(0.75 * abs(cell.slope), 2.5 * step)
         lenience = 1 + tuning.lenience * min(50 * (lows + highs), 1.0)
         cell.tolerance = max(tolerance * lenience + tuning.steps * step, floor)
-        cell.strict = max(tuning.telltale_tolerance * tolerance, floor)
         if triples == 0:
             cell.tolerance = _ENDLESS
         # Three steps of the slope let a ramp pass where the padding folds it back.
-        cell.screen = max(screen_scale * cell.tolerance, 3 * abs(cell.slope))
+        cell.screen = max(scale * cell.tolerance, 3 * abs(cell.slope))
 
 
 @inlined
@@ -88,11 +90,13 @@ def _scales(
             triples += summary.triples
             noise += summary.noise
             roughness += summary.roughness
-            if abs(row - y) + abs(column - x) <= 1 - layout.plane:
-                roughest = max(roughest, summary.roughness / (summary.triples + 2))
-    triples = max(triples, 1)
-    unsure = 1 + 8 / (triples + 2)
-    return unsure * noise / triples, unsure * max(roughness / triples, tuning.roughest * roughest)
+            if abs(row - y) + abs(column - x) <= 1:
+                share = tuning.own_cell if row == y and column == x else tuning.next_cell
+                roughest = max(roughest, share * summary.roughness / (summary.triples + 2))
+    # Where the noise changes, the rougher side counts.
+    factor = max(1 / max(triples, 1), roughest / roughness if roughness else 0.0)
+    factor *= 1 + 8 / (triples + 2)
+    return factor * noise, factor * roughness
 
 
 @inlined
@@ -101,6 +105,7 @@ def _quantum(
 ) -> float:
     """The data's own resolution, or zero if its least step may be that of an outlier."""
     least, lowest, highest, flat, count = np.inf, np.inf, -np.inf, 0.0, 0.0
+    moves = 0.0
     for row in range(box[0], box[1]):
         for column in range(box[2], box[3]):
             summary = grid[row, column]
@@ -112,26 +117,36 @@ def _quantum(
     for row in range(box[0], box[1]):
         for column in range(box[2], box[3]):
             summary = grid[row, column]
+            moves += summary.moves
             count += summary.least_steps if summary.least <= 1.25 * least else 0.0
-    span = (highest - lowest) / least
-    # Counts in a plane show a third value somewhere; specks on a flat ground do not.
-    flicker = count >= 0.03 * triples and abs(span - np.rint(span)) < 0.05
-    flicker = flicker and (span > 1.5 or not layout.plane)
-    known = flicker or span >= 6 or (layout.integers and least == 1)
-    return least if known and count >= _FEW else 0.0
+    span, base = (highest - lowest) / least, max(abs(lowest), abs(highest)) / least
+    # Specks on a flat ground step as evenly as counts or rounded readings do. But counts show a
+    # third value, and a reading is many of its steps, and often a whole number of them.
+    readings = span >= 6 or (base >= 8 and _whole(base)) or (layout.integers and least == 1)
+    counts = (span > 1.5 and _whole(span)) or base >= 8 or (least == 1 and not layout.plane)
+    flicker = counts and count >= 0.03 * triples and count >= 0.6 * moves
+    return least if count >= 3 and (flicker or (readings and count >= 0.15 * moves)) else 0.0
+
+
+@inlined
+def _whole(number: float) -> bool:
+    return abs(number - np.rint(number)) < 0.05
 
 
 @inlined
 def _telltale(
     grid: np.ndarray,
     box: tuple[int, int, int, int],
-    value: float,
+    own: Any,
     step: float,
     layout: Layout,
     tuning: Surveying,
 ) -> tuple[float, float]:
-    """``value`` and its share, if it recurs, scattered and far from its neighbours; else NaN."""
-    samples = count = distance = edges = along = across = step_sum = steps = 0.0
+    """An extreme's value and share, if it recurs, scattered and far from its neighbours; or NaN."""
+    if not own.count:
+        return np.nan, 0.0
+    value = own.value
+    samples = count = distance = edges = easy = along = across = step_sum = steps = 0.0
     for row in range(box[0], box[1]):
         for column in range(box[2], box[3]):
             summary = grid[row, column]
@@ -139,11 +154,14 @@ def _telltale(
             if extreme.value == value:
                 samples, count = samples + summary.samples, count + extreme.count
                 distance, edges = distance + extreme.distance, edges + extreme.edges
-                along, across = along + extreme.along, across + extreme.across
+                easy, along = easy + extreme.easy, along + extreme.along
+                across += extreme.across
                 step_sum, steps = step_sum + summary.step_sum, steps + summary.steps
     share = count / samples
     # Chance gives a sample this share of equal neighbours; strokes and clipped areas have more.
     equal = max(share + 0.2, layout.runs)
     scattered = 2 * along <= equal * (2 * along + edges) and layout.plane * across <= equal * count
     far = distance / edges > tuning.telltale * (step_sum / max(steps, 1) + step)
+    # The tip of a sawtooth is far from one neighbour only.
+    far = far and easy < 0.45 * edges
     return (value, share) if count >= _FEW and share < 0.55 and scattered and far else (np.nan, 0.0)

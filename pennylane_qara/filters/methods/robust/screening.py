@@ -6,7 +6,7 @@ from ...._compiling import inlined, inner, kernel
 from ....execution.circuits import Circuits
 from ....execution.sampler import inverse, lesser
 from ...tiling.frame import Frame
-from ..stages import gap, locate, low_at
+from ..stages import gap, level, locate
 from .rule import ALONG, Rule
 from .tuning import JUDGING
 
@@ -25,45 +25,76 @@ def unclear(frame: Frame, rule: Rule, exact: bool, trust: np.ndarray) -> np.ndar
     excess, per_scale, slope, lowest, highest = run[0], run[1], run[2], run[3], run[4]
     spare = 1 - tuning.cleared
     for begin in range(0, frame.length, _RUN):
-        length, known = min(_RUN, frame.length - begin), -1
+        length, known, telltales = min(_RUN, frame.length - begin), -1, False
         for line, start in enumerate(frame.starts):
             first, base = start + begin, rule.lines[line] if len(rule.lines) else 0
             if base != known:
-                known = base
-                _spread_cells(rule, base, begin, length, run)
+                known, telltales = base, _spread_cells(rule, base, begin, length, run)
             for step in range(length):
                 excess[step] = 0.0 if exact else np.inf
-            for slot, offset in enumerate(frame.offsets):
-                along = rule.slots[ALONG, slot]
-                for step in range(length if offset and exact else 0):
-                    other = first + step + offset
-                    angle = (gap(high, low, first + step, other) + slope[step] * along) * per_scale[
-                        step
-                    ]
-                    value = high[np.uintp(other)] + low_at(low, other)
-                    witness = (value != lowest[step]) & (value != highest[step]) & (value == value)
-                    excess[step] += lesser(angle * angle, 1.0) - spare if witness else 0.0
+            for slot in range(0, len(frame.offsets) - 1 if exact else 0, 2):
+                # Two neighbours at once, which halves the loads of all but their levels.
+                one, two = slot + (slot >= frame.centre), slot + 1 + (slot + 1 >= frame.centre)
+                two, counts = (two, 1.0) if two < len(frame.offsets) else (one, 0.0)
+                near, far = frame.offsets[one], frame.offsets[two]
+                near_along, far_along = rule.slots[ALONG, one], rule.slots[ALONG, two]
+                for step in range(length):
+                    own, tilt, factor = first + step, slope[step], per_scale[step]
+                    lost = (
+                        _lost(gap(high, low, own, own + near) + tilt * near_along, factor) - spare
+                    )
+                    more = _lost(gap(high, low, own, own + far) + tilt * far_along, factor) - spare
+                    if telltales:
+                        one_level, two_level = (
+                            level(high, low, own + near),
+                            level(high, low, own + far),
+                        )
+                        least, most = lowest[step], highest[step]
+                        lost = 0.0 if (one_level == least) | (one_level == most) else lost
+                        more = 0.0 if (two_level == least) | (two_level == most) else more
+                    excess[step] += lost + counts * more
             done = line * frame.length + begin
             for step in range(length):
-                value = high[np.uintp(first + step)] + low_at(low, first + step)
-                witness = (value != lowest[step]) & (value != highest[step]) & (value == value)
+                value = level(high, low, first + step)
+                witness = is_witness(value, lowest[step], highest[step])
                 trust[np.uintp(done + step)] = witness
                 flags[np.uintp(done + step)] = witness & (excess[step] > -1e-9)
     return flagged(flags)
 
 
 @inlined
-def _spread_cells(rule: Rule, base: int, begin: int, length: int, run: np.ndarray) -> None:
-    """Write the cells' numbers beside each of a run of windows."""
-    step = 0
+def _lost(distance: float, factor: float) -> float:
+    """A bound on the weight that a neighbour loses."""
+    angle = distance * factor
+    return lesser(angle * angle, 1.0)
+
+
+@inlined
+def is_witness(value: float, low: float, high: float) -> bool:
+    """Whether a value is neither missing nor one of the two telltale ones."""
+    return (value != low) & (value != high) & (value == value)
+
+
+@inlined
+def _spread_cells(rule: Rule, base: int, begin: int, length: int, run: np.ndarray) -> bool:
+    """Write the cells' numbers beside a run of windows; return whether any value is telltale."""
+    step, telltales = 0, False
     while step < length:
         number, done = divmod(rule.phase + begin + step, rule.width)
         cell, stop = rule.cells[base + number], min(step + rule.width - done, length)
         per_scale = inverse(cell.screen) * np.pi / 2
-        for row, value in enumerate((per_scale, cell.slope, cell.low, cell.high)):
-            for at in range(step, stop):
-                run[row + 1, np.uintp(at)] = value
-        step = stop
+        _fill(run[1, step:stop], per_scale)
+        _fill(run[2, step:stop], cell.slope)
+        _fill(run[3, step:stop], cell.low)
+        _fill(run[4, step:stop], cell.high)
+        step, telltales = stop, telltales or cell.low == cell.low or cell.high == cell.high
+    return telltales
+
+
+@inlined
+def _fill(row: np.ndarray, value: float) -> None:
+    for at in range(len(row)):
+        row[at] = value
 
 
 @kernel
@@ -98,9 +129,9 @@ def against_own_samples(frame: Frame, rule: Rule, windows: np.ndarray) -> Circui
     for at, number in enumerate(cells_of(frame, rule, windows)):
         cell, place = rule.cells[number], places[at]
         for slot, offset in enumerate(frame.offsets):
-            value = high[np.uintp(place + offset)] + low_at(low, place + offset)
+            value = level(high, low, place + offset)
             distance = gap(high, low, place, place + offset) + cell.slope * rule.slots[ALONG, slot]
-            witness = (value != cell.low) & (value != cell.high) & (value == value)
+            witness = is_witness(value, cell.low, cell.high)
             distances[slot, at] = distance if witness else np.nan
             if witness and offset:
                 scales[at] = cell.screen

@@ -15,6 +15,7 @@ from .pooling import CELL, Layout, pool
 from .tuning import JUDGING, LINE, PLANE, SURVEYING
 
 LINE_CELL, PLANE_CELL = 64, 16
+_FEW_CELLS = 64
 PROFILE = 3
 """The steps to each side that show whether a sample lies on a slope or a true peak."""
 
@@ -88,30 +89,49 @@ def _distance(window: Window, slot: int, page: list[int]) -> tuple:
 
 def survey(data: Masked, plan: Plan) -> Survey:
     """Summarise the cells of ``data``, which begins at a cell's corner, and pool them."""
-    pages = data.apply(lambda part: part.transpose(plan.order)[None])
-    cell = (1, *[plan.cell[axis] for axis in plan.order])
-    shape = [-(-length // n) for length, n in zip(pages.samples.shape, cell, strict=True)]
-    summaries, tuning, exponents = np.empty(shape, SUMMARY), SURVEYING[plan.kind], []
+    pages = data.apply(lambda part: part.transpose(plan.order))
+    cell, shape = _grid(plan.cell, plan.order, data.samples.shape)
+    summaries, cells, tuning = np.empty(shape, SUMMARY), np.empty(shape, CELL), SURVEYING[plan.kind]
+    grids, exponents = (_three_dimensional(summaries), _three_dimensional(cells)), []
+
+    def summarised(samples: Masked, out: np.ndarray) -> int:
+        (levels,), exponent = to_levels(samples.apply(_three_dimensional))
+        summarise(read_only(levels.high), levels.low, (1, *cell)[-2:], plan.directions, tuning, out)
+        return exponent
 
     def run(box: Box) -> None:
         part = tuple([slice(s.start * n, s.stop * n) for s, n in zip(box, cell, strict=True)])
-        (levels,), exponent = to_levels(pages.at(part).apply(_three_dimensional))
-        # A box takes whole trailing axes, so this is a view.
-        found = _three_dimensional(summaries[box])
-        summarise(read_only(levels.high), levels.low, cell[-2:], plan.directions, tuning, found)
-        exponents.append((box, exponent))
+        # The box is contiguous, so its part of the summaries stays a view.
+        exponents.append((box, summarised(pages.at(part), _three_dimensional(summaries[box]))))
 
-    each_box(run, summaries.shape, prod(cell))
-    common = max([exponent for _, exponent in exponents])
-    for box, exponent in exponents:
-        _rescale(summaries[box], exponent - common)
-    cells, scale = np.empty(shape, CELL), JUDGING[plan.kind].screen_scale
-    pool(_three_dimensional(summaries), plan.layout, tuning, scale, _three_dimensional(cells))
-    return Survey(plan, cells[0].transpose(_inverse(plan.order)), common)
+    def run_pool(box: Box) -> None:
+        scale = JUDGING[plan.kind].screen_scale
+        pool(*grids, box[0].start, box[0].stop, plan.layout, tuning, scale)
+
+    if cells.size <= _FEW_CELLS:
+        common = summarised(pages, grids[0])
+        run_pool((slice(0, cells.size),))
+    else:
+        each_box(run, shape, prod(cell))
+        common = max(exponent for _, exponent in exponents)
+        for box, exponent in exponents:
+            _rescale(summaries[box], exponent - common)
+        each_box(run_pool, (cells.size,), 32)
+    return Survey(plan, cells.transpose(_inverse(plan.order)), common)
+
+
+@lru_cache(maxsize=32)
+def _grid(
+    cell: tuple[int, ...], order: tuple[int, ...], shape: tuple[int, ...]
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """A cell's shape and the number of cells, with the axes in this order."""
+    return tuple(cell[axis] for axis in order), tuple(
+        -(-shape[axis] // cell[axis]) for axis in order
+    )
 
 
 def _three_dimensional(array: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(array).reshape(-1, *array.shape[-2:])
+    return np.ascontiguousarray(array).reshape((-1, *(1, *array.shape)[-2:]))
 
 
 @lru_cache(maxsize=32)
@@ -134,6 +154,6 @@ def in_exponent(cells: np.ndarray, shift: int) -> np.ndarray:
     if shift:
         cells = cells.copy()
         with np.errstate(over="ignore"):
-            for name in ("tolerance", "screen", "strict", "low", "high", "slope"):
+            for name in ("tolerance", "screen", "low", "high", "slope"):
                 cells[name] = np.ldexp(cells[name], shift).clip(-(2.0**1010), 2.0**1010)
     return cells

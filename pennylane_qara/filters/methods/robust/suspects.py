@@ -7,79 +7,89 @@ import numpy as np
 from ...._compiling import inlined, kernel
 from ....execution.sampler import greater, lesser
 from ...tiling.frame import Frame
-from ..stages import gap, locate, low_at
+from ..stages import gap, level, locate
 from .rule import Rule
-from .screening import cells_of, flagged
+from .screening import cells_of, flagged, is_witness
 from .tuning import JUDGING
 
 
 class Suspects(NamedTuple):
     places: np.ndarray
     positions: np.ndarray
-    tolerances: np.ndarray
-    spreads: np.ndarray
-    """The neighbours' mean deviations that the allowance gains."""
-    sides: np.ndarray
-    """``Judging.same_side``."""
-    peaks: np.ndarray
-    """The height of the true peak that the sample is part of, or zero."""
-    slopes: np.ndarray
-    """A row for each direction."""
+    traits: np.ndarray
+    """A row for each of the constants below."""
+
+
+TOLERANCE, SPREADS, SIDE, PEAK, SLOPE = range(5)
+"""``SPREADS`` and ``SIDE`` are as in ``Judging``; ``PEAK`` is the height of the true peak that the
+sample is part of; and ``SLOPE`` has a row for each direction. A sample that is missing or telltale
+needs no test, and its tolerance is NaN."""
 
 
 @kernel
-def doubted(frame: Frame, rule: Rule, trust: np.ndarray, last: bool, out: np.ndarray) -> np.ndarray:
-    """The windows that a review looks at. ``out`` gets each window's trust, or else its place."""
+def doubted(frame: Frame, trust: np.ndarray, places: bool, out: np.ndarray) -> np.ndarray:
+    """The windows whose sample lacks full trust. ``out`` gets each one's trust, or its place."""
     flags = np.empty(len(out), np.bool_)
     for line, start in enumerate(frame.starts):
         done = line * frame.length
         for step in range(frame.length):
-            own = trust[np.uintp(start + step)]
-            out[np.uintp(done + step)] = start + step if last else own
-            flags[np.uintp(done + step)] = own < 1
-    windows, count = flagged(flags), 0
-    if last and not frame.keeps_missing:
-        return windows
-    # A missing or a telltale value cannot earn trust.
-    places = locate(frame, windows)[0]
+            flags[np.uintp(done + step)] = trust[np.uintp(start + step)] < 1
+        for step in range(frame.length if places else 0):
+            out[np.uintp(done + step)] = start + step
+        for step in range(0 if places else frame.length):
+            out[np.uintp(done + step)] = trust[np.uintp(start + step)]
+    return flagged(flags)
+
+
+@kernel
+def witnesses(frame: Frame, rule: Rule, windows: np.ndarray) -> np.ndarray:
+    """Whether each window's sample is neither missing nor telltale, and so can earn trust."""
+    places, found = locate(frame, windows)[0], np.empty(len(windows), np.bool_)
     for at, number in enumerate(cells_of(frame, rule, windows)):
-        cell, value = rule.cells[number], frame.high[places[at]] + low_at(frame.low, places[at])
-        windows[count] = windows[at]
-        count += (value == value) & (last | ((value != cell.low) & (value != cell.high)))
-    return windows[:count]
+        cell, value = rule.cells[number], level(frame.high, frame.low, places[at])
+        found[at] = is_witness(value, cell.low, cell.high)
+    return found
+
+
+@kernel
+def replaceable(frame: Frame, windows: np.ndarray) -> np.ndarray:
+    """Whether each window's sample may be replaced."""
+    found = np.ones(len(windows), np.bool_)
+    if frame.keeps_missing:
+        for at, place in enumerate(locate(frame, windows)[0]):
+            found[at] = not np.isnan(frame.high[place])
+    return found
 
 
 @kernel
 def examined(frame: Frame, rule: Rule, trust: np.ndarray, windows: np.ndarray) -> Suspects:
-    tuning, count, (places, positions) = JUDGING[rule.kind], len(windows), locate(frame, windows)
-    tolerances, spreads, sides = np.empty(count), np.empty(count), np.full(count, np.inf)
-    peaks, slopes, line = np.zeros(count), np.zeros((2, count)), np.empty(7)
+    tuning, (places, positions) = JUDGING[rule.kind], locate(frame, windows)
+    traits, line = np.zeros((SLOPE + 2, len(windows))), np.empty(7)
     for at, number in enumerate(cells_of(frame, rule, windows)):
         cell, place = rule.cells[number], places[at]
-        value = frame.high[place] + low_at(frame.low, place)
-        if value == cell.low or value == cell.high:
-            tolerances[at], spreads[at] = cell.strict, tuning.telltale_spreads
+        if not is_witness(level(frame.high, frame.low, place), cell.low, cell.high):
+            traits[TOLERANCE, at] = np.nan
             continue
-        tolerances[at] = cell.tolerance
-        spreads[at] = tuning.spreads / (1 + tuning.spreads_fall * cell.density)
-        if np.isnan(value):
-            continue
-        sides[at] = tuning.same_side * (1 + tuning.same_side_rise * cell.density)
-        height, gradual = 0.0, True
+        traits[TOLERANCE, at] = cell.tolerance
+        traits[SPREADS, at] = tuning.spreads / (1 + tuning.spreads_fall * cell.density)
+        traits[SIDE, at] = tuning.same_side * (1 + tuning.same_side_rise * cell.density)
+        height, gradual, bends = 0.0, True, tuning.bend / (1 + tuning.bend_fall * cell.density)
         for direction, slot in enumerate(rule.directions):
             if slot >= 0:
+                offset = frame.offsets[slot]
                 for step in range(7):
-                    other = place + (step - 3) * frame.offsets[slot]
+                    other = place + (step - 3) * offset
                     inside = trust[np.uintp(other)] >= 0
                     line[step] = gap(frame.high, frame.low, other, place) if inside else np.nan
                 span, bend = _span_and_bend(line)
-                limit = tuning.bend / (1 + tuning.bend_fall * cell.density) * span
-                kink = abs(line[1] + line[5] - 4 * (line[2] + line[4]))
-                gradual &= not (bend > limit + tuning.bend_noise * cell.tolerance)
-                gradual &= not (kink > tuning.kink * bend + tuning.kink_noise * cell.tolerance)
-                height, slopes[direction, at] = max(height, span), _slope(line, cell.tolerance)
-        peaks[at] = height if gradual else 0.0
-    return Suspects(places, positions, tolerances, spreads, sides, peaks, slopes)
+                gradual &= not (bend > bends * span + tuning.bend_noise * cell.tolerance)
+                gradual &= not (_kink(line, tuning.kink) > tuning.kink_noise * cell.tolerance)
+                traits[SLOPE + direction, at] = _slope(
+                    line, cell.tolerance, 0.0 if direction else cell.slope
+                )
+                height = max(height, span)
+        traits[PEAK, at] = height if gradual else 0.0
+    return Suspects(places, positions, traits)
 
 
 @inlined
@@ -98,8 +108,19 @@ def _span_and_bend(line: np.ndarray) -> tuple[float, float]:
 
 
 @inlined
-def _slope(line: np.ndarray, tolerance: float) -> float:
-    """The slope on which steps to both sides agree, or to the only side that there is; or zero."""
+def _kink(line: np.ndarray, allowed: float) -> float:
+    """How far the fourth difference exceeds so many of the second ones that make it up."""
+    left, right = line[1] - 2 * line[2], line[5] - 2 * line[4]
+    middle = line[2] + line[4]
+    return abs(left - 2 * middle + right) - allowed * max(abs(left), abs(middle), abs(right))
+
+
+@inlined
+def _slope(line: np.ndarray, tolerance: float, usual: float) -> float:
+    """The slope on which steps to both sides agree, or to the only side that there is; or zero.
+
+    The step across the sample must bear it out, unless it is the cell's ``usual`` slope.
+    """
     discord, slope, middle = np.inf, 0.0, (line[4] - line[2]) / 2
     if np.isnan(middle + line[1] + line[5]):
         pairs = ((0, 1), (4, 5), (0, 1), (4, 5))
@@ -110,7 +131,8 @@ def _slope(line: np.ndarray, tolerance: float) -> float:
         agrees = abs(first - second) < discord
         slope = (first + second) / 2 if agrees else slope
         discord = abs(first - second) if agrees else discord
-    if (middle > 0) != (slope > 0) and not np.isnan(middle):
-        return 0.0
-    slope = middle if abs(middle) < abs(slope) else slope
+    if not np.isnan(middle) and abs(slope - usual) > abs(usual) / 4:
+        slope = (
+            0.0 if (middle > 0) != (slope > 0) else middle if abs(middle) < abs(slope) else slope
+        )
     return slope if abs(slope) > 0.3 * tolerance + 2 * discord else 0.0

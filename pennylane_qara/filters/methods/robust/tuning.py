@@ -9,6 +9,8 @@ CHOICE_SCALE = 2.0
 tell distances apart best."""
 KEPT = 0.5 - 1e-9
 """The weight that keeps a sample. One exactly at its allowance stays, despite rounding."""
+SURE = 0.9
+"""Without a given tolerance, the trust from the first review that clears a sample for good."""
 LOW_TRUST = 0.5
 """As the neighbours' mean trust falls from this to 0, each gains up to ``Judging.doubt``, so that
 fine texture, where none is trusted, is judged by all of them."""
@@ -43,14 +45,13 @@ class Judging(NamedTuple):
     """A neighbour has no say if it is this many times as far in value as the nearest trusted one,
     since it then lies beyond an edge."""
     same_side_rise: float = 0.0
-    telltale_spreads: float = 0.0
     bend: float = 0.0
     """A true peak's second differences stay under this share of its height."""
     bend_fall: float = 0.0
     bend_noise: float = 0.0
     """In tolerances, what noise may add to them."""
     kink: float = 0.0
-    """Its fourth difference stays under this many of them; a lone spike has 3."""
+    """Its fourth difference stays under this many of them; a lone spike has 3, and a pair 2."""
     kink_noise: float = 0.0
 
 
@@ -65,6 +66,8 @@ class Surveying(NamedTuple):
     """And this many of the least step."""
     cap: float
     """In geometric means, the most that a second difference adds to the roughness."""
+    wander: float
+    """How much the departures from the cell's slope add to it, beside second differences."""
     jump: float
     """In noises, how far a sample must jump from its neighbours to count as an outlier."""
     flanks: float
@@ -76,14 +79,13 @@ class Surveying(NamedTuple):
     roughness: float
     roughness_fall: float
     """The tolerance in noises and roughnesses, and how each falls with the density."""
-    roughest: float
-    """The roughness is at least this share of that of the roughest cell nearby."""
+    own_cell: float
+    next_cell: float
+    """The roughness is at least these shares of that of the cell itself, and of those beside it."""
     steps: float
     """The quantisation steps that the tolerance gains."""
     telltale: float
     """A telltale value lies this many usual steps from its neighbours."""
-    telltale_tolerance: float
-    """The share of the tolerance that it gets."""
     lenience: float
     """The share that other samples gain, where telltale values explain the outliers."""
 
@@ -105,83 +107,83 @@ JUDGING = (
         choice_nearness=2.0,
     ),
     Judging(
-        screen_scale=1.86,
-        cleared=0.68,
-        unsupported=0.246,
-        unsupported_fall=6.93,
-        supported=1.0,
-        spreads=2.79,
-        spreads_fall=10.7,
-        review_scale=2.25,
-        doubt=0.0451,
-        nearness=1.14,
-        choice_nearness=2.07,
-        same_side=4.9,
-        same_side_rise=38.7,
-        telltale_spreads=0.941,
-        bend=0.7,
-        bend_fall=9.51,
-        bend_noise=1.2,
-        kink=2.0,
-        kink_noise=0.843,
+        screen_scale=2.78,
+        cleared=0.697,
+        unsupported=0.31,
+        unsupported_fall=611.0,
+        supported=0.976,
+        spreads=2.86,
+        spreads_fall=89.9,
+        review_scale=2.31,
+        doubt=0.0374,
+        nearness=1.39,
+        choice_nearness=4.61,
+        same_side=4.59,
+        same_side_rise=55.3,
+        bend=0.803,
+        bend_fall=333.0,
+        bend_noise=1.43,
+        kink=1.36,
+        kink_noise=0.973,
     ),
     Judging(
-        screen_scale=5.21,
-        cleared=0.808,
-        unsupported=0.223,
-        unsupported_fall=57.4,
-        supported=0.85,
-        spreads=1.57,
-        spreads_fall=4.83,
-        review_scale=5.44,
-        doubt=0.00761,
-        nearness=2.49,
-        choice_nearness=2.9,
-        same_side=18.8,
-        same_side_rise=1.35,
-        telltale_spreads=0.00977,
-        bend=0.867,
-        bend_fall=1.61,
-        bend_noise=1.45,
-        kink=1.75,
-        kink_noise=1.0,
+        screen_scale=5.73,
+        cleared=0.758,
+        unsupported=0.173,
+        unsupported_fall=108.0,
+        supported=0.801,
+        spreads=1.68,
+        spreads_fall=3.49,
+        review_scale=4.29,
+        doubt=0.00563,
+        nearness=3.28,
+        choice_nearness=3.9,
+        same_side=26.5,
+        same_side_rise=0.986,
+        bend=0.87,
+        bend_fall=1.68,
+        bend_noise=1.24,
+        kink=2.1,
+        kink_noise=0.87,
     ),
 )
 SURVEYING = {
     LINE: Surveying(
-        curve=0.09,
-        probe=0.0954,
-        probe_steps=2.37,
-        cap=58.1,
-        jump=17.0,
-        flanks=1.4,
-        usual_density=0.0169,
-        noise=8.32,
-        noise_fall=0.577,
-        roughness=1.31,
-        roughness_fall=4.7,
-        roughest=0.724,
-        steps=7.39,
-        telltale=5.5,
-        telltale_tolerance=0.223,
-        lenience=1.35,
+        curve=0.15,
+        probe=1.59,
+        probe_steps=2.0,
+        cap=254.0,
+        wander=0.271,
+        jump=15.1,
+        flanks=0.763,
+        usual_density=0.0347,
+        noise=10.8,
+        noise_fall=0.0927,
+        roughness=0.636,
+        roughness_fall=4.41,
+        own_cell=0.696,
+        next_cell=0.606,
+        steps=6.5,
+        telltale=6.0,
+        lenience=0.253,
     ),
     PLANE: Surveying(
-        curve=0.166,
-        probe=0.619,
+        curve=0.156,
+        probe=0.742,
         probe_steps=0.179,
-        cap=42.5,
-        jump=10.5,
-        flanks=0.988,
-        usual_density=0.00392,
-        noise=13.1,
-        noise_fall=13.2,
-        roughness=1.31,
-        roughness_fall=19.2,
-        roughest=0.891,
-        steps=1.71,
-        telltale=3.61,
-        telltale_tolerance=0.289,
-        lenience=0.512,
+        cap=40.4,
+        wander=0.0,
+        jump=13.5,
+        flanks=0.639,
+        usual_density=0.00512,
+        noise=12.2,
+        noise_fall=22.7,
+        roughness=1.35,
+        roughness_fall=19.4,
+        own_cell=0.901,
+        next_cell=0.654,
+        steps=2.02,
+        telltale=3.45,
+        lenience=0.524,
     ),
 }

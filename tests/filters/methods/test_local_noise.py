@@ -1,0 +1,185 @@
+"""The robust method without a tolerance."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy.ndimage import median_filter
+from skimage import data as photographs
+
+from pennylane_qara import StreamingFilter, qara_filter
+from pennylane_qara.filters.methods.robust import survey
+from pennylane_qara.filters.tiling import schedule, threads
+from tests.benchmarks import peers, scenarios
+from tests.benchmarks.kinds import KINDS
+from tests.filters.test_stream import streamed
+
+
+def rough(shape, seed=0):
+    """A bit of everything: a slope, changing noise, coarse steps, spikes, one telltale, gaps."""
+    rng, ramp = np.random.default_rng(seed), np.arange(np.prod(shape)).reshape(shape)
+    data = np.round(ramp % 301 + rng.normal(size=shape) * np.where(ramp % 700 < 300, 0.4, 5))
+    data += (rng.random(shape) < 0.03) * rng.normal(0, 200, shape).round()
+    data[rng.random(shape) < 0.04] = -999
+    data[rng.random(shape) < 0.03] = np.nan
+    return data
+
+
+@pytest.mark.parametrize(
+    ("seed", "length", "unit", "offset"),
+    [(0, 10_000, 1, 0), (1, 25_003, 3.7e-6, 5), (2, 16_000, -41.3, 0)],
+)
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_in_any_units(kind, seed, length, unit, offset):
+    def in_units(data, size, **options):
+        given = data if unit == 1 else (data + offset) * unit
+        result = qara_filter(given, size, **options)
+        return np.where(result == given, data, result / unit - offset)
+
+    for figure in KINDS[kind](in_units, np.random.default_rng(seed), length):
+        assert figure.least <= figure.value <= figure.most, figure.what
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3, 0.5, 0.7])
+def test_salt_and_pepper_beats_an_adaptive_median(share):
+    clean = photographs.camera()[100:356, 150:406]
+    noisy = scenarios.salt_and_pepper(clean, np.random.default_rng(0), share)
+    ours, peer = (
+        max(scenarios.psnr(clean, f(noisy, size)) for size in (3, 7, 11))
+        for f in (qara_filter, peers.adaptive_median)
+    )
+    assert ours > peer
+
+
+def test_dense_noise_beats_the_median_of_the_same_window():
+    clean = photographs.camera()
+    noisy = scenarios.salt_and_pepper(clean, np.random.default_rng(0), 0.5)
+    ours, median = (scenarios.psnr(clean, f(noisy, 5)) for f in (qara_filter, median_filter))
+    assert ours > median + 5
+
+
+@pytest.mark.parametrize(
+    ("share", "peer"), [(0.1, peers.acwm), (0.2, peers.acwm), (0.4, median_filter)]
+)
+def test_random_impulses(share, peer):
+    clean = photographs.camera()[100:356, 150:406]
+    noisy = scenarios.impulses(clean, np.random.default_rng(0), share)
+    ours, theirs = (
+        max(scenarios.psnr(clean, f(noisy, size)) for size in (3, 5, 7))
+        for f in (qara_filter, peer)
+    )
+    assert ours > theirs
+
+
+def test_a_white_scratch_leaves_no_trace_on_bright_sky():
+    clean = photographs.camera()[:60]
+    noisy, rows = clean.copy(), np.arange(60)[:, None]
+    noisy[rows, 300 + rows // 3 + [0, 1]] = 255
+    assert abs(qara_filter(noisy, (1, 8)) - clean.astype(int)).max() <= 4
+
+
+def test_strokes_of_one_value_are_no_telltale():
+    page = np.full((96, 96), 255, np.uint8)
+    page[10:80, np.arange(96) % 12 < 2] = 0
+    page[np.arange(96) % 24 // 2 == 7, 4:90] = 0
+    assert np.mean(qara_filter(page, 3) == page) > 0.995
+
+
+@pytest.mark.parametrize("dtype", ["u1", float])
+def test_specks_on_a_flat_ground_are_no_coarse_steps(dtype):
+    clean = np.full((64, 64), 100, dtype)
+    noisy = np.random.default_rng(0).choice([0, 100, 255], clean.shape, p=[0.03, 0.94, 0.03])
+    assert np.array_equal(qara_filter(noisy.astype(dtype), 3), clean)
+
+
+@pytest.mark.parametrize(("shape", "size"), [(400, 4), ((30, 30), 3)])
+def test_every_other_sample_missing(shape, size):
+    data = np.random.default_rng(0).normal(size=shape)
+    data[np.indices(data.shape).sum(axis=0) % 2 == 1] = np.nan
+    data.flat[124] = 100
+    replaced = qara_filter(data, size + 2, missing="keep", return_mask=True)[1]
+    assert np.flatnonzero(replaced).tolist() == [124]
+
+
+@pytest.mark.parametrize("length", [5, 12, 30])
+def test_short_lines_of_noise_stay_nearly_whole(length):
+    data = np.random.default_rng(0).normal(size=(length, 5000))
+    assert np.mean(qara_filter(data, 5, axes=0) != data) < 0.005
+
+
+def test_noise_in_a_volume_stays_and_its_spikes_go():
+    clean = np.random.default_rng(0).normal(size=(30, 40, 40))
+    noisy = clean.copy()
+    noisy[2::9, 3::9, 4::9] += 15
+    result = qara_filter(noisy, 3)
+    assert result.max() < 6
+    assert np.mean((result != clean)[noisy == clean]) < 0.0005
+
+
+@pytest.mark.parametrize(
+    ("shape", "size", "axes"),
+    [((3, 500), 8, 1), ((500, 3), 8, 0), ((3, 50, 70), 3, (1, 2)), ((50, 3, 70), (1, 8), (0, 2))],
+)
+def test_what_axes_leaves_out_gets_what_it_would_alone(shape, size, axes):
+    apart = shape.index(3)
+    parts = [rough(np.delete(shape, apart), seed) * 100.0**seed for seed in range(3)]
+    result = qara_filter(np.stack(parts, apart), size, axes=axes)
+    np.testing.assert_array_equal(result, np.stack([qara_filter(p, size) for p in parts], apart))
+
+
+@pytest.mark.parametrize("mode", ["reflect", "constant", "wrap"])
+@pytest.mark.parametrize(("shape", "size"), [(150, 8), ((18, 20), 3), ((3, 70), (1, 5))])
+def test_kernels_equal_real_circuits(shape, size, mode):
+    data = rough(shape)
+    compiled = qara_filter(data, size, mode=mode)
+    circuits = qara_filter(data, size, mode=mode, device="lightning.qubit")
+    np.testing.assert_array_equal(compiled, circuits)
+    assert (compiled != data).sum() > 8
+
+
+@pytest.mark.parametrize(
+    ("shape", "size"), [(5000, 8), ((70, 150), 3), ((300, 9), (5, 1)), ((20, 21, 40), 3)]
+)
+def test_tiles_change_nothing(shape, size, monkeypatch):
+    data = rough(shape)
+    whole = qara_filter(data, size)
+    monkeypatch.setattr(schedule, "_KERNEL_TILE", 333)
+    monkeypatch.setattr(threads, "_SHARE", 600)
+    monkeypatch.setattr(survey, "_FEW_CELLS", 0)
+    np.testing.assert_array_equal(qara_filter(data, size), whole)
+
+
+@pytest.mark.parametrize("mode", ["reflect", "mirror", "nearest", "constant"])
+@pytest.mark.parametrize("length", [1, 2, 40, 256, 1500])
+@pytest.mark.parametrize(
+    "options",
+    [{"size": 8}, {"size": 3, "origin": 1}, {"size": 16, "shots": 200, "seed": 0}, {"size": 501}],
+)
+def test_a_stream_equals_the_array_filter(options, length, mode):
+    signal, options = rough(length), options | {"method": "robust", "mode": mode}
+    cuts = np.sort(np.random.default_rng(0).integers(length + 1, size=9))
+    for chunks in (np.split(signal, cuts), signal.tolist()):
+        result = streamed(StreamingFilter(**options), chunks)
+        np.testing.assert_array_equal(result, qara_filter(signal, **options))
+
+
+def test_a_streams_lag_and_memory_are_bounded():
+    stream = StreamingFilter(8, method="robust")
+    lags = np.cumsum([1 - len(stream.push(sample)) for sample in rough(2000)])
+    assert lags.max() == 261
+    stream.push(rough(100_000))
+    assert len(pickle.dumps(stream)) < 16_000
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [np.arange(2000) % 50, np.sin(np.arange(2000) * 1.1), np.arange(2000) // 10 % 2 * 3.3],
+    ids=["sawtooth", "fast sine", "square wave"],
+)
+def test_signals_without_noise_stay_whole(signal):
+    assert np.array_equal(qara_filter(signal, 8), signal)
+
+
+@pytest.mark.parametrize("gap", [10, 20, 100])
+def test_equal_spikes_on_a_flat_line_are_no_coarse_steps(gap):
+    assert not qara_filter(7.0 * (np.arange(1000) % gap == 5), 8).any()
