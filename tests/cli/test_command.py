@@ -61,19 +61,20 @@ def test_the_defaults_are_the_librarys():
 
 
 @pytest.mark.parametrize(
-    ("flags", "outputs"),
+    ("flags", "errors"),
     [
-        (["--outliers", "high"], [190, -999]),
-        (["--outliers", "low"], [999, 410]),
-        (["--fill", "mean"], [200, 400]),
+        (["--outliers", "high"], [10, 1399]),
+        (["--outliers", "low"], [799, 10]),
+        (["--fill", "mean"], [0, 0]),
     ],
 )
-def test_outliers_and_fill(flags, outputs, run):
+def test_outliers_and_fill(flags, errors, run):
     ramp = 10 * np.arange(60)
     np.save("in.npy", np.select([ramp == 200, ramp == 400], [999, -999], ramp))
     run("in.npy", "out.npy", "--size", 5, *flags)
-    ramp[[20, 40]] = outputs
-    assert np.array_equal(np.load("out.npy"), ramp)
+    left = abs(np.load("out.npy") - ramp)
+    assert left[[20, 40]].tolist() == errors
+    assert left.sum() == sum(errors)
 
 
 def test_a_signal_is_filtered_along_its_length(run):

@@ -227,10 +227,10 @@ def _noise(mean: float, offset: int, tuning: Surveying, scratch: np.ndarray, sum
         slope += slopes[at] if smooth else 0.0
         even += smooth
     for step in range(len(calms) - 2 * offset):
-        at = np.uintp(step + offset)
+        jump, bend = jumps[np.uintp(step + offset)], bends[np.uintp(step + offset)]
         # From the top of a true peak, the samples two steps away lie much further down.
         before, after = abs(slopes[step]), abs(slopes[np.uintp(step + 2 * offset)])
-        outliers += (jumps[at] > far) & ~((before > bends[at]) & (after > bends[at]))
+        outliers += (jump > far) & ~((before > bend) & (after > bend))
     slope, wander = slope / max(even, 1), 0.0
     for at in range(len(calms) if tuning.wander else 0):
         wander += lesser(abs(slopes[at] - slope), cap) if calms[at] >= 0 else 0.0

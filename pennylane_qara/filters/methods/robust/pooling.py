@@ -62,8 +62,8 @@ def pool(
         cell.tolerance = max(tolerance * lenience + tuning.steps * step, floor)
         if triples == 0:
             cell.tolerance = _ENDLESS
-        # Three steps of the slope let a ramp pass where the padding folds it back.
-        cell.screen = max(scale * cell.tolerance, 3 * abs(cell.slope))
+        # A few steps of the slope let a ramp pass where the padding folds it back.
+        cell.screen = max(scale * cell.tolerance, 3.5 * abs(cell.slope))
 
 
 @inlined

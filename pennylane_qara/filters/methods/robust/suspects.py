@@ -82,8 +82,13 @@ def examined(frame: Frame, rule: Rule, trust: np.ndarray, windows: np.ndarray) -
                     inside = trust[np.uintp(other)] >= 0
                     line[step] = gap(frame.high, frame.low, other, place) if inside else np.nan
                 span, bend = _span_and_bend(line)
-                gradual &= not (bend > bends * span + tuning.bend_noise * cell.tolerance)
-                gradual &= not (_kink(line, tuning.kink) > tuning.kink_noise * cell.tolerance)
+                kink = _kink(line, tuning.kink)
+                if np.isnan(kink):
+                    # Beside a gap or an end, a spike looks like the start of a rise.
+                    gradual &= bend <= 0.7 * bends * span
+                else:
+                    gradual &= bend <= bends * span + tuning.bend_noise * cell.tolerance
+                    gradual &= kink <= tuning.kink_noise * cell.tolerance
                 traits[SLOPE + direction, at] = _slope(
                     line, cell.tolerance, 0.0 if direction else cell.slope
                 )
