@@ -13,7 +13,7 @@ import numpy as np
 from .._compiling import inlined, kernel, method_or_kernel
 from .circuits import RETRY_SHOTS, TIE, TINY, Circuits
 
-_BLOCK = 2**11
+_BLOCK = 2**12
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 # The Taylor series of sin(πu) / 2, highest power first; for |u| ≤ 1/2 it is good to 2e-16. Unlike
 # a call to cos, it vectorises.

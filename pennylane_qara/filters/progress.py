@@ -16,15 +16,17 @@ class Progress:
         self.total = total
         self.done = 0
         self._bar: Any = None
-        self._due = None
-        if show or (show is None and _is_watched()):
-            self._due = monotonic() + (0 if show else _PATIENCE)
+        self._show = show
+        self._due = monotonic() + (0 if show else _PATIENCE) if show or show is None else None
 
     def advance(self, windows: int) -> None:
         self.done += windows
         if self._bar is not None:
             self._bar.update(windows)
         elif self._due is not None and monotonic() >= self._due:
+            self._due = None
+            if not (self._show or _is_watched()):
+                return
             # The text bar works in a notebook too, and needs no widgets installed.
             from tqdm import tqdm
 

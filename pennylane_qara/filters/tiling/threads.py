@@ -11,7 +11,7 @@ from typing import Any
 from .windows import Box
 
 # Samples that are enough to hide Python's overhead, and few enough to stay in the cache.
-_SHARE = 2**16
+_SHARE = 2**17
 
 
 def thread_count() -> int:

@@ -95,7 +95,7 @@ def _scales(
                 roughest = max(roughest, share * summary.roughness / (summary.triples + 2))
     # Where the noise changes, the rougher side counts.
     factor = max(1 / max(triples, 1), roughest / roughness if roughness else 0.0)
-    factor *= 1 + 8 / (triples + 2)
+    factor *= 1 + 8 / (triples + 1)
     return factor * noise, factor * roughness
 
 

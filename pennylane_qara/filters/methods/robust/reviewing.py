@@ -50,7 +50,7 @@ def set_candidates(
         steep = abs(traits[SLOPE, at]) + abs(traits[SLOPE + 1, at])
         if steep > 0:
             # Of two equally near neighbours on a slope, take the one away from the outlier.
-            away = 0.0 if len(rule.shifts) else 0.3 * steep * np.sign(distances[frame.centre, at])
+            away = 0.0 if len(rule.shifts) else 0.45 * steep * np.sign(distances[frame.centre, at])
             for slot in range(len(distances)):
                 along, across = rule.slots[ALONG, slot], rule.slots[ALONG + 1, slot]
                 distances[slot, at] += (

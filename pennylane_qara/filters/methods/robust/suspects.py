@@ -140,4 +140,6 @@ def _slope(line: np.ndarray, tolerance: float, usual: float) -> float:
         slope = (
             0.0 if (middle > 0) != (slope > 0) else middle if abs(middle) < abs(slope) else slope
         )
-    return slope if abs(slope) > 0.3 * tolerance + 2 * discord else 0.0
+    if abs(slope) > 0.3 * tolerance + 2 * discord:
+        return slope
+    return usual if abs(usual) > 0.3 * tolerance and abs(slope - usual) < abs(usual) / 2 else 0.0
