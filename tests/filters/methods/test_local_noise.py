@@ -78,6 +78,12 @@ def test_a_white_scratch_leaves_no_trace_on_bright_sky():
     assert abs(qara_filter(noisy, (1, 8)) - clean.astype(int)).max() <= 4
 
 
+def test_no_white_survives_scratches_across_grass():
+    clean = photographs.camera()
+    result = qara_filter(scenarios.scratches(clean, np.random.default_rng(2)), (1, 8))
+    assert (clean[result == 255] >= 230).all()
+
+
 def test_strokes_of_one_value_are_no_telltale():
     page = np.full((96, 96), 255, np.uint8)
     page[10:80, np.arange(96) % 12 < 2] = 0

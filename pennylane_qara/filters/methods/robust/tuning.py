@@ -164,7 +164,7 @@ SURVEYING = {
         own_cell=0.696,
         next_cell=0.606,
         steps=6.5,
-        telltale=6.0,
+        telltale=3.5,
         lenience=0.253,
     ),
     PLANE: Surveying(
