@@ -159,7 +159,7 @@ def build_parser() -> argparse.ArgumentParser:
         type=float,
         metavar="X",
         help="for robust, in the file's own units: the larger, the fewer samples are replaced "
-        "(default: estimated for each channel and page)",
+        "(default: follows the local noise)",
     )
     add(
         "--outliers",

@@ -90,7 +90,7 @@ def examined(frame: Frame, rule: Rule, trust: np.ndarray, windows: np.ndarray) -
                     gradual &= bend <= bends * span + tuning.bend_noise * cell.tolerance
                     gradual &= kink <= tuning.kink_noise * cell.tolerance
                 traits[SLOPE + direction, at] = _slope(
-                    line, cell.tolerance, 0.0 if direction else cell.slope
+                    line, cell.tolerance, 0.0 if direction else cell.slope, rule.directions[1] < 0
                 )
                 height = max(height, span)
         traits[PEAK, at] = height if gradual else 0.0
@@ -121,10 +121,11 @@ def _kink(line: np.ndarray, allowed: float) -> float:
 
 
 @inlined
-def _slope(line: np.ndarray, tolerance: float, usual: float) -> float:
+def _slope(line: np.ndarray, tolerance: float, usual: float, alone: bool) -> float:
     """The slope on which steps to both sides agree, or to the only side that there is; or zero.
 
-    The step across the sample must bear it out, unless it is the cell's ``usual`` slope.
+    The step across the sample must bear it out, unless it is the cell's ``usual`` slope. A
+    direction that is ``alone`` has no second one to even out its errors.
     """
     discord, slope, middle = np.inf, 0.0, (line[4] - line[2]) / 2
     if np.isnan(middle + line[1] + line[5]):
@@ -140,6 +141,6 @@ def _slope(line: np.ndarray, tolerance: float, usual: float) -> float:
         slope = (
             0.0 if (middle > 0) != (slope > 0) else middle if abs(middle) < abs(slope) else slope
         )
-    if abs(slope) > 0.3 * tolerance + 2 * discord:
-        return slope
-    return usual if abs(usual) > 0.3 * tolerance and abs(slope - usual) < abs(usual) / 2 else 0.0
+    if alone and abs(usual) > 0.3 * tolerance and abs(middle - slope) < abs(usual) / 2:
+        return middle  # It has the least noise, and the others show that no outlier is in it.
+    return slope if abs(slope) > 0.3 * tolerance + 2 * discord else 0.0
