@@ -68,6 +68,7 @@ def plan_for(window: Window, shape: tuple[int, ...], integers: bool) -> Plan:
         cell[axis] = stride * (PLANE_CELL if len(page) == 2 else LINE_CELL)
 
     plane, length = len(slots) == 2, window.size
+    (down, along), (other_down, other_along) = steps[0], steps[-1]
     across = len(order) > 1 and order[-2] in window.axes
     runs = 0.0 if plane or length < 6 else 1 - 1 / (length / 2 - 0.8)
     return Plan(
@@ -75,7 +76,7 @@ def plan_for(window: Window, shape: tuple[int, ...], integers: bool) -> Plan:
         order,
         tuple(cell),
         tuple(slots),
-        (*max(steps[0], (-steps[0][0], -steps[0][1])), *steps[-1]),
+        (*max((down, along), (-down, -along)), other_down, other_along),
         Layout(plane, int(across), runs, integers),
         window.widened(PROFILE * abs(window.steps[slots]).max(axis=0, initial=0)),
     )
