@@ -66,3 +66,23 @@ def _select(context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
 
 either: Any = intrinsic(_select)
 """A conditional without a branch, for conditions that are a coin's toss."""
+
+
+def _trailing_zeros(context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(numba.boolean, False))
+
+    return numba.int64(numba.uint64), generate
+
+
+lowest_bit: Any = intrinsic(_trailing_zeros)
+"""The number of a uint64's lowest set bit."""
+
+
+@inlined
+def stored(value: float) -> float:
+    """``value``, to be written over an array's entry that it may equal.
+
+    LLVM would write only the entries that change, which AMD's processors do many times slower.
+    """
+    return value + 0.0

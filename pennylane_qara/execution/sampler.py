@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compiling import inlined, kernel, method_or_kernel
+from .._compiling import either, inlined, kernel, method_or_kernel, stored
 from .circuits import RETRY_SHOTS, TIE, TINY, Circuits
 
 _BLOCK = 2**12
@@ -148,14 +148,15 @@ def _most_probable(
 def best_slots(scores: np.ndarray, tie: float) -> np.ndarray:
     """Each column's first slot within ``tie`` of its greatest score, or -1; NaN never wins."""
     size, count = scores.shape
-    best, slots = np.full(count, -np.inf), np.full(count, -1)
+    best, slots = np.full(count, -np.inf), np.full(count, -1.0)
     for slot in range(size):
         for at in range(count):
-            best[at] = greater(scores[slot, at], best[at])
+            best[at] = stored(greater(scores[slot, at], best[at]))
     for slot in range(size - 1, -1, -1):
+        row, number = scores[slot], float(slot)
         for at in range(count):
-            slots[at] = slot if scores[slot, at] >= best[at] - tie else slots[at]
-    return slots
+            slots[at] = stored(either(row[at] >= best[at] - tie, number, slots[at]))
+    return slots.astype(np.intp)
 
 
 @inlined

@@ -19,7 +19,8 @@ from .output import prepare
 from .progress import Progress
 from .samples import Masked, as_samples
 from .settings import Settings
-from .tiling.schedule import run_passes
+from .tiling.schedule import overlaps, run_passes
+from .tiling.threads import helpers_for
 from .tiling.windows import Window, parse_axes
 
 _FOR_TARGET = itemgetter("device", "shots", "seed", "form", "bits", "batch_size", "max_circuits")
@@ -214,15 +215,17 @@ def _fill(
 ) -> None:
     (method, target, *rest), count = settings, data.samples.size
     passes = len(method.passes)
-    settings = Settings(method.fitted(data), target.keyed(), *rest)
-    with Progress(count * passes, show) as progress:
+    with helpers_for(count) as helpers, Progress(count * passes, show) as progress:
+        settings = Settings(method.fitted(data, helpers), target.keyed(), *rest)
         try:
-            run_passes(settings, data, output, executor, progress)
+            run_passes(settings, data, output, executor, helpers, progress)
         except Refused:
             raise
         except BaseException as error:
             whole, done = divmod(progress.done, count)
             stage = f" in pass {whole + 1} of {passes}" * (passes > 1)
+            if executor is None and overlaps(settings, data.samples.shape):
+                done, stage = progress.done // passes, ""
             way_on = "A StreamingFilter, or a Hardware with a journal, can resume after a failure."
             if target.account and target.account.journal:
                 way_on = "The journal has every finished result; repeat the call to go on."

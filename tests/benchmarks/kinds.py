@@ -71,6 +71,19 @@ def photons(f, rng, mean):
     return [Figure("counts kept", 100 * np.minimum(f(image, 3), image).sum() / image.sum(), 99)]
 
 
+def dropouts(f, rng, length):
+    """A slow, rounded reading that now and then gives 0."""
+    drift = 200 + 6 * np.sin(np.arange(length) / 300 + 7 * rng.random())
+    clean = np.round(drift + rng.normal(0, 0.2, length))
+    return despiked(f, clean, -clean * (rng.random(length) < 0.03))
+
+
+def clipped(f, rng, shape, size):
+    """Noise whose background was taken off, and whose lower half was then set to zero."""
+    clean = np.maximum(rng.normal(size=shape), 0)
+    return [Figure("samples changed", 100 * np.mean(f(clean, size) != clean), most=0.5)]
+
+
 def bell(distance, width):
     return 0.5 ** (2 * distance / width) ** 2
 
@@ -114,6 +127,9 @@ KINDS = {
     "few photons, 0.05": lambda f, rng, n: photons(f, rng, 0.05),
     "few photons, 0.3": lambda f, rng, n: photons(f, rng, 0.3),
     "coarse steps": lambda f, rng, n: untouched(f, np.round(rng.normal(20, 0.3, n))),
+    "coarse steps, with dropouts": dropouts,
+    "clipped noise": lambda f, rng, n: clipped(f, rng, n, 8),
+    "clipped noise, 3×3": lambda f, rng, n: clipped(f, rng, (n // 50, 200), 3),
     "true peaks": peaks,
     "true peaks, close together": lambda f, rng, n: peaks(f, rng, n, gap=25, jitter=0),
     "stars": stars,

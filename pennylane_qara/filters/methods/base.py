@@ -1,6 +1,7 @@
 """What a method tells the rest of the package about itself."""
 
 from abc import ABC, abstractmethod
+from concurrent.futures import Executor
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -18,7 +19,8 @@ class Pass(NamedTuple):
     The last pass writes the place of the output, and any other a float32 trust. ``earlier`` is the
     previous pass's trust at each place, and -1 in the padding; or, if the method is sequential, the
     high and the low levels of each line's reference. ``source`` gives the readouts.
-    A trust of 1 is final: later passes hand it on, and the sample is its own output.
+    A trust of 1 is final: later passes hand it on, and the sample is its own output. The last pass
+    may leave such windows out, and then returns those whose output may differ from their sample.
     """
     circuits: int
     """The most circuits that it asks for, for one sample."""
@@ -53,7 +55,7 @@ class Method(ABC):
         """This method, with the ``reach`` that it will have on a signal."""
         return self
 
-    def fitted(self, data: Masked) -> Self:
+    def fitted(self, data: Masked, helpers: Executor | None = None) -> Self:
         """This method with what it learns from the samples before its first pass."""
         return self
 

@@ -13,15 +13,15 @@ import numpy as np
 from ..progress import Progress
 from ..samples import Masked
 from ..settings import Settings
-from .threads import grow, helpers_for, on_threads, slices, thread_count
-from .tiles import Tile
+from .threads import SMALLEST_SHARE, grow, on_threads, slices, thread_count
+from .tiles import Tile, run_together
 from .windows import Box
 
 # Tiles are large enough to hide Python's overhead, and small enough to stay in the cache.
 _KERNEL_TILE = 2**18
-_SMALLEST_SHARE = 2**13
 # About a second of a kernel's work, so that Ctrl-C is heard whatever the window and the shots.
 _KERNEL_WORK = 2**28
+_OVERLAP = 1.25
 _TILES_IN_FLIGHT = 64
 _EXECUTOR_SHARES = 8
 _HEAD = 256
@@ -63,21 +63,70 @@ def tile_windows(settings: Settings) -> int:
 
 
 def run_passes(
-    settings: Settings, data: Masked, output: Masked, executor: Executor | None, progress: Progress
+    settings: Settings,
+    data: Masked,
+    output: Masked,
+    executor: Executor | None,
+    helpers: Executor | None,
+    progress: Progress,
 ) -> None:
-    """Filter ``data`` into ``output``."""
-    shape, threads, trust = data.samples.shape, 1, None
+    """Filter ``data`` into ``output``, on the user's executor, or else here with ``helpers``."""
+    shape, passes = data.samples.shape, len(settings.method.passes)
+    if executor is not None or not settings.target.closed_form:
+        _run_in_sweeps(settings, data, output, executor, None, progress)
+    elif data.samples.size <= min(tile_windows(settings), SMALLEST_SHARE):
+        # Cutting would cost more than the work.
+        run_together(settings, data, [tuple([slice(0, n) for n in shape])] * passes, output)
+        progress.advance(data.samples.size * passes)
+    elif overlaps(settings, shape):
+        _run_overlapping(settings, data, output, helpers, progress)
+    else:
+        _run_in_sweeps(settings, data, output, None, helpers, progress)
+
+
+def overlaps(settings: Settings, shape: tuple[int, ...]) -> bool:
+    """Whether each tile goes through all the passes at once, while it is in the cache.
+
+    The earlier passes must then cover the later ones' margins too, so those have to be thin.
+    """
+    reach, later = settings.method.reach, len(settings.method.passes) - 1
+    if not later or reach.mode == "wrap" or not settings.target.closed_form:
+        return False
+    extents = tile_shape(settings, shape, thread_count(), False)
+    axes = zip(extents, reach.shape, shape, strict=True)
+    return prod(min(n + later * (k - 1), whole) for n, k, whole in axes) <= _OVERLAP * prod(extents)
+
+
+def _run_overlapping(
+    settings: Settings, data: Masked, output: Masked, helpers: Executor | None, progress: Progress
+) -> None:
+    shape, passes = data.samples.shape, len(settings.method.passes)
+
+    def run(box: Box) -> int:
+        boxes = [box]
+        while len(boxes) < passes:
+            wider = settings.method.reach.around(boxes[0], shape)
+            boxes.insert(0, box if wider == box else wider)
+        run_together(settings, data, boxes, output.at(box))
+        return output.samples[box].size
+
+    tiles = list(product(*slices(shape, tile_shape(settings, shape, thread_count(), False))))
+    with closing(on_threads(run, tiles, helpers)) as finished:
+        for windows in finished:
+            progress.advance(windows * passes)
+
+
+def _run_in_sweeps(
+    settings: Settings,
+    data: Masked,
+    output: Masked,
+    executor: Executor | None,
+    helpers: Executor | None,
+    progress: Progress,
+) -> None:
+    """Finish each pass over all the data before the next."""
+    shape, threads, trust = data.samples.shape, thread_count() if helpers else 1, None
     sequential, passes = settings.method.sequential, len(settings.method.passes)
-    if settings.target.closed_form and executor is None:
-        if data.samples.size <= min(tile_windows(settings), _SMALLEST_SHARE):
-            # Cutting would cost more than the work, so one tile serves every pass.
-            tile = Tile(settings, data, tuple([slice(0, n) for n in shape]))
-            for number in range(passes):
-                out = output if number == passes - 1 else None
-                trust = tile.run(number, tile.covering(trust), out).samples
-                progress.advance(trust.size)
-            return
-        threads = thread_count()
     guessing = sequential and settings.target.shots == 1 and threads > 1
     *lines, pieces = slices(shape, tile_shape(settings, shape, threads, executor is not None))
     # The boxes of one round do not wait for each other.
@@ -86,24 +135,23 @@ def run_passes(
     else:
         rounds = [list(product(*lines, pieces))]
 
-    with helpers_for(threads if len(rounds[0]) > 1 else 1) as helpers:
-        for number in range(passes):
-            result = output if number == passes - 1 else Masked(np.empty(shape, np.float32), None)
-            sweep = _Sweep(settings, number, data, trust, result, {})
-            for boxes in rounds:
-                if executor is not None:
-                    finished = _on_executor(sweep, boxes, executor)
-                else:
-                    finished = on_threads(sweep.run, boxes, helpers)
-                with closing(finished):
-                    for box in finished:
-                        progress.advance(result.samples[box].size)
-                for box in boxes if sequential and len(pieces) > 1 else ():
-                    before = sweep.previous.get(_lines_of(box))
-                    if guessing and before is not None:
-                        _mend(sweep, box)
-                    sweep.previous[_lines_of(box)] = result.at(box).last_real(before)
-            trust = result.samples
+    for number in range(passes):
+        result = output if number == passes - 1 else Masked(np.empty(shape, np.float32), None)
+        sweep = _Sweep(settings, number, data, trust, result, {})
+        for boxes in rounds:
+            if executor is not None:
+                finished = _on_executor(sweep, boxes, executor)
+            else:
+                finished = on_threads(sweep.run, boxes, helpers)
+            with closing(finished):
+                for box in finished:
+                    progress.advance(result.samples[box].size)
+            for box in boxes if sequential and len(pieces) > 1 else ():
+                before = sweep.previous.get(_lines_of(box))
+                if guessing and before is not None:
+                    _mend(sweep, box)
+                sweep.previous[_lines_of(box)] = result.at(box).last_real(before)
+        trust = result.samples
 
 
 def _lines_of(box: Box) -> tuple[int, ...]:
@@ -135,8 +183,9 @@ def tile_shape(settings: Settings, shape: tuple[int, ...], threads: int, spread:
     if settings.target.closed_form:
         # Each thread holds a few arrays of its tile's size. With the output, and the trust
         # between passes, they must stay under three float64 copies of the input.
-        shares = (4 if len(settings.method.passes) > 1 else 2) * threads
-        windows = min(windows, max(ceil(prod(shape) / shares), _SMALLEST_SHARE))
+        # Half a share less keeps the rounding to whole lines from adding a tile.
+        shares = (4 if len(settings.method.passes) > 1 else 2) * threads - 0.5
+        windows = min(windows, max(ceil(prod(shape) / shares), SMALLEST_SHARE))
         # A tile thinner than the window would be mostly margin.
         thick = [min(n, k) for n, k in zip(shape, settings.method.reach.shape, strict=True)]
         extents = thick if prod(thick) <= windows else extents

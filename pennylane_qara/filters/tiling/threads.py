@@ -1,9 +1,9 @@
 """Sharing boxes of an array between this machine's cores."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, closing, nullcontext
+from contextlib import closing, contextmanager
 from itertools import product
 from math import ceil, prod
 from typing import Any
@@ -12,6 +12,7 @@ from .windows import Box
 
 # Samples that are enough to hide Python's overhead, and few enough to stay in the cache.
 _SHARE = 2**17
+SMALLEST_SHARE = 2**13
 
 
 def thread_count() -> int:
@@ -20,22 +21,27 @@ def thread_count() -> int:
     return get_num_threads()
 
 
-def helpers_for(threads: int) -> AbstractContextManager[Executor | None]:
-    """The threads that work beside this one."""
-    return ThreadPoolExecutor(threads - 1) if threads > 1 else nullcontext()
+@contextmanager
+def helpers_for(samples: int) -> Iterator[Executor | None]:
+    """The threads that work beside this one, if so many samples are worth sharing."""
+    if samples <= SMALLEST_SHARE or (threads := thread_count()) == 1:
+        yield None
+        return
+    # Starting and joining a thread takes as long as 50,000 samples, so a call does it once.
+    with ThreadPoolExecutor(threads - 1) as helpers:
+        yield helpers
 
 
-def each_box(run: Callable[[Box], Any], shape: tuple[int, ...], samples: int) -> None:
+def each_box(
+    run: Callable[[Box], Any], shape: tuple[int, ...], samples: int, helpers: Executor | None
+) -> None:
     """Run boxes that cover a grid, each contiguous in it. An entry stands for so many samples."""
     extents = [1] * len(shape)
     grow(extents, shape, _SHARE // samples)
     # Only the first axis that a box does not take whole may be longer than one.
     cut = max((axis for axis, n in enumerate(shape) if extents[axis] < n), default=0)
     boxes = list(product(*slices(shape, [1] * cut + extents[cut:])))
-    with (
-        helpers_for(min(thread_count(), len(boxes))) as helpers,
-        closing(on_threads(run, boxes, helpers)) as done,
-    ):
+    with closing(on_threads(run, boxes, helpers)) as done:
         deque(done, maxlen=0)
 
 
@@ -63,7 +69,7 @@ def on_threads(
     This thread takes each box that no helper has begun. Were it to sleep instead, the system
     would often leave two helpers on one core for the few milliseconds that a call lasts.
     """
-    if helpers is None:
+    if helpers is None or len(boxes) == 1:
         yield from map(run, boxes)
         return
     futures = [helpers.submit(run, box) for box in boxes]

@@ -78,6 +78,13 @@ class Window:
         after = np.maximum(np.subtract(self.shape, self.before) - 1, margins)
         return _window(tuple((before + after + 1).tolist()), tuple(before.tolist()), self.mode)
 
+    def around(self, box: Box, shape: tuple[int, ...]) -> Box:
+        """The part of an array of this shape that the windows centred in ``box`` lie on."""
+        return tuple(
+            slice(max(part.start - before, 0), min(part.stop - before + length - 1, end))
+            for part, before, length, end in zip(box, self.before, self.shape, shape, strict=True)
+        )
+
     @cached_property
     def size(self) -> int:
         return len(self.steps)

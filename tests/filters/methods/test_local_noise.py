@@ -51,6 +51,42 @@ def test_salt_and_pepper_beats_an_adaptive_median(share):
     assert ours > peer
 
 
+@pytest.mark.parametrize("size", [5, (1, 8)])
+@pytest.mark.parametrize("share", [0.01, 0.05, 0.3])
+@pytest.mark.parametrize("top", [255, 1.0])
+def test_salt_and_pepper_leaves_any_flat_ground(top, share, size):
+    chance = np.random.default_rng(0).random((64, 256))
+    for ground in (5, 17, 20, 40, 64, 85, 126, 127.5, 128, 170, 215, 235):
+        noisy = np.select([chance < share / 2, chance < share], [0, 255], ground) * (top / 255)
+        left = qara_filter(noisy, size) != ground * (top / 255)
+        assert left.mean() < 0.03 * share, ground
+
+
+@pytest.mark.parametrize("size", [3, (1, 8)])
+@pytest.mark.parametrize("mean", [0, 1])
+def test_outliers_leave_clipped_noise_and_nothing_else_does(mean, size):
+    rng = np.random.default_rng(0)
+    clean, hit = np.maximum(rng.normal(mean, 1, (100, 256)), 0), rng.random((100, 256)) < 0.01
+    result = qara_filter(clean + hit * rng.uniform(20, 100, hit.shape), size)
+    assert np.mean(result[hit] < 10) > 0.97
+    assert np.mean((result != clean)[~hit]) < 0.005
+
+
+@pytest.mark.parametrize("size", [3, 5, (1, 8)])
+@pytest.mark.parametrize("width", [1, 2, 8])
+def test_a_chequerboard_stays(width, size):
+    board = np.uint8(50 + 100 * (np.sum(np.indices((64, 128)) // width, axis=0) % 2))
+    np.testing.assert_array_equal(qara_filter(board, size), board)
+
+
+def test_noise_near_the_rounding_of_huge_integers_stays():
+    rng = np.random.default_rng(0)
+    clean, hit = 2**60 + rng.normal(0, 100, 20_000).astype(np.int64), rng.random(20_000) < 0.02
+    result = qara_filter(clean + hit * rng.integers(3000, 10_000, 20_000), 8)
+    assert (result - clean).max() < 1000
+    assert np.mean((result != clean)[~hit]) < 0.0005
+
+
 def test_dense_noise_beats_the_median_of_the_same_window():
     clean = photographs.camera()
     noisy = scenarios.salt_and_pepper(clean, np.random.default_rng(0), 0.5)
@@ -153,6 +189,20 @@ def test_tiles_change_nothing(shape, size, monkeypatch):
     monkeypatch.setattr(threads, "_SHARE", 600)
     monkeypatch.setattr(survey, "_FEW_CELLS", 0)
     np.testing.assert_array_equal(qara_filter(data, size), whole)
+
+
+@pytest.mark.parametrize("unit", [1, 0.1, 2.0**-140, 2.0**-70, 2.0**100])
+@pytest.mark.parametrize(("shape", "size"), [(3000, 8), ((50, 60), 3)])
+@pytest.mark.parametrize("tolerance", [None, 0, 4])
+def test_single_precision_clears_the_same_samples(shape, size, unit, tolerance, monkeypatch):
+    data = (rough(shape) * unit).astype(np.float32)
+    data.ravel()[1000:1900] = unit * (np.arange(900) % 97 == 0)
+    options = {"tolerance": tolerance and tolerance * unit}
+    whole = qara_filter(data, size, **options)
+    # Tiles this short stay in double precision.
+    monkeypatch.setattr(schedule, "_KERNEL_TILE", 333)
+    monkeypatch.setattr(schedule, "_OVERLAP", 0)
+    np.testing.assert_array_equal(qara_filter(data, size, **options), whole)
 
 
 @pytest.mark.parametrize("mode", ["reflect", "mirror", "nearest", "constant"])

@@ -35,6 +35,25 @@ def test_tiles_and_threads(options, shape, size, shots, monkeypatch):
         np.testing.assert_array_equal(qara_filter(data, size, **options), whole)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"mode": "mirror", "origin": 1},
+        {"mode": "constant", "tolerance": 1},
+        {"shots": 5, "seed": 0, "origin": -1},
+        {"fill": "mean", "missing": "keep", "output": np.longdouble},
+    ],
+)
+@pytest.mark.parametrize(("shape", "size"), [(900, 8), ((40, 50), (3, 4)), ((16, 17, 18), 3)])
+def test_tiles_that_overlap(options, shape, size, monkeypatch):
+    data = np.ma.masked_invalid(oracles.spiky(shape, missing=0.1))
+    whole = qara_filter(data, size, **options)
+    monkeypatch.setattr(schedule, "_KERNEL_TILE", 150)
+    monkeypatch.setattr(schedule, "_OVERLAP", np.inf)
+    tiled = qara_filter(data, size, **options)
+    np.testing.assert_array_equal(tiled.filled(np.inf), whole.filled(np.inf))
+
+
 @pytest.mark.parametrize("scale", [None, 0.1])
 def test_threads_sharing_one_long_line_equal_the_stream(scale):
     # With a small scale, runs that start on different levels of this signal stay apart.

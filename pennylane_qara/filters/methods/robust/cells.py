@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._compiling import floats, inlined, inner, kernel, summing
 from ....execution.circuits import TINY
-from ....execution.sampler import greater, lesser
+from ....execution.sampler import greater, inverse, lesser
 from ..stages import gap, level
 from .tuning import Surveying
 
@@ -14,14 +14,15 @@ EXTREME = floats("value count distance edges easy along across")
 """A cell's least or greatest value: how many samples have it; the sum and the number of its steps
 to other values, and how many are of a usual size; and its equal neighbours in each direction."""
 SUMMARY = floats(
-    "samples triples noise roughness outliers slope "
+    "samples triples noise roughness outliers slope untied untied_noise "
     "least least_steps flat_steps moves step_sum steps",
     low=EXTREME,
     high=EXTREME,
 )
-"""Noise and roughness are sums over the triples. ``moves`` are the steps but zero, and ``steps``
-those between samples that are no extremes."""
+"""Noise and roughness are sums over the triples, of which the ``untied`` have no two equal samples.
+``moves`` are the steps but zero, and ``steps`` those between samples that are no extremes."""
 
+_ONCE = 2**32
 _SIGN = 2**63 - 1
 _INFINITY = np.array(np.inf).view(np.int64).item()
 
@@ -38,7 +39,7 @@ def summarise(
     """Fill ``out`` for pages of levels. ``directions`` are two steps down and along a page."""
     (down, along, other_down, other_along), (height, width) = directions, cell
     # A cell is copied between margins of NaN, where one flat loop can go over all of it.
-    pitch = width + max(abs(along), abs(other_along))
+    pitch = width + (height > 1) * max(abs(along), abs(other_along))
     first, second = abs(down * pitch + along), abs(other_down * pitch + other_along)
     margin, length = max(first, second), height * pitch
     levels = np.full(length + 2 * margin, np.nan)
@@ -135,7 +136,7 @@ def _telltales(
     """How the extremes lie among the other samples, if they can lie ``far`` steps from them."""
     lowest, highest, near_least = summary.low.value, summary.high.value, 1.25 * summary.least
     least_steps = flat_steps = moves = steps = 0
-    step_sum = 0.0
+    step_sum, lowests, highests = 0.0, 0, 0
     for at in range(margin, margin + length):
         value = level(levels, lows, at)
         after = level(levels, lows, at + offsets[0])
@@ -146,15 +147,25 @@ def _telltales(
         moves += step > 0
         steps += inner
         step_sum += step if inner else 0.0
+        # The upper bits count an extreme, and the lower ones find it if there is only one.
+        lowests += _ONCE + at if value == lowest else 0
+        highests += _ONCE + at if value == highest else 0
     summary.least_steps, summary.flat_steps = least_steps - flat_steps, flat_steps
     summary.moves, summary.steps, summary.step_sum = moves, steps, step_sum
-    usual = 1.25 * step_sum / max(steps, 1)
-    if (highest - lowest) * steps < far * step_sum:
+    # In smooth, rounded data the mean step is less than any real one.
+    mean = step_sum / max(steps, 1)
+    usual = max(1.25 * mean, near_least if 16 * near_least < highest - lowest else 0.0)
+    # A few steps to true outliers must not make an extreme look far from all its neighbours.
+    cap = 3 * far * (mean + summary.least)
+    if (highest - lowest) * steps < far * step_sum and not flat_steps:
         length = 0
-    for extreme in (summary.low, summary.high):
+    for extreme, found in ((summary.low, lowests), (summary.high, highests)):
+        begin, end = margin, margin + length
+        if length and _ONCE <= found < 2 * _ONCE:
+            begin, end = max(found - _ONCE - offsets[0], margin), found - _ONCE + 1
         count = edges = easy = along = across = 0
         own, distance = extreme.value, 0.0
-        for at in range(margin, margin + length):
+        for at in range(begin, end):
             value = level(levels, lows, at)
             after = level(levels, lows, at + offsets[0])
             below = level(levels, lows, at + offsets[1])
@@ -162,7 +173,7 @@ def _telltales(
             count += value == own
             edges += edge
             easy += edge & (abs(after - value) <= usual)
-            distance += abs(after - value) if edge else 0.0
+            distance += lesser(abs(after - value), cap) if edge else 0.0
             along += (value == own) & (after == own)
             across += (value == own) & (below == own)
         extreme.count, extreme.edges, extreme.distance = count, edges, distance
@@ -204,7 +215,7 @@ def _triples(
         moving += calm > 0
         # A number's bits are nearly linear in its logarithm.
         logarithms += _bits(calm if calm > 0 else 0.0) >> 32
-    summary.triples = triples
+    summary.triples, summary.untied = triples, moving
     return np.int64(logarithms // max(moving, 1) << 32).view(np.float64)
 
 
@@ -216,11 +227,13 @@ def _noise(mean: float, offset: int, tuning: Surveying, scratch: np.ndarray, sum
     probe = max(tuning.probe * mean + tuning.probe_steps * least, TINY)
     # Among few triples, one outlier must not set the roughness.
     cap = min(tuning.cap, 4 * summary.triples) * mean
-    crowd, roughness, per_probe = 0.0, 0.0, 1 / probe
+    crowd, roughness, per_probe = 0.0, 0.0, inverse(probe)
     for at in range(len(calms)):
         crowd += greater(1 - calms[at] * per_probe, 0.0)
         roughness += lesser(bends[at], cap)
     noise = probe * (summary.triples - crowd) / (2 * crowd + 1)
+    untied = greater(crowd - (summary.triples - summary.untied), 0.0)
+    summary.untied_noise = summary.untied * probe * (summary.untied - untied) / (2 * untied + 1)
     far, outliers, slope, even = tuning.jump * (noise + 0.15 * least), 0, 0.0, 0
     for at in range(len(calms)):
         smooth = (bends[at] <= far) & (calms[at] >= 0)

@@ -1,5 +1,6 @@
 """What the robust method tells the rest of the package."""
 
+from concurrent.futures import Executor
 from functools import lru_cache
 from typing import Any, Self
 
@@ -42,11 +43,11 @@ class Robust(Method):
             self.reach = plan_for(self.window, (LINE_CELL,), False).reach
         return self
 
-    def fitted(self, data: Masked) -> Self:
+    def fitted(self, data: Masked, helpers: Executor | None = None) -> Self:
         if self._tolerance is not None:
             return self
         plan = plan_for(self.window, data.samples.shape, data.samples.dtype.kind in "iu")
-        return self._with(_survey=survey(data, plan), reach=plan.reach)
+        return self._with(_survey=survey(data, plan, helpers), reach=plan.reach)
 
     def within(self, box: Box) -> Self:
         if self._survey is None:

@@ -6,10 +6,10 @@ from ...._compiling import kernel
 from ....execution.circuits import TIE
 from ....execution.sampler import Sampler, weigh
 from ...tiling.frame import Frame
-from . import reviewing, screening
+from . import clearing, reviewing, screening
 from .predicting import predict
 from .rule import Rule
-from .suspects import doubted, examined, replaceable, witnesses
+from .suspects import doubted, doubted_witnesses, examined
 from .tuning import KEPT
 
 # Numba would compile a stage anew for each plain literal.
@@ -18,7 +18,7 @@ _NO, _YES, _FIRST, _SECOND = np.False_, np.True_, np.intp(0), np.intp(1)
 
 @kernel
 def screen(frame: Frame, rule: Rule, _: None, source: Sampler, out: np.ndarray) -> None:
-    unclear = screening.unclear(frame, rule, source.closed_form and not source.shots, out)
+    unclear = clearing.unclear(frame, rule, source.closed_form and not source.shots, out)
     for begin in range(0, len(unclear), source.block):
         windows = unclear[begin : begin + source.block]
         circuits = screening.against_own_samples(frame, rule, windows)
@@ -28,8 +28,7 @@ def screen(frame: Frame, rule: Rule, _: None, source: Sampler, out: np.ndarray) 
 
 @kernel
 def review(frame: Frame, rule: Rule, trust: np.ndarray, source: Sampler, out: np.ndarray) -> None:
-    unclear = doubted(frame, trust, _NO, out)
-    unclear = unclear[screening.flagged(witnesses(frame, rule, unclear))]
+    unclear = doubted_witnesses(frame, trust, out)
     for begin in range(0, len(unclear), source.block):
         windows = unclear[begin : begin + source.block]
         suspects = examined(frame, rule, trust, windows)
@@ -40,10 +39,11 @@ def review(frame: Frame, rule: Rule, trust: np.ndarray, source: Sampler, out: np
 
 
 @kernel
-def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Sampler, out: np.ndarray) -> None:
-    unclear = doubted(frame, trust, _YES, out)
-    tested = screening.flagged(witnesses(frame, rule, unclear))
-    failed = replaceable(frame, unclear)
+def decide(
+    frame: Frame, rule: Rule, trust: np.ndarray, source: Sampler, out: np.ndarray
+) -> np.ndarray:
+    unclear, witnesses, failed = doubted(frame, trust, out)
+    tested = screening.flagged(witnesses)
     for begin in range(0, len(tested), source.block):
         some = tested[begin : begin + source.block]
         suspects = examined(frame, rule, trust, unclear[some])
@@ -66,3 +66,4 @@ def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Sampler, out: np
             slots = reviewing.winners(circuits, weights, TIE * source.slots)
         for at, slot in enumerate(slots):
             out[windows[at]] += frame.offsets[slot] if slot >= 0 else 0
+    return unclear

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...._compiling import inner, kernel
+from ...._compiling import either, inner, kernel, stored
 from ....execution.circuits import Circuits
 from ....execution.sampler import greater, lesser
 from ...tiling.frame import Frame
@@ -10,6 +10,8 @@ from ..stages import low_at
 from .rule import ALONG, CHOICE_EMPHASIS, EMPHASIS, NEARNESS, Rule
 from .suspects import SIDE, SLOPE, TOLERANCE, Suspects
 from .tuning import GIVEN, JUDGING, LOW_TRUST
+
+_FETCH = 32
 
 
 @kernel
@@ -20,11 +22,14 @@ def predict(
     places, slopes, count = suspects.places, suspects.traits[SLOPE:], len(suspects.places)
     size, work = len(frame.offsets), np.empty((3, len(frame.offsets), count))
     highs, lows, shares, distances = work[0], work[1], work[2], np.empty((size, count))
+    # A few windows at a time, so that their samples are fetched from memory once.
+    for begin in range(0, count, _FETCH):
+        for slot, offset in enumerate(frame.offsets):
+            for at in range(np.uintp(begin), np.uintp(min(begin + _FETCH, count))):
+                place = np.uintp(places[at] + offset)
+                highs[slot, at], shares[slot, at] = frame.high[place], trust[place]
     for slot, offset in enumerate(frame.offsets):
         along, across = rule.slots[ALONG, slot], rule.slots[ALONG + 1, slot]
-        for at in range(count):
-            place = np.uintp(places[at] + offset)
-            highs[slot, at], shares[slot, at] = frame.high[place], trust[place]
         for at in range(count):
             tilt = along * slopes[0, at] + across * slopes[1, at]
             lows[slot, at] = low_at(frame.low, places[at] + offset) - tilt
@@ -35,12 +40,11 @@ def predict(
     totals, centres, greatest, high, low = sums[0], sums[1], sums[2], sums[3], sums[4]
     for slot in range(size):
         for at in range(count):
-            share, best, old_high, old_low = shares[slot, at], greatest[at], high[at], low[at]
-            new_high, new_low = highs[slot, at], lows[slot, at]
-            high[at] = new_high if share > best else old_high
-            low[at] = new_low if share > best else old_low
+            weightier = shares[slot, at] > greatest[at]
+            high[at] = stored(either(weightier, highs[slot, at], high[at]))
+            low[at] = stored(either(weightier, lows[slot, at], low[at]))
         for at in range(count):
-            greatest[at] = greater(shares[slot, at], greatest[at])
+            greatest[at] = stored(greater(shares[slot, at], greatest[at]))
             totals[at] += shares[slot, at]
     for slot in range(size):
         for at in range(count):
@@ -72,7 +76,7 @@ def _share(centre: int, rule: Rule, suspects: Suspects, work: np.ndarray, choice
             missing, trust = np.isnan(highs[slot, at]), greater(shares[slot, at], 0.0)
             doubts[at] += 0.0 if missing else near * trust
             totals[at] += 0.0 if missing else near
-            best[at] = greater(0.0 if missing else trust, best[at])
+            best[at] = stored(greater(0.0 if missing else trust, best[at]))
     # An untrusted neighbour would spoil a replacement, so it counts only if there is no other,
     # and the sample is missing or telltale.
     sparing, doubt = (
@@ -97,7 +101,7 @@ def _share(centre: int, rule: Rule, suspects: Suspects, work: np.ndarray, choice
                 )
                 trust = shares[slot, at]
                 trusted = (trust >= 0) & (2 * trust + doubts[at] >= best[at])
-                per_side[at] = lesser(abs(distance) if trusted else np.inf, per_side[at])
+                per_side[at] = stored(lesser(abs(distance) if trusted else np.inf, per_side[at]))
         for at in range(count):
             reach = suspects.traits[SIDE, at] * (1.5 if choice else 1)
             reach *= per_side[at] + tolerances[at]

@@ -2,71 +2,17 @@
 
 import numpy as np
 
-from ...._compiling import inlined, inner, kernel
+from ...._compiling import either, inlined, inner, kernel, lowest_bit
 from ....execution.circuits import Circuits
-from ....execution.sampler import inverse, lesser
 from ...tiling.frame import Frame
 from ..stages import gap, level, locate
 from .rule import ALONG, Rule
 from .tuning import JUDGING
 
-# The stages take one slot of many windows at a time, which vectorises.
-_RUN = 512
-
-
-@kernel
-def unclear(frame: Frame, rule: Rule, exact: bool, trust: np.ndarray) -> np.ndarray:
-    """The windows whose circuit has to be read; ``trust`` is filled for the others.
-
-    In the exact closed form, sin²θ ≤ θ² bounds the lost weight, and clears most without a cosine.
-    """
-    high, low, tuning = frame.high, frame.low, JUDGING[rule.kind]
-    flags, run = np.empty(len(trust), np.bool_), np.empty((5, min(_RUN, frame.length)))
-    excess, per_scale, slope, lowest, highest = run[0], run[1], run[2], run[3], run[4]
-    spare = 1 - tuning.cleared
-    for begin in range(0, frame.length, _RUN):
-        length, known, telltales = min(_RUN, frame.length - begin), -1, False
-        for line, start in enumerate(frame.starts):
-            first, base = start + begin, rule.lines[line] if len(rule.lines) else 0
-            if base != known:
-                known, telltales = base, _spread_cells(rule, base, begin, length, run)
-            for step in range(length):
-                excess[step] = 0.0 if exact else np.inf
-            for slot in range(0, len(frame.offsets) - 1 if exact else 0, 2):
-                # Two neighbours at once, which halves the loads of all but their levels.
-                one, two = slot + (slot >= frame.centre), slot + 1 + (slot + 1 >= frame.centre)
-                two, counts = (two, 1.0) if two < len(frame.offsets) else (one, 0.0)
-                near, far = frame.offsets[one], frame.offsets[two]
-                near_along, far_along = rule.slots[ALONG, one], rule.slots[ALONG, two]
-                for step in range(length):
-                    own, tilt, factor = first + step, slope[step], per_scale[step]
-                    lost = (
-                        _lost(gap(high, low, own, own + near) + tilt * near_along, factor) - spare
-                    )
-                    more = _lost(gap(high, low, own, own + far) + tilt * far_along, factor) - spare
-                    if telltales:
-                        one_level, two_level = (
-                            level(high, low, own + near),
-                            level(high, low, own + far),
-                        )
-                        least, most = lowest[step], highest[step]
-                        lost = 0.0 if (one_level == least) | (one_level == most) else lost
-                        more = 0.0 if (two_level == least) | (two_level == most) else more
-                    excess[step] += lost + counts * more
-            done = line * frame.length + begin
-            for step in range(length):
-                value = level(high, low, first + step)
-                witness = is_witness(value, lowest[step], highest[step])
-                trust[np.uintp(done + step)] = witness
-                flags[np.uintp(done + step)] = witness & (excess[step] > -1e-9)
-    return flagged(flags)
-
-
-@inlined
-def _lost(distance: float, factor: float) -> float:
-    """A bound on the weight that a neighbour loses."""
-    angle = distance * factor
-    return lesser(angle * angle, 1.0)
+NO_WITNESS = np.float32(-0.0)
+"""The trust of a missing or telltale sample: none, with a sign that spares it the later tests."""
+# Eight flags, read as one number and multiplied by this, end up in order in the top byte.
+_PACKING = np.frombuffer(bytes([128, 64, 32, 16, 8, 4, 2, 1]), np.uint64)[0]
 
 
 @inlined
@@ -76,48 +22,39 @@ def is_witness(value: float, low: float, high: float) -> bool:
 
 
 @inlined
-def _spread_cells(rule: Rule, base: int, begin: int, length: int, run: np.ndarray) -> bool:
-    """Write the cells' numbers beside a run of windows; return whether any value is telltale."""
-    step, telltales = 0, False
-    while step < length:
-        number, done = divmod(rule.phase + begin + step, rule.width)
-        cell, stop = rule.cells[base + number], min(step + rule.width - done, length)
-        per_scale = inverse(cell.screen) * np.pi / 2
-        _fill(run[1, step:stop], per_scale)
-        _fill(run[2, step:stop], cell.slope)
-        _fill(run[3, step:stop], cell.low)
-        _fill(run[4, step:stop], cell.high)
-        step, telltales = stop, telltales or cell.low == cell.low or cell.high == cell.high
-    return telltales
-
-
-@inlined
-def _fill(row: np.ndarray, value: float) -> None:
-    for at in range(len(row)):
-        row[at] = value
+def can_earn(trust: float) -> bool:
+    """Whether the sample with this trust is a witness."""
+    return not np.signbit(trust)
 
 
 @kernel
 def flagged(flags: np.ndarray) -> np.ndarray:
-    """``np.flatnonzero``, without a branch for each flag."""
-    numbers, count = np.empty(len(flags) + 1, np.int32), 0
-    words = flags[: len(flags) // 8 * 8].view(np.uint64)
-    for word in range(len(words) + 1):
-        if word == len(words) or words[word]:
-            for at in range(8 * word, min(8 * word + 8, len(flags))):
-                numbers[np.uintp(count)] = at
-                count += flags[np.uintp(at)]
+    """``np.flatnonzero``, with one branch that is hard to foresee for 64 flags, not one each."""
+    numbers, count, whole = np.empty(len(flags), np.int32), 0, len(flags) // 64 * 64
+    words = flags[:whole].view(np.uint64)
+    for begin in range(0, whole, 64):
+        bits = np.uint64(0)
+        for word in range(8):
+            packed = (words[np.uintp(begin // 8 + word)] * _PACKING) >> np.uint64(56)
+            bits |= packed << np.uint64(8 * word)
+        while bits:
+            numbers[np.uintp(count)] = begin + lowest_bit(bits)
+            bits, count = bits & (bits - np.uint64(1)), count + 1
+    for at in range(whole, len(flags)):
+        numbers[count] = at
+        count += flags[at]
     return numbers[:count]
 
 
 @inner
 def cells_of(frame: Frame, rule: Rule, windows: np.ndarray) -> np.ndarray:
     """The number of each window's cell."""
-    numbers = np.zeros(len(windows), np.intp)
+    numbers, line, per_width = np.zeros(len(windows), np.intp), 0, 1 / rule.width
     for at in range(len(windows) if len(rule.lines) else 0):
-        line = np.uint32(windows[at]) // np.uint32(frame.length)
-        step = rule.phase + windows[at] - np.intp(line) * frame.length
-        numbers[at] = rule.lines[line] + np.uint32(step) // np.uint32(rule.width)
+        if windows[at] >= (line + 1) * frame.length:
+            line = windows[at] // frame.length
+        step = rule.phase + windows[at] - line * frame.length
+        numbers[at] = rule.lines[np.uintp(line)] + int((step + 0.5) * per_width)
     return numbers
 
 
@@ -125,17 +62,37 @@ def cells_of(frame: Frame, rule: Rule, windows: np.ndarray) -> np.ndarray:
 def against_own_samples(frame: Frame, rule: Rule, windows: np.ndarray) -> Circuits:
     """The circuits, with the cell's slope taken out, and without its telltale values."""
     high, low, (places, positions) = frame.high, frame.low, locate(frame, windows)
-    distances, scales = np.empty((len(frame.offsets), len(places))), np.full(len(places), np.nan)
+    distances, known = np.empty((len(frame.offsets), len(places))), np.zeros((6, len(places)))
+    own, slopes, lowest, highest = known[0], known[1], known[2], known[3]
+    seen, scales = known[4], known[5]
     for at, number in enumerate(cells_of(frame, rule, windows)):
-        cell, place = rule.cells[number], places[at]
-        for slot, offset in enumerate(frame.offsets):
-            value = level(high, low, place + offset)
-            distance = gap(high, low, place, place + offset) + cell.slope * rule.slots[ALONG, slot]
-            witness = is_witness(value, cell.low, cell.high)
-            distances[slot, at] = distance if witness else np.nan
-            if witness and offset:
-                scales[at] = cell.screen
+        cell, own[at] = rule.cells[number], level(high, low, places[at])
+        slopes[at], lowest[at], highest[at], scales[at] = (
+            cell.slope,
+            cell.low,
+            cell.high,
+            cell.screen,
+        )
+    for slot, offset in enumerate(frame.offsets):
+        along, row = rule.slots[ALONG, slot], distances[slot]
+        # Fetching the levels cannot vectorise, so it has a loop of its own.
+        for at in range(len(places)):
+            row[at] = level(high, low, places[at] + offset)
+        for at in range(len(places)):
+            distance = _gap(high, low, places[at], offset, own[at] - row[at]) + slopes[at] * along
+            row[at] = either(is_witness(row[at], lowest[at], highest[at]), distance, np.nan)
+        for at in range(len(places) if offset else 0):
+            seen[at] += row[at] == row[at]
+    for at in range(len(places)):
+        scales[at] = scales[at] if seen[at] else np.nan
     return Circuits(distances, scales, positions)
+
+
+@inlined
+def _gap(
+    high: np.ndarray, low: np.ndarray | None, place: int, offset: int, rounded: float
+) -> float:
+    return rounded if low is None else gap(high, low, place, place + offset)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The classical survey that gives each cell of the data its own tolerance."""
 
+from concurrent.futures import Executor
 from functools import lru_cache
 from math import prod
 from typing import NamedTuple
@@ -11,7 +12,8 @@ from ...tiling.threads import each_box
 from ...tiling.tiles import read_only
 from ...tiling.windows import Box, Window
 from .cells import SUMMARY, summarise
-from .pooling import CELL, Layout, pool
+from .grid import Layout
+from .pooling import CELL, pool
 from .tuning import JUDGING, LINE, PLANE, SURVEYING
 
 LINE_CELL, PLANE_CELL = 64, 16
@@ -88,7 +90,7 @@ def _distance(window: Window, slot: int, page: list[int]) -> tuple:
     return -window.nearness[slot], -abs(step[-1]), -step[0], -step[-1]
 
 
-def survey(data: Masked, plan: Plan) -> Survey:
+def survey(data: Masked, plan: Plan, helpers: Executor | None) -> Survey:
     """Summarise the cells of ``data``, which begins at a cell's corner, and pool them."""
     pages = data.apply(lambda part: part.transpose(plan.order))
     cell, shape = _grid(plan.cell, plan.order, data.samples.shape)
@@ -113,11 +115,11 @@ def survey(data: Masked, plan: Plan) -> Survey:
         common = summarised(pages, grids[0])
         run_pool((slice(0, cells.size),))
     else:
-        each_box(run, shape, prod(cell))
+        each_box(run, shape, prod(cell), helpers)
         common = max(exponent for _, exponent in exponents)
         for box, exponent in exponents:
             _rescale(summaries[box], exponent - common)
-        each_box(run_pool, (cells.size,), 32)
+        each_box(run_pool, (cells.size,), 64, helpers)
     return Survey(plan, cells.transpose(_inverse(plan.order)), common)
 
 
@@ -142,7 +144,8 @@ def _inverse(order: tuple[int, ...]) -> tuple[int, ...]:
 
 def _rescale(summaries: np.ndarray, shift: int) -> None:
     if shift:
-        fields = [summaries[name] for name in ("noise", "roughness", "slope", "least", "step_sum")]
+        names = ("noise", "untied_noise", "roughness", "slope", "least", "step_sum")
+        fields = [summaries[name] for name in names]
         fields += [
             summaries[end][name] for end in ("low", "high") for name in ("value", "distance")
         ]

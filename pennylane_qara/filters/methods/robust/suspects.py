@@ -7,9 +7,9 @@ import numpy as np
 from ...._compiling import inlined, kernel
 from ....execution.sampler import greater, lesser
 from ...tiling.frame import Frame
-from ..stages import gap, level, locate
+from ..stages import gap, locate
 from .rule import Rule
-from .screening import cells_of, flagged, is_witness
+from .screening import can_earn, cells_of, flagged
 from .tuning import JUDGING
 
 
@@ -27,38 +27,34 @@ needs no test, and its tolerance is NaN."""
 
 
 @kernel
-def doubted(frame: Frame, trust: np.ndarray, places: bool, out: np.ndarray) -> np.ndarray:
-    """The windows whose sample lacks full trust. ``out`` gets each one's trust, or its place."""
+def doubted_witnesses(frame: Frame, trust: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """The windows whose sample lacks full trust, and can earn it. ``out`` gets each one's trust."""
     flags = np.empty(len(out), np.bool_)
     for line, start in enumerate(frame.starts):
-        done = line * frame.length
         for step in range(frame.length):
-            flags[np.uintp(done + step)] = trust[np.uintp(start + step)] < 1
-        for step in range(frame.length if places else 0):
-            out[np.uintp(done + step)] = start + step
-        for step in range(0 if places else frame.length):
-            out[np.uintp(done + step)] = trust[np.uintp(start + step)]
+            at, own = np.uintp(line * frame.length + step), trust[np.uintp(start + step)]
+            out[at], flags[at] = own, (own < 1) & can_earn(own)
     return flagged(flags)
 
 
 @kernel
-def witnesses(frame: Frame, rule: Rule, windows: np.ndarray) -> np.ndarray:
-    """Whether each window's sample is neither missing nor telltale, and so can earn trust."""
-    places, found = locate(frame, windows)[0], np.empty(len(windows), np.bool_)
-    for at, number in enumerate(cells_of(frame, rule, windows)):
-        cell, value = rule.cells[number], level(frame.high, frame.low, places[at])
-        found[at] = is_witness(value, cell.low, cell.high)
-    return found
+def doubted(
+    frame: Frame, trust: np.ndarray, out: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The windows whose sample lacks full trust; whether it can earn it, and may be replaced.
 
-
-@kernel
-def replaceable(frame: Frame, windows: np.ndarray) -> np.ndarray:
-    """Whether each window's sample may be replaced."""
-    found = np.ones(len(windows), np.bool_)
-    if frame.keeps_missing:
-        for at, place in enumerate(locate(frame, windows)[0]):
-            found[at] = not np.isnan(frame.high[place])
-    return found
+    ``out`` gets their places.
+    """
+    flags = np.empty(len(out), np.bool_)
+    for line, start in enumerate(frame.starts):
+        for step in range(frame.length):
+            flags[np.uintp(line * frame.length + step)] = trust[np.uintp(start + step)] < 1
+    windows = flagged(flags)
+    witnesses, replaceable = np.empty(len(windows), np.bool_), np.empty(len(windows), np.bool_)
+    for at, place in enumerate(locate(frame, windows)[0]):
+        out[np.uintp(windows[at])], witnesses[at] = place, can_earn(trust[np.uintp(place)])
+        replaceable[at] = not (frame.keeps_missing and np.isnan(frame.high[place]))
+    return windows, witnesses, replaceable
 
 
 @kernel
@@ -67,7 +63,7 @@ def examined(frame: Frame, rule: Rule, trust: np.ndarray, windows: np.ndarray) -
     traits, line = np.zeros((SLOPE + 2, len(windows))), np.empty(7)
     for at, number in enumerate(cells_of(frame, rule, windows)):
         cell, place = rule.cells[number], places[at]
-        if not is_witness(level(frame.high, frame.low, place), cell.low, cell.high):
+        if not can_earn(trust[np.uintp(place)]):
             traits[TOLERANCE, at] = np.nan
             continue
         traits[TOLERANCE, at] = cell.tolerance
