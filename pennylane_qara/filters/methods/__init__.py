@@ -1,6 +1,6 @@
 """The methods. Nothing outside this folder knows one by name."""
 
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -26,7 +26,12 @@ def parse(name: Any, window: Window, **arguments: Any) -> Method:
             raise ValueError(
                 f"method {name!r} would ignore {argument}; leave it out, or use method {takers}."
             )
-    return method(window, **given)
+    return method(window, **given) if given else _plain(method, window)
+
+
+@lru_cache(maxsize=32)
+def _plain(method: type[Method], window: Window) -> Method:
+    return method(window)
 
 
 def _is_default(argument: str, value: Any) -> bool:

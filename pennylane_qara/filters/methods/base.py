@@ -29,7 +29,7 @@ class Pass(NamedTuple):
 
 
 class Method(ABC):
-    """A way to pick each window's output, with the user's arguments for it."""
+    """A way to pick each window's output, with the user's arguments for it. It never changes."""
 
     arguments: ClassVar[tuple[str, ...]]
     """The keywords of the filters that the constructor takes, after the window."""

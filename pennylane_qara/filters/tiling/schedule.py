@@ -72,9 +72,10 @@ def run_passes(
 ) -> None:
     """Filter ``data`` into ``output``, on the user's executor, or else here with ``helpers``."""
     shape, passes = data.samples.shape, len(settings.method.passes)
+    wraps = settings.method.reach.mode == "wrap"
     if executor is not None or not settings.target.closed_form:
         _run_in_sweeps(settings, data, output, executor, None, progress)
-    elif data.samples.size <= min(tile_windows(settings), SMALLEST_SHARE):
+    elif data.samples.size <= min(tile_windows(settings), SMALLEST_SHARE) and not wraps:
         # Cutting would cost more than the work.
         run_together(settings, data, [tuple([slice(0, n) for n in shape])] * passes, output)
         progress.advance(data.samples.size * passes)

@@ -1,9 +1,9 @@
 """Sharing boxes of an array between this machine's cores."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, nullcontext
 from itertools import product
 from math import ceil, prod
 from typing import Any
@@ -21,15 +21,13 @@ def thread_count() -> int:
     return get_num_threads()
 
 
-@contextmanager
-def helpers_for(samples: int) -> Iterator[Executor | None]:
-    """The threads that work beside this one, if so many samples are worth sharing."""
-    if samples <= SMALLEST_SHARE or (threads := thread_count()) == 1:
-        yield None
-        return
-    # Starting and joining a thread takes as long as 50,000 samples, so a call does it once.
-    with ThreadPoolExecutor(threads - 1) as helpers:
-        yield helpers
+def helpers_for(samples: int) -> AbstractContextManager[Executor | None]:
+    """The threads that work beside this one, if so many samples are worth sharing.
+
+    Starting and joining a thread takes as long as 50,000 samples, so a call does it once.
+    """
+    threads = thread_count() if samples > SMALLEST_SHARE else 1
+    return ThreadPoolExecutor(threads - 1) if threads > 1 else nullcontext()
 
 
 def each_box(

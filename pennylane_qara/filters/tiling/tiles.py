@@ -34,29 +34,34 @@ class Tile:
             settings = Settings(method, *settings[1:])
         self.settings, self.box, self.previous = settings, box, previous
         self.shape = tuple([part.stop - part.start for part in box])
-        self._covered: Box = outer._covered if outer else box
         self._levels: tuple[list[Levels], int] | None = outer._levels if outer else None
         if outer:
             self.cover: Masked = outer.cover
+            self._origin: list[int] = outer._origin
         else:
             fill = fill_value(settings.cval, samples.dtype) if window.mode == "constant" else None
             self.cover = Masked(
                 window.cover(samples, box, fill),
                 None if mask is None else window.cover(mask, box, False),
             )
-        corner = _corner([part.start for part in box], samples.shape)
+            self._origin = [part.start - n for part, n in zip(box, window.before, strict=True)]
+        corner, inside = 0, []
+        for part, origin, length in zip(box, self._origin, samples.shape, strict=True):
+            corner = corner * length + part.start
+            inside.append(slice(part.start - origin, part.stop - origin))
+        self.inside = tuple(inside)
+        """Where the box lies in the cover."""
         self.positions = _line_starts(self.shape, samples.shape) + (first_position + corner)
         self._flat: tuple[Frame, Any, np.ndarray | None, int] | None = None
 
-    def covering(self, trust: np.ndarray | None, box: Box | None = None) -> np.ndarray | None:
-        """The tile's part of the previous pass's result, for all the data or for a ``box``."""
+    def covering(self, trust: np.ndarray | None) -> np.ndarray | None:
+        """The tile's part of the previous pass's result, if there is one."""
         if trust is None:
             return None
-        covered = self._covered if box is None else _from(box, self._covered)
         # A copy beyond the ends is no witness: an outlier there would vouch for itself.
         window = self.settings.method.reach
         mode = "wrap" if window.mode == "wrap" else "constant"
-        return window.cover(trust, covered, -1, mode).ravel()
+        return window.cover(trust, self.box, -1, mode).ravel()
 
     def run(
         self,
@@ -77,16 +82,15 @@ class Tile:
         source = source_for(target, number, finished)
         changed = (run if source.closed_form else run.py_func)(frame, rule, earlier, source, result)
         if not last:
-            result = result.reshape(self.shape)
-            if out is not None:
-                out.samples[...] = result
-            return out or Masked(result, None)
+            out = out or Masked(result.reshape(self.shape), None)
+            out.samples[...] = result.reshape(self.shape)
+            return out
         out = out or self.cover.apply(lambda part: np.empty(self.shape, part.dtype))
         for source, part in zip(self.cover, out, strict=True):
             if source is None or part is None:
                 continue
             if changed is not None:
-                part[...] = source[self._in_cover()]
+                part[...] = source[self.inside]
                 part.put(changed, source.take(result.take(changed)))
             elif source.dtype == part.dtype:
                 # Every place is in range; the default mode would write through a buffer.
@@ -95,11 +99,6 @@ class Tile:
                 part[...] = source.take(result.reshape(self.shape))
         self.settings.method.adjust(rule, exponent, out.samples)
         return out
-
-    def _in_cover(self) -> Box:
-        """Where the box lies in the cover."""
-        parts = zip(self.box, self._covered, self.settings.method.reach.before, strict=True)
-        return tuple([slice(s.start - c.start + n, s.stop - c.start + n) for s, c, n in parts])
 
     def flattened(self) -> tuple[Frame, Any, np.ndarray | None, int]:
         """The frame, the method's rule, a sequential one's first references, and the exponent."""
@@ -114,12 +113,8 @@ class Tile:
         for high, low in candidates:
             parts = (high, np.zeros(lines) if low is None else low)
             np.copyto(references, parts, where=high == high)  # type: ignore[arg-type]
-        cover = self.cover.samples.shape
-        starts, offsets = _geometry(method.window, method.reach, self.shape, cover)
-        if self.box is not self._covered:
-            starts = starts + _corner(
-                [part.start for part in _from(self._covered, self.box)], cover
-            )
+        corner = tuple([part.start for part in self.inside])
+        starts, offsets = _geometry(method.window, self.shape, corner, self.cover.samples.shape)
         frame = Frame(
             read_only(levels.high),
             levels.low,
@@ -134,27 +129,19 @@ class Tile:
 
 
 def run_together(settings: Settings, data: Masked, boxes: list[Box], out: Masked) -> None:
-    """Run every pass, each on its box, into ``out``. A box holds all that the next one sees."""
-    tile, trust = Tile(settings, data, boxes[0]), None
+    """Run every pass, each on its box, into ``out``.
+
+    A box holds all that the next one sees of the data, which therefore must not wrap round.
+    """
+    tile, earlier = Tile(settings, data, boxes[0]), None
+    trust = np.empty(tile.cover.samples.shape, np.float32)
+    trust.fill(-1)
     for number, box in enumerate(boxes[1:]):
-        trust = tile.covering(tile.run(number, trust).samples, tile.box)
+        tile.run(number, earlier, Masked(trust[tile.inside], None))
+        earlier = trust.ravel()
         if box is not tile.box:
             tile = Tile(settings, data, box, outer=tile)
-    tile.run(len(boxes) - 1, trust, out)
-
-
-def _from(origin: Box, box: Box) -> Box:
-    """``box``, counted from the corner of ``origin``."""
-    pairs = zip(origin, box, strict=True)
-    return tuple([slice(part.start - at.start, part.stop - at.start) for at, part in pairs])
-
-
-def _corner(starts: list[int], shape: tuple[int, ...]) -> int:
-    """Where an index lies in a flattened array."""
-    corner = 0
-    for start, length in zip(starts, shape, strict=True):
-        corner = corner * length + start
-    return corner
+    tile.run(len(boxes) - 1, earlier, out)
 
 
 def source_for(target: Target, number: int, finished: list[np.ndarray] | None = None) -> Any:
@@ -180,16 +167,16 @@ def read_only(levels: np.ndarray) -> np.ndarray:
     return view
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _geometry(
-    window: Window, reach: Window, shape: tuple[int, ...], cover: tuple[int, ...]
+    window: Window, shape: tuple[int, ...], corner: tuple[int, ...], cover: tuple[int, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The ``starts`` and ``offsets`` of a frame for a box of this shape, at a cover's corner."""
+    """The ``starts`` and ``offsets`` of a frame for a box of this shape, at a corner in a cover."""
     strides = np.array([prod(cover[axis + 1 :]) for axis in range(len(cover))])
-    return _line_starts(shape, cover) + strides @ reach.before, window.steps @ strides
+    return _line_starts(shape, cover) + strides @ corner, window.steps @ strides
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _line_starts(box: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
     """In a flattened array of this shape, where the lines of a box at its origin begin."""
     starts = np.zeros((), np.int64)

@@ -8,7 +8,7 @@ from ...._compiling import floats, inlined, inner, kernel, summing
 from ....execution.circuits import TINY
 from ....execution.sampler import greater, inverse, lesser
 from ..stages import gap, level
-from .tuning import Surveying
+from .tuning import SURVEYING, Surveying
 
 EXTREME = floats("value count distance edges easy along across")
 """A cell's least or greatest value: how many samples have it; the sum and the number of its steps
@@ -33,7 +33,7 @@ def summarise(
     low: np.ndarray | None,
     cell: tuple[int, int],
     directions: tuple[int, int, int, int],
-    tuning: Surveying,
+    plane: bool,
     out: Any,
 ) -> None:
     """Fill ``out`` for pages of levels. ``directions`` are two steps down and along a page."""
@@ -44,7 +44,7 @@ def summarise(
     margin, length = max(first, second), height * pitch
     levels = np.full(length + 2 * margin, np.nan)
     lows = None if low is None else np.zeros(len(levels))
-    scratch = np.empty((4, length))
+    scratch, tuning = np.empty((4, length)), SURVEYING[int(plane)]
     for page, y, x in np.ndindex(out.shape):
         rows, columns = (
             min(height, high.shape[1] - y * height),

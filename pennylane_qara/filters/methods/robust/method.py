@@ -39,9 +39,9 @@ class Robust(Method):
             self.block, self.context = LINE_CELL, REACH * LINE_CELL
 
     def for_stream(self) -> Self:
-        if self._tolerance is None:
-            self.reach = plan_for(self.window, (LINE_CELL,), False).reach
-        return self
+        if self._tolerance is not None:
+            return self
+        return self._with(reach=plan_for(self.window, (LINE_CELL,), False).reach)
 
     def fitted(self, data: Masked, helpers: Executor | None = None) -> Self:
         if self._tolerance is not None:

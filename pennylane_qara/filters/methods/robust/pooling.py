@@ -8,7 +8,7 @@ from ...._compiling import floats, inlined, kernel
 from .grid import Layout, Span, around
 from .resolution import quantum
 from .telltales import telltale
-from .tuning import Surveying
+from .tuning import JUDGING, LINE, PLANE, SURVEYING, Surveying
 
 REACH = 3
 """The most cells to each side that have a say."""
@@ -19,10 +19,9 @@ _ENDLESS = 2.0**1000
 
 
 @kernel
-def pool(
-    summaries: Any, out: Any, start: int, stop: int, layout: Layout, tuning: Surveying, scale: float
-) -> None:
-    """Fill a run of ``out``, a ``CELL`` for each summary. ``scale`` is the screen's."""
+def pool(summaries: Any, out: Any, start: int, stop: int, layout: Layout) -> None:
+    """Fill a run of ``out``, a ``CELL`` for each summary."""
+    tuning, judging = SURVEYING[int(layout.plane)], JUDGING[PLANE if layout.plane else LINE]
     for number in range(start, stop):
         line, x = divmod(number, out.shape[2])
         page, y = divmod(line, out.shape[1])
@@ -57,7 +56,7 @@ def pool(
         if triples == 0:
             cell.tolerance = _ENDLESS
         # A few steps of the slope let a ramp pass where the padding folds it back.
-        cell.screen = max(scale * cell.tolerance, 3.5 * abs(cell.slope))
+        cell.screen = max(judging.screen_scale * cell.tolerance, 3.5 * abs(cell.slope))
 
 
 @inlined

@@ -14,7 +14,7 @@ from ...tiling.windows import Box, Window
 from .cells import SUMMARY, summarise
 from .grid import Layout
 from .pooling import CELL, pool
-from .tuning import JUDGING, LINE, PLANE, SURVEYING
+from .tuning import LINE, PLANE
 
 LINE_CELL, PLANE_CELL = 64, 16
 _FEW_CELLS = 64
@@ -94,12 +94,12 @@ def survey(data: Masked, plan: Plan, helpers: Executor | None) -> Survey:
     """Summarise the cells of ``data``, which begins at a cell's corner, and pool them."""
     pages = data.apply(lambda part: part.transpose(plan.order))
     cell, shape = _grid(plan.cell, plan.order, data.samples.shape)
-    summaries, cells, tuning = np.empty(shape, SUMMARY), np.empty(shape, CELL), SURVEYING[plan.kind]
+    summaries, cells, plane = np.empty(shape, SUMMARY), np.empty(shape, CELL), plan.layout.plane
     grids, exponents = (_three_dimensional(summaries), _three_dimensional(cells)), []
 
     def summarised(samples: Masked, out: np.ndarray) -> int:
         (levels,), exponent = to_levels(samples.apply(_three_dimensional))
-        summarise(read_only(levels.high), levels.low, (1, *cell)[-2:], plan.directions, tuning, out)
+        summarise(read_only(levels.high), levels.low, (1, *cell)[-2:], plan.directions, plane, out)
         return exponent
 
     def run(box: Box) -> None:
@@ -108,8 +108,7 @@ def survey(data: Masked, plan: Plan, helpers: Executor | None) -> Survey:
         exponents.append((box, summarised(pages.at(part), _three_dimensional(summaries[box]))))
 
     def run_pool(box: Box) -> None:
-        scale = JUDGING[plan.kind].screen_scale
-        pool(*grids, box[0].start, box[0].stop, plan.layout, tuning, scale)
+        pool(*grids, box[0].start, box[0].stop, plan.layout)
 
     if cells.size <= _FEW_CELLS:
         common = summarised(pages, grids[0])

@@ -147,8 +147,8 @@ JUDGING = (
         kink_noise=0.87,
     ),
 )
-SURVEYING = {
-    LINE: Surveying(
+SURVEYING = (
+    Surveying(
         curve=0.15,
         probe=1.59,
         probe_steps=2.0,
@@ -167,7 +167,7 @@ SURVEYING = {
         telltale=3.5,
         lenience=0.253,
     ),
-    PLANE: Surveying(
+    Surveying(
         curve=0.156,
         probe=0.804,
         probe_steps=0.164,
@@ -186,4 +186,5 @@ SURVEYING = {
         telltale=3.0,
         lenience=0.2,
     ),
-}
+)
+"""Along lines, and in planes."""
