@@ -78,10 +78,7 @@ def _tapes(
     if bits := target.widths.get("data_wires"):
         ops = [QARA(*_quantised(row, bits), **registers) for row in angles]
     else:
-        # Braket's program sets fail on a circuit without a scalar parameter, which a window of two
-        # has only as part of a batch.
-        lacking = target.slots == 2 and backends.name_of(device) == "braket.aws.qubit"
-        ops = [CompactQARA(angles if len(angles) > 1 or lacking else angles[0], **registers)]
+        ops = [CompactQARA(angles if len(angles) > 1 else angles[0], **registers)]
     # Every plugin has probs. Braket cannot sample bare wires, and the others differ on the shape
     # of a single shot.
     return [QuantumScript([op], [qml.probs(wires)], shots=shots) for op in ops]

@@ -19,12 +19,12 @@ def multiplexed(
     window the same gates, so that the registered resources are exact and no gradient goes missing.
     """
     if not controls:
-        return [rotation(angles[..., 0], wires=[target])]
+        return [rotation(_entry(angles, 0), wires=[target])]
     spectrum = _walsh_transform(angles, len(controls))
     codes = [step ^ (step >> 1) for step in range(2 ** len(controls))]
     gates = []
     for code, following in zip(codes, [*codes[1:], 0], strict=True):
-        gates.append(rotation(spectrum[..., code], wires=[target]))
+        gates.append(rotation(_entry(spectrum, code), wires=[target]))
         gates.append(qml.CNOT([controls[-(code ^ following).bit_length()], target]))
     return gates
 
@@ -39,6 +39,11 @@ def diagonal(phases: np.ndarray, wires: Wires) -> list[Operator]:
         gates += multiplexed(qml.PhaseShift, phases[1::2] - phases[::2], wires[:last], wires[last])
         phases = (phases[1::2] + phases[::2]) / 2
     return gates
+
+
+def _entry(angles: TensorLike, index: int) -> TensorLike:
+    """``angles[..., index]``, but a scalar for one window: Braket's program sets need one."""
+    return angles[index] if qml.math.ndim(angles) == 1 else angles[..., index]
 
 
 def _walsh_transform(angles: TensorLike, num_bits: int) -> TensorLike:

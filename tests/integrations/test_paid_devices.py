@@ -199,6 +199,11 @@ def test_filter_qnode_keeps_to_that_total_too():
     assert result == pytest.approx(np.reshape(expected, (3, 4, 2)), abs=0.04)
 
 
+def test_one_window_of_two_runs_in_a_program_set():
+    result = qara.filter_qnode(Braket(GARNET).device(2), 2, 3, shots=4000)([1, 6], 0)
+    assert result == pytest.approx(oracles.distribution([1, 6], 0, 3), abs=0.03)
+
+
 def test_parallel_tasks_are_one_round_trip(monkeypatch):
     monkeypatch.setattr(AwsSession, "copy_session", lambda session, **_: session)
     service = Braket(FORTE)
