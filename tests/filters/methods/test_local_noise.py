@@ -87,6 +87,13 @@ def test_noise_near_the_rounding_of_huge_integers_stays():
     assert np.mean((result != clean)[~hit]) < 0.0005
 
 
+def test_dense_random_values_on_black_are_not_clipped_noise():
+    clean = np.where(np.hypot(*np.indices((128, 128)) - 64) < 40, 90, 0).astype(np.uint8)
+    noisy = scenarios.impulses(clean, np.random.default_rng(0), 0.4)
+    ours, median = (scenarios.psnr(clean, f(noisy, 7)) for f in (qara_filter, median_filter))
+    assert ours > median - 2
+
+
 def test_dense_noise_beats_the_median_of_the_same_window():
     clean = photographs.camera()
     noisy = scenarios.salt_and_pepper(clean, np.random.default_rng(0), 0.5)

@@ -7,7 +7,7 @@ import numpy as np
 from ...._compiling import floats, inlined, kernel
 from .grid import Layout, Span, around
 from .resolution import quantum
-from .telltales import telltale
+from .telltales import is_bell, telltale
 from .tuning import JUDGING, LINE, PLANE, SURVEYING, Surveying
 
 REACH = 3
@@ -41,7 +41,9 @@ def pool(summaries: Any, out: Any, start: int, stop: int, layout: Layout) -> Non
         cell.slope = grid[y, x].slope
         cell.density = max(outliers / (triples + 32) - tuning.usual_density - lows - highs, 0.0)
         noise, roughness = _scales(grid, y, x, layout, tuning)
-        if clipped or capped:
+        # Only a plane has enough samples near by to show the noise's shape.
+        limit = grid[y, x].low.value if clipped else grid[y, x].high.value
+        if (clipped or capped) and (not layout.plane or is_bell(grid, wide, limit)):
             # Clipping narrows the noise. Its ties pass for calm, and the rest for outliers.
             noise = max(noise, (1 + clipped + capped) * _untied_noise(grid, near))
             cell.density = 0.0

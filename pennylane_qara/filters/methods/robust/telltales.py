@@ -69,3 +69,21 @@ def _recurs(grid: np.ndarray, box: Span, value: float) -> bool:
                 grid[row, column].high.value == value
             )
     return cells > 1
+
+
+@inlined
+def is_bell(grid: np.ndarray, box: Span, value: float) -> bool:
+    """Whether the samples beside an extreme crowd towards it, as those of a clipped bell do.
+
+    Half a bell lies 1.3 of its steps from it, and random values on a black ground 1.5.
+    """
+    samples = count = distance = edges = step_sum = steps = 0.0
+    for row in range(box[0], box[1]):
+        for column in range(box[2], box[3]):
+            summary = grid[row, column]
+            extreme = summary.low if summary.low.value == value else summary.high
+            if extreme.value == value:
+                samples, count = samples + summary.samples, count + extreme.count
+                distance, edges = distance + extreme.distance, edges + extreme.edges
+                step_sum, steps = step_sum + summary.step_sum, steps + summary.steps
+    return distance / edges < (1.95 - count / samples) * (step_sum / steps)
