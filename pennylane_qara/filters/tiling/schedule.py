@@ -18,7 +18,7 @@ from .tiles import Tile, run_together
 from .windows import Box
 
 # Tiles are large enough to hide Python's overhead, and small enough to stay in the cache.
-_KERNEL_TILE = 2**18
+_KERNEL_TILE = 150_000
 # About a second of a kernel's work, so that Ctrl-C is heard whatever the window and the shots.
 _KERNEL_WORK = 2**28
 _OVERLAP = 1.25
@@ -184,9 +184,11 @@ def tile_shape(settings: Settings, shape: tuple[int, ...], threads: int, spread:
     if settings.target.closed_form:
         # Each thread holds a few arrays of its tile's size. With the output, and the trust
         # between passes, they must stay under three float64 copies of the input.
-        # Half a share less keeps the rounding to whole lines from adding a tile.
-        shares = (4 if len(settings.method.passes) > 1 else 2) * threads - 0.5
-        windows = min(windows, max(ceil(prod(shape) / shares), SMALLEST_SHARE))
+        each = max(
+            4 if len(settings.method.passes) > 1 else 2, ceil(prod(shape) / windows / threads)
+        )
+        # Half a tile less keeps the rounding to whole lines from adding one.
+        windows = min(windows, max(ceil(prod(shape) / (each * threads - 0.5)), SMALLEST_SHARE))
         # A tile thinner than the window would be mostly margin.
         thick = [min(n, k) for n, k in zip(shape, settings.method.reach.shape, strict=True)]
         extents = thick if prod(thick) <= windows else extents
