@@ -194,6 +194,7 @@ def test_tiles_change_nothing(shape, size, monkeypatch):
     whole = qara_filter(data, size)
     monkeypatch.setattr(schedule, "_KERNEL_TILE", 333)
     monkeypatch.setattr(threads, "_SHARE", 600)
+    monkeypatch.setattr(threads, "SMALLEST_SHARE", 0)
     monkeypatch.setattr(survey, "_FEW_CELLS", 0)
     np.testing.assert_array_equal(qara_filter(data, size), whole)
 
