@@ -97,6 +97,7 @@ class _Prepared:
     def execute(self, device: Device, angles: np.ndarray) -> list:
         tapes = []
         for row in angles.tolist():
+            # The multiplexer's Walsh transform, on a list: a sample has no time for qml.math.
             for _ in range(len(row).bit_length() - 1):
                 pairs = list(zip(row[0::2], row[1::2], strict=True))
                 row = [(a + b) / 2 for a, b in pairs] + [(a - b) / 2 for a, b in pairs]

@@ -10,7 +10,7 @@ from .._tensors import halves
 
 # Levels are kept between these powers of two, where sums of differences neither overflow nor
 # lose bits.
-_LARGEST, _SMALLEST = 980, -500
+LARGEST, SMALLEST = 980, -500
 
 
 class Masked(NamedTuple):
@@ -119,7 +119,7 @@ def to_levels(*arrays: Masked) -> tuple[list[Levels], int]:
     magnitude = (
         int(np.frexp(greatest)[1]) if type(greatest) is np.longdouble else frexp(greatest)[1]
     )
-    exponent = magnitude if magnitude < _SMALLEST else max(magnitude - _LARGEST, 0)
+    exponent = magnitude if magnitude < SMALLEST else max(magnitude - LARGEST, 0)
     return [_levels(arrays[n][0], *found, exponent) for n, found in enumerate(peaks)], exponent
 
 
@@ -128,7 +128,7 @@ def in_levels(distance: Any, exponent: int) -> float:
     if exponent:
         with np.errstate(over="ignore"):
             distance = np.ldexp(np.longdouble(distance), -exponent)
-    return float(min(distance, 2.0 ** (_LARGEST + 40)))
+    return float(min(distance, 2.0 ** (LARGEST + 40)))
 
 
 def _peak(samples: np.ndarray, mask: np.ndarray | None) -> tuple[Any, np.ndarray | None]:

@@ -81,7 +81,7 @@ class StreamingFilter:
             window.index_width, device, shots, seed, form, bits, batch_size, max_circuits
         )
         self._settings = Settings.parse(chosen, target, cval, missing)
-        self._progress, self._metered = progress, target.metered
+        self._progress = progress
         self._first_name = billing.first_name(self._settings, locals())
         self.reset()
 
@@ -128,7 +128,7 @@ class StreamingFilter:
             backlog = backlog.extended(chunk)
         if backlog.held is not None:
             self._settings.check_call(backlog.held, backlog.due())
-        if self._metered:
+        if self._settings.target.metered:
             return self._advance_metered(backlog, chunk, "push([]) or the next chunk")
         outputs = self._advance(backlog, "push([]) or the next chunk")
         if chunk.samples.size == 1 and not self._progress:
@@ -138,7 +138,7 @@ class StreamingFilter:
     def flush(self) -> np.ndarray:
         """End the stream, and return the remaining outputs."""
         backlog = self._backlog()._replace(ended=True)
-        if self._metered:
+        if self._settings.target.metered:
             return self._advance_metered(backlog, None, "flush()")
         return self._advance(backlog, "flush()")
 

@@ -74,15 +74,43 @@ def run_passes(
     shape, passes = data.samples.shape, len(settings.method.passes)
     wraps = settings.method.reach.mode == "wrap"
     if executor is not None or not settings.target.closed_form:
-        _run_in_sweeps(settings, data, output, executor, None, progress)
+        helpers = None
     elif data.samples.size <= min(tile_windows(settings), SMALLEST_SHARE) and not wraps:
         # Cutting would cost more than the work.
         run_together(settings, data, [tuple([slice(0, n) for n in shape])] * passes, output)
         progress.advance(data.samples.size * passes)
+        return
     elif overlaps(settings, shape):
         _run_overlapping(settings, data, output, helpers, progress)
+        return
+
+    # Each pass is finished over all the data before the next begins.
+    threads, sequential, trust = thread_count() if helpers else 1, settings.method.sequential, None
+    guessing = sequential and settings.target.shots == 1 and threads > 1
+    *lines, pieces = slices(shape, tile_shape(settings, shape, threads, executor is not None))
+    # The boxes of one round do not wait for each other.
+    if sequential and not guessing:
+        rounds = [list(product(*lines, [piece])) for piece in pieces]
     else:
-        _run_in_sweeps(settings, data, output, None, helpers, progress)
+        rounds = [list(product(*lines, pieces))]
+
+    for number in range(passes):
+        result = output if number == passes - 1 else Masked(np.empty(shape, np.float32), None)
+        sweep = _Sweep(settings, number, data, trust, result, {})
+        for boxes in rounds:
+            if executor is not None:
+                finished = _on_executor(sweep, boxes, executor)
+            else:
+                finished = on_threads(sweep.run, boxes, helpers)
+            with closing(finished):
+                for box in finished:
+                    progress.advance(result.samples[box].size)
+            for box in boxes if sequential and len(pieces) > 1 else ():
+                before = sweep.previous.get(_lines_of(box))
+                if guessing and before is not None:
+                    _mend(sweep, box)
+                sweep.previous[_lines_of(box)] = result.at(box).last_real(before)
+        trust = result.samples
 
 
 def overlaps(settings: Settings, shape: tuple[int, ...]) -> bool:
@@ -115,44 +143,6 @@ def _run_overlapping(
     with closing(on_threads(run, tiles, helpers)) as finished:
         for windows in finished:
             progress.advance(windows * passes)
-
-
-def _run_in_sweeps(
-    settings: Settings,
-    data: Masked,
-    output: Masked,
-    executor: Executor | None,
-    helpers: Executor | None,
-    progress: Progress,
-) -> None:
-    """Finish each pass over all the data before the next."""
-    shape, threads, trust = data.samples.shape, thread_count() if helpers else 1, None
-    sequential, passes = settings.method.sequential, len(settings.method.passes)
-    guessing = sequential and settings.target.shots == 1 and threads > 1
-    *lines, pieces = slices(shape, tile_shape(settings, shape, threads, executor is not None))
-    # The boxes of one round do not wait for each other.
-    if sequential and not guessing:
-        rounds = [list(product(*lines, [piece])) for piece in pieces]
-    else:
-        rounds = [list(product(*lines, pieces))]
-
-    for number in range(passes):
-        result = output if number == passes - 1 else Masked(np.empty(shape, np.float32), None)
-        sweep = _Sweep(settings, number, data, trust, result, {})
-        for boxes in rounds:
-            if executor is not None:
-                finished = _on_executor(sweep, boxes, executor)
-            else:
-                finished = on_threads(sweep.run, boxes, helpers)
-            with closing(finished):
-                for box in finished:
-                    progress.advance(result.samples[box].size)
-            for box in boxes if sequential and len(pieces) > 1 else ():
-                before = sweep.previous.get(_lines_of(box))
-                if guessing and before is not None:
-                    _mend(sweep, box)
-                sweep.previous[_lines_of(box)] = result.at(box).last_real(before)
-        trust = result.samples
 
 
 def _lines_of(box: Box) -> tuple[int, ...]:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..samples import Masked, to_levels
+from ..samples import LARGEST, SMALLEST, Masked, to_levels
 from .backlog import Backlog
 from .frame import Frame
 from .tiles import read_only, source_for
@@ -47,7 +47,7 @@ class Trickle:
         kind = held.dtype.type
         self._kinds = {np.float64: {kind, float}, np.int64: {kind, int}}.get(kind, {kind})
         # Between these, and at zero, a sample is its own level.
-        self._range = 2.0**-500, 2.0**980 if held.dtype.kind == "f" else 2.0**53
+        self._range = 2.0**SMALLEST, 2.0**LARGEST if held.dtype.kind == "f" else 2.0**53
         # The samples held, and the place and level of the last real output: one atomic write.
         self._now = len(held), -1, last
 

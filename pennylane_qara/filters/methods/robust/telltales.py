@@ -28,20 +28,9 @@ def telltale(
     value = own.value
     if not own.count or (own.count == 1 and not _recurs(grid, box, value)):
         return np.nan, 0.0, 0.0
-    samples = count = distance = edges = easy = along = across = step_sum = steps = 0.0
-    for row in range(box[0], box[1]):
-        for column in range(box[2], box[3]):
-            summary = grid[row, column]
-            # Whether a cell has the value is a coin's toss, so this takes no branch.
-            extreme = either(summary.low.value == value, summary.low, summary.high)
-            has = either(extreme.value == value, 1.0, 0.0)
-            samples, count = samples + has * summary.samples, count + has * extreme.count
-            distance, edges = distance + has * extreme.distance, edges + has * extreme.edges
-            # A cell without outliers cannot tell by itself that its steps are the data's finest.
-            finest = extreme.distance <= 1.5 * step * extreme.edges
-            easy += has * either(finest, extreme.edges, extreme.easy)
-            along, across = along + has * extreme.along, across + has * extreme.across
-            step_sum, steps = step_sum + has * summary.step_sum, steps + has * summary.steps
+    samples, count, distance, edges, easy, along, across, step_sum, steps = _sums(
+        grid, box, value, step
+    )
     share = count / samples
     # Chance gives a sample this share of equal neighbours; strokes and clipped areas have more.
     equal = max(share + 0.2, layout.runs)
@@ -57,6 +46,26 @@ def telltale(
     by_chance = max(along, across) <= (share + 0.12) * count
     near = 0.1 < share < 0.57 and usual > 2 * step and distance / edges < 2 * usual
     return np.nan, 0.0, share if near and by_chance else 0.0
+
+
+@inlined
+def _sums(grid: np.ndarray, box: Span, value: float, step: float) -> tuple[float, ...]:
+    """The counts and sums of the cells that have this value as an extreme."""
+    samples = count = distance = edges = easy = along = across = step_sum = steps = 0.0
+    for row in range(box[0], box[1]):
+        for column in range(box[2], box[3]):
+            summary = grid[row, column]
+            # Whether a cell has the value is a coin's toss, so this takes no branch.
+            extreme = either(summary.low.value == value, summary.low, summary.high)
+            has = either(extreme.value == value, 1.0, 0.0)
+            samples, count = samples + has * summary.samples, count + has * extreme.count
+            distance, edges = distance + has * extreme.distance, edges + has * extreme.edges
+            # A cell without outliers cannot tell by itself that its steps are the data's finest.
+            finest = extreme.distance <= 1.5 * step * extreme.edges
+            easy += has * either(finest, extreme.edges, extreme.easy)
+            along, across = along + has * extreme.along, across + has * extreme.across
+            step_sum, steps = step_sum + has * summary.step_sum, steps + has * summary.steps
+    return samples, count, distance, edges, easy, along, across, step_sum, steps
 
 
 @inlined
@@ -77,13 +86,5 @@ def is_bell(grid: np.ndarray, box: Span, value: float) -> bool:
 
     Half a bell lies 1.3 of its steps from it, and random values on a black ground 1.5.
     """
-    samples = count = distance = edges = step_sum = steps = 0.0
-    for row in range(box[0], box[1]):
-        for column in range(box[2], box[3]):
-            summary = grid[row, column]
-            extreme = summary.low if summary.low.value == value else summary.high
-            if extreme.value == value:
-                samples, count = samples + summary.samples, count + extreme.count
-                distance, edges = distance + extreme.distance, edges + extreme.edges
-                step_sum, steps = step_sum + summary.step_sum, steps + summary.steps
+    samples, count, distance, edges, _, _, _, step_sum, steps = _sums(grid, box, value, 0.0)
     return distance / edges < (1.95 - count / samples) * (step_sum / steps)
