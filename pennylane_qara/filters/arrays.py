@@ -1,6 +1,7 @@
 """The filter for whole arrays."""
 
 import inspect
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
@@ -17,7 +18,7 @@ from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
 from . import billing, methods
 from .output import prepare
 from .progress import Progress
-from .samples import Masked, as_samples
+from .samples import Masked, as_samples, is_table
 from .settings import Settings
 from .tiling.schedule import overlaps, run_passes
 from .tiling.threads import helpers_for
@@ -65,9 +66,9 @@ def qara_filter(
         footprint: in place of ``size``, a boolean array that selects the window's samples.
         output: an array to fill, such as a memory map or ``input`` itself, or a dtype. It must be
             able to hold every value of ``input``.
-        method: ``"robust"`` keeps good samples and replaces outliers. The paper's ``"feedback"``
-            favours the sample nearest the previous output, and ``"mean"`` the one nearest the
-            window's mean.
+        method: ``"robust"`` keeps good samples and replaces outliers. The paper's ``"feedback"``,
+            which is the default of :class:`StreamingFilter`, favours the sample nearest the
+            previous output, and ``"mean"`` the one nearest the window's mean.
         device: a PennyLane device, its name, or a :class:`Hardware` that wraps one.
         shots: shots for each circuit, at most 10,000,000, or ``None`` for exact probabilities.
         seed: makes shots repeatable, on ``qara.qubit`` and on simulators given by name.
@@ -87,7 +88,8 @@ def qara_filter(
             ``"wrap"`` or ``"constant"``, as in SciPy.
         cval: the value beyond the ends in ``"constant"`` mode.
         origin: shifts the window towards lower indices, as in SciPy.
-        axes: the axes to filter; by default all. Feedback runs along the last of them.
+        axes: the axes to filter; by default all. Give ``0`` for a table with a signal in each
+            column. Feedback runs along the last of them.
         return_mask: whether to return which samples were replaced by another value, too.
         executor: a ``concurrent.futures.Executor`` to spread independent tiles over.
         progress: whether to show a bar. By default long runs do, in a terminal or a notebook.
@@ -127,7 +129,7 @@ def qara_filter(
         else:
             _fill(settings, lines, out, executor, progress)
     result = output if isinstance(output, np.ndarray) else filled.to_array()
-    return (result, _replaced(data, filled)) if return_mask else result
+    return (result, filled.differs_from(data)) if return_mask else result
 
 
 def estimate_cost(
@@ -184,6 +186,12 @@ def _parsed(given: dict[str, Any]) -> tuple[Masked, int, Settings]:
         outliers=given["outliers"],
         fill=given["fill"],
     )
+    if given["axes"] is None and is_table(given["input"]) and method.window.shape[-1] > 1:
+        warnings.warn(
+            "input is a table, and the window spans its columns as if it were an image. Pass "
+            "axes=0 to filter each column on its own, or axes=(0, 1) to mix them.",
+            stacklevel=3,
+        )
     target = Target.parse(method.window.index_width, *_FOR_TARGET(given))
     settings = Settings.parse(method, target, given["cval"], given["missing"])
     if (executor := given["executor"]) is not None:
@@ -233,7 +241,3 @@ def _fill(
                 f"qara_filter stopped after {done:,} of {count:,} samples{stage}. {way_on}"
             )
             raise
-
-
-def _replaced(data: Masked, output: Masked) -> np.ndarray:
-    return output.real() & ((data.samples != output.samples) | ~data.real())

@@ -1,7 +1,8 @@
 """From the user's arrays to the floating-point levels that set the angles."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from math import frexp
+from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +33,10 @@ class Masked(NamedTuple):
 
     def to_array(self) -> np.ndarray:
         return self.samples if self.mask is None else np.ma.MaskedArray(self.samples, self.mask)
+
+    def differs_from(self, given: "Masked") -> np.ndarray:
+        """Which of these outputs put a real value in the place of another, or of a missing one."""
+        return self.real() & ((given.samples != self.samples) | ~given.real())
 
     def last_real(self, earlier: "Masked | None") -> "Masked":
         """The last real sample of each line, or else its entry in ``earlier``."""
@@ -64,6 +69,8 @@ def as_samples(name: str, given: Any) -> Masked:
         samples = np.asarray(given)
     except ValueError as error:
         raise ValueError(f"{name} must be a regular array of numbers: {error}") from error
+    if samples.dtype == object and not samples.ndim and not isinstance(given, Number | np.ndarray):
+        raise TypeError(_not_an_array(name, given))
     if samples.dtype.kind == "c":
         raise TypeError(f"{name} is complex; filter its real and imaginary parts separately.")
     if samples.dtype.kind not in "biuf":
@@ -74,6 +81,20 @@ def as_samples(name: str, given: Any) -> Masked:
     return Masked(
         samples, np.ma.getmaskarray(given) if isinstance(given, np.ma.MaskedArray) else None
     )
+
+
+def _not_an_array(name: str, given: Any) -> str:
+    """The error for an object in which NumPy finds no elements."""
+    found = "None" if given is None else f"a {type(given).__name__} object"
+    message = f"{name} must be a number or an array of numbers, not {found}"
+    if isinstance(given, Iterator):
+        return f"{message}; make a list of it, or give it to StreamingFilter.process."
+    return f"{message}."
+
+
+def is_table(given: Any) -> bool:
+    """Whether ``given`` is a DataFrame, of pandas or of another library."""
+    return hasattr(given, "columns") and hasattr(given, "__array__")
 
 
 def _holds_masked(items: list | tuple) -> bool:
@@ -162,10 +183,10 @@ def _levels(samples: np.ndarray, peak: Any, real: np.ndarray | None, exponent: i
 
 
 def joined(parts: list[Masked]) -> Masked:
-    """A copy of the parts, end to end, in their dtype or else in NumPy's common one."""
+    """A copy of the parts, joined along the last axis, in their dtype or NumPy's common one."""
     dtypes = {part.samples.dtype for part in parts}
     dtype = dtypes.pop() if len(dtypes) == 1 else None
-    samples = np.concatenate([part.samples for part in parts], axis=None, dtype=dtype)
+    samples = np.concatenate([part.samples for part in parts], axis=-1, dtype=dtype)
     for wide in (part.samples for part in parts if part.samples.dtype.kind in "iu"):
         if samples.dtype == float and ((wide > 2**53) | (wide < -(2**53))).any():
             raise ValueError(
@@ -175,4 +196,4 @@ def joined(parts: list[Masked]) -> Masked:
     if all(part.mask is None for part in parts):
         return Masked(samples, None)
     masks = [np.zeros(p.samples.shape, bool) if p.mask is None else p.mask for p in parts]
-    return Masked(samples, np.concatenate(masks, axis=None))
+    return Masked(samples, np.concatenate(masks, axis=-1))

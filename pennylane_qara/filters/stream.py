@@ -1,17 +1,20 @@
 """The filter for samples that arrive over time."""
 
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pennylane.devices import Device
 
+from .. import _checks
 from ..execution.budget import Refused
 from ..execution.hardware import Hardware
 from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
 from . import billing, methods
 from .progress import Progress
-from .samples import Masked, as_samples
+from .samples import Masked, as_samples, is_table
 from .settings import Settings
 from .tiling.backlog import Backlog
 from .tiling.trickle import Trickle
@@ -21,16 +24,29 @@ from .tiling.windows import Window
 class StreamingFilter:
     """Filter a signal as it arrives, in constant memory.
 
-    The outputs, joined, equal :func:`qara_filter` on the whole signal, however it is cut into
-    chunks. They lag the input by half a window. Under ``"robust"`` they lag by three halves if it
-    has a ``tolerance``; without one they come 64 at a time, at most 261 samples late at size 8.
+    The default method is the paper's ``"feedback"``, whereas :func:`qara_filter` defaults to
+    ``"robust"``. To remove outliers and leave the other samples alone, pass ``method="robust"``.
+
+    Given the same method, the joined outputs equal :func:`qara_filter` on the whole signal, however
+    it is cut into chunks. They lag the input by half a window. ``"robust"`` lags by three halves if
+    it has a ``tolerance``, and otherwise by more, because it estimates the noise from later
+    samples too.
 
     If the device raises, or the user interrupts, the stream keeps the samples of that call and the
     results of its finished circuits. Go on with the next chunk, or with ``push([])``.
 
-    The arguments are those of :func:`qara_filter`, except that ``mode`` cannot be ``"wrap"``,
+    The other arguments are those of :func:`qara_filter`, except that ``mode`` cannot be ``"wrap"``,
     and ``max_circuits`` applies to each ``push``. A :class:`Hardware` calibrates once for each
     signal, and its budget must admit each ``push`` and the ``flush``.
+
+    Args:
+        size: the window's length.
+        channels: how many signals arrive side by side. A sample is then a row of so many values,
+            and chunks and outputs have shape ``(n, channels)``. Each channel is filtered on its
+            own, as by ``qara_filter(..., axes=0)``, but on a device they share jobs. With shots,
+            a seed does not draw the same ones as it does there.
+        return_mask: whether ``push``, ``flush`` and ``process`` give pairs: the outputs, and a
+            boolean array that marks those which replaced a sample by another value.
 
     >>> import pennylane_qara as qara
     >>> stream = qara.StreamingFilter(size=4, device="lightning.qubit")
@@ -40,6 +56,15 @@ class StreamingFilter:
     array([5])
     >>> stream.flush()
     array([7])
+
+    Two sensors, read row by row:
+
+    >>> rows = [(20, 500), (21, 501), (90, 502), (21, 0), (20, 504), (20, 505)]
+    >>> stream = qara.StreamingFilter(5, method="robust", tolerance=5, channels=2)
+    >>> for outputs in stream.process(rows):
+    ...     print(outputs.T)
+    [[ 20  21  21  21  20  20]
+     [500 501 502 502 504 505]]
     """
 
     def __init__(
@@ -59,6 +84,8 @@ class StreamingFilter:
         mode: str = "reflect",
         cval: float = 0,
         origin: int = 0,
+        channels: int | None = None,
+        return_mask: bool = False,
         progress: bool | None = None,
         form: str = "compact",
         bits: int | None = None,
@@ -68,34 +95,48 @@ class StreamingFilter:
         window = Window.parse(size, origin, mode, [0], 1)
         if window.mode == "wrap":
             raise ValueError(f"mode {mode!r} needs the signal's end first; use qara_filter.")
-        chosen = methods.parse(
+        method_for = partial(
+            methods.parse,
             method,
-            window,
             reference=reference,
             scale=scale,
             tolerance=tolerance,
             outliers=outliers,
             fill=fill,
-        ).for_stream()
+        )
+        chosen = method_for(window).for_stream()
+        self._reach = chosen.reach
+        self._lines = () if channels is None else (_checks.integer("channels", channels, 1),)
+        if self._lines:
+            chosen = method_for(Window.parse(size, origin, mode, [1], 2))
         target = Target.parse(
             window.index_width, device, shots, seed, form, bits, batch_size, max_circuits
         )
         self._settings = Settings.parse(chosen, target, cval, missing)
-        self._progress = progress
+        self._progress, self._return_mask = progress, return_mask
         self._first_name = billing.first_name(self._settings, locals())
         self.reset()
 
     @property
     def reference(self) -> Any:
-        """The next window's reference under ``"feedback"``, or ``None`` if it will be a mean."""
-        previous = self._backlog().previous
-        if previous is not None and previous.real()[0]:
+        """The next window's reference under ``"feedback"``, or ``None`` if it will be a mean.
+
+        With ``channels`` it is an array from the first outputs on, masked where it will be a mean.
+        """
+        previous, first = self._backlog().previous, self._settings.method.reference
+        if previous is None or not (known := previous.real()).any():
+            return first
+        if not self._lines:
             return previous.samples[0]
-        return self._settings.method.reference
+        if known.all():
+            return previous.samples.copy()
+        if first is None:
+            return np.ma.MaskedArray(previous.samples, ~known, copy=True)
+        return np.where(known, previous.samples, np.asarray(first))
 
     @property
     def received(self) -> int:
-        """How many samples the stream has accepted. After an error, resume the input here."""
+        """How many samples, or rows, the stream has accepted. After an error, resume from there."""
         return self._backlog().received
 
     def reset(self) -> None:
@@ -104,30 +145,25 @@ class StreamingFilter:
         if account := self._settings.target.account:
             account.forget_calibration()
         # The state is replaced whole, so an interrupt cannot leave half a step.
-        self._state: Backlog | Trickle = Backlog.empty(self._settings)
+        self._state: Backlog | Trickle = Backlog.empty(self._settings, self._reach, self._lines)
 
-    def push(self, samples: ArrayLike) -> np.ndarray:
-        """Add a number or a one-dimensional chunk, and return the outputs that are now ready.
+    def push(self, samples: ArrayLike) -> Any:
+        """Add one sample or a chunk of them, and return the outputs that are now ready.
 
         Raises:
-            TypeError: if ``samples`` is complex or text.
-            ValueError: if the chunk has more dimensions or could exceed ``max_circuits`` or
+            TypeError: if ``samples`` is complex, text or no array.
+            ValueError: if the chunk has the wrong shape or could exceed ``max_circuits`` or
                 ``max_shots``, or the stream has ended. The stream is then as it was.
         """
         if type(state := self._state) is Trickle and (output := state.push(samples)) is not None:
-            return output
-        backlog, chunk = self._backlog(), as_samples("samples", samples)
-        if chunk.samples.ndim > 1:
-            raise ValueError(
-                f"samples must be a number or a 1-D chunk, not of shape {chunk.samples.shape}; "
-                "use one stream for each channel."
-            )
+            return (output, state.replaced(output)) if self._return_mask else output
+        backlog, chunk = self._backlog(), self._as_lines(as_samples("samples", samples))
         if backlog.ended:
             raise ValueError("flush() has ended this stream; call reset() to start another.")
         if chunk.samples.size:
             backlog = backlog.extended(chunk)
         if backlog.held is not None:
-            self._settings.check_call(backlog.held, backlog.due())
+            self._settings.check_call(backlog.held, [n * backlog.channels for n in backlog.due()])
         if self._settings.target.metered:
             return self._advance_metered(backlog, chunk, "push([]) or the next chunk")
         outputs = self._advance(backlog, "push([]) or the next chunk")
@@ -135,12 +171,37 @@ class StreamingFilter:
             self._state = Trickle.after(self._backlog()) or self._state
         return outputs
 
-    def flush(self) -> np.ndarray:
+    def flush(self) -> Any:
         """End the stream, and return the remaining outputs."""
         backlog = self._backlog()._replace(ended=True)
         if self._settings.target.metered:
             return self._advance_metered(backlog, None, "flush()")
         return self._advance(backlog, "flush()")
+
+    def process(self, iterable: Iterable[ArrayLike]) -> Iterator[Any]:
+        """Push each item, yield the outputs whenever some are ready, and flush at the end.
+
+        Items are samples or chunks, and are read only as the outputs are asked for, so the source
+        may be endless. If the loop stops early, or the source or the device raises, the stream
+        stays open: ``process`` the rest, or ``flush``.
+
+        >>> import pennylane_qara as qara
+        >>> readings = (int(word) for word in "5 5 90 7 8".split())
+        >>> [outputs.tolist() for outputs in qara.StreamingFilter(size=4).process(readings)]
+        [[5], [5], [5], [5], [7]]
+        """
+        # Iterating over a DataFrame would give the names of its columns.
+        return self._processed(iter([np.asarray(iterable)] if is_table(iterable) else iterable))
+
+    def _processed(self, items: Iterator[ArrayLike]) -> Iterator[Any]:
+        for item in items:
+            if self._has_outputs(result := self.push(item)):
+                yield result
+        if self._has_outputs(result := self.flush()):
+            yield result
+
+    def _has_outputs(self, result: Any) -> bool:
+        return len(result[0] if self._return_mask else result) > 0
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_state": self._backlog()}
@@ -148,12 +209,29 @@ class StreamingFilter:
     def _backlog(self) -> Backlog:
         return self._state.backlog() if isinstance(self._state, Trickle) else self._state
 
-    def _advance_metered(self, backlog: Backlog, chunk: Masked | None, way_on: str) -> np.ndarray:
+    def _as_lines(self, chunk: Masked) -> Masked:
+        """The chunk with time along its last axis, if its shape suits this stream."""
+        shape = chunk.samples.shape
+        if len(shape) == 1 and not self._lines:
+            return chunk
+        if shape not in (self._lines, (0,)) and shape[1:] != self._lines:
+            if self._lines:
+                raise ValueError(
+                    f"samples must be a row of shape {self._lines} or a chunk of shape "
+                    f"(n, {self._lines[0]}), with a value for each channel, not of shape {shape}."
+                )
+            raise ValueError(
+                f"samples must be a number or a 1-D chunk, not of shape {shape}; for signals "
+                "side by side, give the stream their number as channels."
+            )
+        return chunk.apply(lambda part: part.reshape(-1, *self._lines).T)
+
+    def _advance_metered(self, backlog: Backlog, chunk: Masked | None, way_on: str) -> Any:
         if backlog.held is None:
             return self._advance(backlog, way_on)
         settings, held, before, call = self._settings, backlog.held, self._state, backlog.call
         if chunk is not None and chunk.samples.size:
-            call = billing.named(settings, call or self._first_name, chunk.apply(np.ravel))
+            call = billing.named(settings, call or self._first_name, chunk)
         try:
             with billing.metered(settings, held, backlog.tiles(), call, limited=chunk is not None):
                 return self._advance(backlog._replace(call=call), way_on)
@@ -161,7 +239,7 @@ class StreamingFilter:
             self._state = before
             raise
 
-    def _advance(self, backlog: Backlog, way_on: str) -> np.ndarray:
+    def _advance(self, backlog: Backlog, way_on: str) -> Any:
         with Progress(sum(due := backlog.due()), self._progress) as progress:
             try:
                 self._state = backlog
@@ -174,9 +252,18 @@ class StreamingFilter:
                 raise
             except BaseException as error:
                 error.add_note(
-                    f"The stream has kept all {self.received:,} samples that it received; "
+                    f"The stream has kept all {self.received:,} "
+                    f"{'rows' if self._lines else 'samples'} that it received; "
                     f"go on with {way_on}."
                 )
                 raise
-        outputs, self._state = backlog.emptied()
-        return outputs
+        outputs = backlog.ready()
+        result: Any = (outputs.apply(_as_rows) if self._lines else outputs).to_array()
+        if self._return_mask:
+            result = result, _as_rows(backlog.replaced())
+        self._state = backlog.emptied()
+        return result
+
+
+def _as_rows(lines: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(lines.T)

@@ -1,6 +1,8 @@
 """The samples that a stream holds, and the tiles that they allow."""
 
 from collections import Counter
+from functools import lru_cache
+from math import prod
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,16 +11,34 @@ from ..samples import Masked, joined
 from ..settings import Settings
 from .schedule import tile_windows
 from .tiles import Tile
+from .windows import Window
+
+# Positions address random numbers and a journal's results, so no two samples may share one. A
+# stream cannot know its length, and starts each channel this far after the one before.
+_CHANNEL_POSITIONS = 2**40
+
+
+@lru_cache(maxsize=8)
+def _first_positions(channels: int) -> np.ndarray:
+    return np.arange(channels) * _CHANNEL_POSITIONS
 
 
 class Backlog(NamedTuple):
-    """All that a stream knows. Steps write only to parts of its arrays that do not count yet."""
+    """All that a stream knows. Steps write only to parts of its arrays that do not count yet.
+
+    Time runs along the last axis of every array. Channels, if there are any, lie on the axis
+    before it. They advance together: a tile takes in all of them, so they share its jobs.
+    """
 
     settings: Settings
+    reach: Window
+    """What a pass reads round a sample, along time."""
+    lines: tuple[int, ...]
+    """The shape of one sample: empty, or the number of channels."""
     done: tuple[int, ...]
-    """How many windows each pass has finished."""
+    """How many windows of each channel each pass has finished."""
     trust: np.ndarray
-    """Beside the held samples, a row of results for each pass but the last."""
+    """Beside the held samples, the results of each pass but the last."""
     held: Masked | None = None
     start: int = 0
     """The position of the first sample that is still held."""
@@ -34,24 +54,29 @@ class Backlog(NamedTuple):
     """For a journal, the name of the settings and of every chunk so far."""
 
     @classmethod
-    def empty(cls, settings: Settings) -> Self:
+    def empty(cls, settings: Settings, reach: Window, lines: tuple[int, ...]) -> Self:
         passes = len(settings.method.passes)
-        return cls(settings, (0,) * passes, np.empty((passes - 1, 0), np.float32))
+        trust = np.empty((passes - 1, *lines, 0), np.float32)
+        return cls(settings, reach, lines, (0,) * passes, trust)
+
+    @property
+    def channels(self) -> int:
+        return prod(self.lines)
 
     @property
     def received(self) -> int:
-        return self.start + (0 if self.held is None else len(self.held.samples))
+        return self.start + (0 if self.held is None else self.held.samples.shape[-1])
 
     def extended(self, chunk: Masked) -> Self:
         held = joined([chunk] if self.held is None else [self.held, chunk])
-        trust = np.zeros((len(self.trust), len(held.samples)), np.float32)
-        trust[:, : self.trust.shape[1]] = self.trust
+        trust = np.zeros((len(self.trust), *held.samples.shape), np.float32)
+        trust[..., : self.trust.shape[-1]] = self.trust
         outputs = None if self.outputs is None else joined([self.outputs, chunk])
         return self._replace(held=held, trust=trust, outputs=outputs, fitted=None)
 
     def due(self) -> list[int]:
-        """How many windows each pass can add with the samples that have arrived."""
-        method, window = self.settings.method, self.settings.method.reach
+        """How many windows each pass can add to a channel, with the samples that have arrived."""
+        method, window = self.settings.method, self.reach
         (before,), (size,) = window.before, window.shape
         # The first window also waits for the samples that its left side mirrors.
         mirrored = {"reflect": before, "mirror": before + 1}.get(window.mode, 0)
@@ -66,22 +91,29 @@ class Backlog(NamedTuple):
 
     def tiles(self) -> list[Counter[tuple[int, int]]]:
         """For each pass, how many tiles of each number of lines and length are due."""
-        tiles, most = [], tile_windows(self.settings)
+        tiles, most, lines = [], self._tile_length(), self.channels
         for number, due in enumerate(self.due()):
             first = 0
             if self.running and self.running[0] == number:
                 first = self.running[1] - self.done[number]
             whole, rest = divmod(due - first, most)
-            tiles.append(Counter({(1, most): whole}) + Counter((1, n) for n in (first, rest) if n))
+            shorter = Counter((lines, length) for length in (first, rest) if length)
+            tiles.append(Counter({(lines, most): whole}) + shorter)
         return tiles
+
+    def _tile_length(self) -> int:
+        """The most windows that a tile takes from each channel."""
+        most = tile_windows(self.settings)
+        # On a device, a length that fills whole jobs from one channel does so from several.
+        return max(most // self.channels, 1) if self.settings.target.closed_form else most
 
     def begun(self, due: list[int]) -> Self:
         """This backlog with a tile under way: unless it has one, of the earliest pass with work."""
         assert self.held
         number = next(number for number, windows in enumerate(due) if windows)
-        stop = self.done[number] + min(due[number], tile_windows(self.settings))
+        stop = self.done[number] + min(due[number], self._tile_length())
         running = self.running or (number, stop, [])
-        waiting = np.s_[self.done[-1] - self.start :]
+        waiting = np.s_[..., self.done[-1] - self.start :]
         outputs = self.outputs or self.held.at(waiting).apply(np.zeros_like)
         fitted = self.fitted or self.settings._replace(
             method=self.settings.method.fitted(self.held)
@@ -95,32 +127,45 @@ class Backlog(NamedTuple):
         assert self.outputs
         assert self.fitted
         (number, stop, finished), previous = self.running, self.previous
-        box = (slice(self.done[number] - self.start, stop - self.start),)
-        tile = Tile(self.fitted, self.held, box, previous, self.start)
+        span = slice(self.done[number] - self.start, stop - self.start)
+        box = (*[slice(0, count) for count in self.lines], span)
+        positions = _first_positions(self.channels) + self.done[number]
+        tile = Tile(self.fitted, self.held, box, previous, positions)
         trust = tile.covering(self.trust[number - 1]) if number else None
         if number < len(self.trust):
             out = Masked(self.trust[number][box], None)
         else:
-            first = self.received - len(self.outputs.samples)
-            out = self.outputs.at(np.s_[self.done[-1] - first : stop - first])
+            first = self.received - self.outputs.samples.shape[-1]
+            out = self.outputs.at(np.s_[..., self.done[-1] - first : stop - first])
         tile.run(number, trust, out, finished)
         if self.settings.method.sequential:
             previous = out.last_real(previous)
         done = (*self.done[:number], stop, *self.done[number + 1 :])
         return self._replace(done=done, previous=previous, running=None)
 
-    def emptied(self) -> tuple[np.ndarray, Self]:
-        """The outputs that are ready, and this backlog with only what later windows can see."""
+    def ready(self) -> Masked:
+        """The outputs that are finished, and have not been returned."""
+        if self.outputs is None:
+            return (self.held or Masked(np.empty((*self.lines, 0)), None)).at(np.s_[..., :0])
+        first = self.received - self.outputs.samples.shape[-1]
+        return self.outputs.at(np.s_[..., : self.done[-1] - first])
+
+    def replaced(self) -> np.ndarray:
+        """Which of the outputs that are ready differ from the samples that they stand for."""
+        ready, stop = self.ready(), self.done[-1] - self.start
+        given = (self.held or ready).at(np.s_[..., stop - ready.samples.shape[-1] : stop])
+        return ready.differs_from(given)
+
+    def emptied(self) -> Self:
+        """This backlog without what is ready, and with only what later windows can see."""
         if self.held is None:
-            return np.empty(0), self
-        outputs = self.outputs or self.held.at(np.s_[:0])
-        ready = max(len(outputs.samples) - (self.received - self.done[-1]), 0)
+            return self
         method = self.settings.method
-        needed = self.done[-1] - max(method.reach.size, method.context)
+        needed = self.done[-1] - max(self.reach.size, method.context)
         drop = max(needed // method.block * method.block - self.start, 0)
-        return outputs.at(np.s_[:ready]).to_array(), self._replace(
-            held=self.held.at(np.s_[drop:]).apply(np.ndarray.copy),
-            trust=self.trust[:, drop:].copy(),
+        return self._replace(
+            held=self.held.at(np.s_[..., drop:]).apply(np.ndarray.copy),
+            trust=self.trust[..., drop:].copy(),
             start=self.start + drop,
             outputs=None,
             fitted=None,

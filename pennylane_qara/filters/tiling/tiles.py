@@ -22,11 +22,12 @@ class Tile:
         data: Masked,
         box: Box,
         previous: Masked | None = None,
-        first_position: int = 0,
+        positions: np.ndarray | None = None,
         outer: "Tile | None" = None,
     ) -> None:
         """``previous`` has each line's last output before the box, if the method is sequential.
 
+        ``positions`` has that of each line's first window, if ``data`` is not the whole input.
         A tile shares the cover and the levels of an ``outer`` one, whose box must hold its own.
         """
         window, (samples, mask) = settings.method.reach, data
@@ -51,7 +52,9 @@ class Tile:
             inside.append(slice(part.start - origin, part.stop - origin))
         self.inside = tuple(inside)
         """Where the box lies in the cover."""
-        self.positions = _line_starts(self.shape, samples.shape) + (first_position + corner)
+        if positions is None:
+            positions = _line_starts(self.shape, samples.shape) + corner
+        self.positions = positions
         self._flat: tuple[Frame, Any, np.ndarray | None, int] | None = None
 
     def covering(self, trust: np.ndarray | None) -> np.ndarray | None:

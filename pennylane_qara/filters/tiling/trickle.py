@@ -19,12 +19,14 @@ class Trickle:
 
     @classmethod
     def after(cls, backlog: Backlog) -> Self | None:
-        """The short cut, if the backlog is past the signal's start and holds ordinary numbers."""
+        """The short cut, if the backlog is past the start of one signal of ordinary numbers."""
+        if backlog.lines:
+            return None
         settings, held, previous = backlog.settings, backlog.held, backlog.previous
         if not settings.target.closed_form or held is None or held.mask is not None:
             return None
         method = settings.method
-        if method.block == 1 and backlog.done[-1] < method.reach.size:
+        if method.block == 1 and backlog.done[-1] < backlog.reach.size:
             return None
         if held.samples.itemsize > 8 or not held.samples.dtype.isnative:
             return None
@@ -48,6 +50,7 @@ class Trickle:
         self._kinds = {np.float64: {kind, float}, np.int64: {kind, int}}.get(kind, {kind})
         # Between these, and at zero, a sample is its own level.
         self._range = 2.0**SMALLEST, 2.0**LARGEST if held.dtype.kind == "f" else 2.0**53
+        self._lag = backlog.received - backlog.done[-1]
         # The samples held, and the place and level of the last real output: one atomic write.
         self._now = len(held), -1, last
 
@@ -105,6 +108,13 @@ class Trickle:
         self._adjust(output)
         self._now = count + 1, last_place, last
         return output
+
+    def replaced(self, output: np.ndarray) -> np.ndarray:
+        """The mask for what ``push`` has just returned."""
+        if not len(output):
+            return np.empty(0, bool)
+        value, given = output.item(), self._samples.item(self._now[0] - 1 - self._lag)
+        return np.array([isfinite(value) and value != given])
 
     def backlog(self) -> Backlog:
         """The same state, in the general form."""
