@@ -1,5 +1,6 @@
 """Writing a file so that it is either complete or as it was."""
 
+import io
 import os
 import secrets
 import shutil
@@ -45,23 +46,45 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         target = path.resolve()
         with _draft(target) as file:
             # Before any pixel is written, in case the earlier file is private.
-            # It may not exist, and not every file system has permissions.
-            with suppress(OSError):
-                shutil.copymode(target, file.name)
+            _copy_access(target, file.name)
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            os.fsync(file.raw.fileno())
             file.close()
             os.replace(file.name, target)
 
 
+def _copy_access(earlier: Path, draft: str) -> None:
+    """Keep the group, the owner and the permissions, as far as the user and the system may."""
+    if hasattr(os, "chown"):  # not on Windows
+        # The file may not exist. Anyone may pass a file to a group of theirs, but few give it away.
+        with suppress(OSError):
+            status = earlier.stat()
+            os.chown(draft, -1, status.st_gid)
+            os.chown(draft, status.st_uid, -1)
+    with suppress(OSError):
+        shutil.copymode(earlier, draft)
+
+
+class _Draft(io.BufferedRandom):
+    """A file that hides its descriptor, so that every write reports its true failure.
+
+    Given the descriptor, NumPy writes past Python, and says only how many bytes a full disk took.
+    """
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
 @contextmanager
-def _draft(target: Path) -> Iterator[BinaryIO]:
+def _draft(target: Path) -> Iterator[_Draft]:
     # Not tempfile, whose files ignore the umask and would leave the output private.
     draft = target.with_name(f".qara-{secrets.token_hex(6)}.part")
+    file = _Draft(io.FileIO(os.fspath(draft), "x+"))
     try:
-        with draft.open("xb") as file:
-            yield file
+        yield file
     finally:
+        with suppress(OSError):  # on a full disk closing fails too, and would hide the first error
+            file.close()
         with suppress(OSError):
             draft.unlink()

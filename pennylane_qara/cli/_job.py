@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
-from . import _formats, _nodata
+from . import _dithering, _formats, _nodata
 from ._arguments import filter_options
 from ._atomic import check_apart, check_writable, replacing
 from ._cleaning import Cleaned, clean
@@ -69,8 +69,12 @@ def clean_file(
                 if mask and not page.is_mask:
                     write_mask(_formats.mask_page(page, cleaned.mask))
                 if output_format is tiff:
-                    tally.notes += tiff.relink(page, source, target, run)
+                    tally.notes += tiff.relink(page, source, target, run) + tiff.changes(page)
                 write(page)
+                if _dithering.NOTE not in tally.notes and _dithering.is_spoilt(
+                    cleaned.before, cleaned.mask
+                ):
+                    tally.notes.append(_dithering.NOTE)
                 tally.samples += cleaned.samples
                 tally.replaced += cleaned.replaced
                 tally.first = tally.first or (cleaned if figure else None)

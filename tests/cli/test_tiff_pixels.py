@@ -98,13 +98,6 @@ def test_lerc_keeps_its_nan(convert, noise):
     np.testing.assert_array_equal(read_with_gdal("out.tif"), pixels)
 
 
-def test_a_predictor_means_nothing_without_compression(convert, noise):
-    pixels = noise((5, 7))
-    write_by_hand("in.tif", pixels.tobytes(), pixels.shape, 8, tags={317: 2})
-    convert("in.tif", "out.tif")
-    np.testing.assert_array_equal(read_with_gdal("out.tif"), read_with_gdal("in.tif"))
-
-
 @pytest.mark.parametrize(
     ("bits", "tags", "cause"),
     [

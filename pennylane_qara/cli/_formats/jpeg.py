@@ -8,8 +8,16 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from . import exif
-from .page import Colour, Page, Picture, Resolution, check_pixel_count, resolution_from
+from . import exif, markers
+from .page import (
+    Colour,
+    Page,
+    Picture,
+    Resolution,
+    check_pixel_count,
+    resolution_from,
+    trailer_notes,
+)
 
 NAME = "JPEG"
 EXTENSIONS = (".jpg", ".jpeg", ".jpe", ".jfif")
@@ -22,7 +30,9 @@ _LONGEST_SIDE = 65_500
 _LARGEST_EXIF = 65_527
 # Segments that the encoder writes anew, and the index of further images, which holds offsets.
 _NOT_COPIED = (b"JFIF\0", b"JFXX\0", exif.PREFIX, b"ICC_PROFILE\0", b"MPF\0")
-_SEGMENT_NAMES = {"COM": "comment", "APP13": "IPTC"}
+_ADOBE = 0xEE
+_SEGMENT_NAMES = {markers.COMMENT: "comment", 0xED: "IPTC"}
+_JFIF_BYTES = 14  # without a thumbnail
 
 
 def read(file: BinaryIO, max_pixels: int) -> Picture:
@@ -38,20 +48,33 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
     page.resolution = _resolution(image.info, exif.parse(page.exif))
 
     options: dict[str, Any] = {"progressive": "progressive" in image.info}
-    segments = [(kind, body) for kind, body in image.applist if _is_copied(kind, body)]
-    options["extra"] = b"".join(_segment(kind, body) for kind, body in segments)
+    file.seek(0)
+    data = file.read()
+    # Not Pillow's list, which ends at the first scan.
+    segments = list(markers.segments(data))
+    copied = [segment for segment in segments if _is_copied(segment)]
+    options["extra"] = b"".join(
+        struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body for marker, body, _ in copied
+    )
     # Tables finer than the default are kept, so that the quality never drops.
     tables = list(image.quantization.values())
     if sum(tables[0]) < _LUMINANCE_STEPS:
         options |= {"qtables": tables, "quality": -1}
     page.native[NAME] = options
 
-    further = "only the main image of this JPEG is kept, not its previews, depth or gain maps"
-    names = [
-        "XMP" if body.startswith(b"http://ns.adobe.com/x") else _SEGMENT_NAMES.get(kind, kind)
-        for kind, body in segments
-    ]
-    return Picture([page], lambda _: page, [further] if "mp" in image.info else [], names)
+    notes = []
+    if "mp" in image.info:
+        notes.append(
+            "only the main image of this JPEG is kept, not its previews, depth or gain maps"
+        )
+    if any(_is_thumbnail(segment.body) for segment in segments):
+        notes.append("the JFIF thumbnail is not kept")
+    if not page.icc_profile and any(body.startswith(b"ICC_PROFILE\0") for _, body, _ in segments):
+        notes.append("the ICC profile is incomplete, and is not kept")
+    if segments[-1].marker == markers.END:
+        trailer = memoryview(data)[segments[-1].end :]
+        notes += trailer_notes(trailer, "a motion photo's video, further images or a camera's data")
+    return Picture([page], lambda _: page, notes, [_name(segment) for segment in copied])
 
 
 def obstacle(picture: Picture) -> str | None:
@@ -95,14 +118,22 @@ def _write(page: Page, file: BinaryIO) -> None:
     image.save(file, "JPEG", icc_profile=page.icc_profile, **options)
 
 
-def _is_copied(kind: str, body: bytes) -> bool:
+def _is_copied(segment: markers.Segment) -> bool:
+    marker, body, _ = segment
+    is_metadata = marker == markers.COMMENT or marker in markers.APPLICATIONS
     # Adobe's segment says how the colours are coded, which is the encoder's to say.
-    return not body.startswith(b"Adobe" if kind == "APP14" else _NOT_COPIED)
+    return is_metadata and not body.startswith(b"Adobe" if marker == _ADOBE else _NOT_COPIED)
 
 
-def _segment(kind: str, body: bytes) -> bytes:
-    marker = 0xFFFE if kind == "COM" else 0xFFE0 + int(kind.removeprefix("APP"))
-    return struct.pack(">HH", marker, len(body) + 2) + body
+def _is_thumbnail(body: bytes) -> bool:
+    is_longer = body.startswith(b"JFIF\0") and any(body[_JFIF_BYTES:])
+    return is_longer or body.startswith(b"JFXX\0")
+
+
+def _name(segment: markers.Segment) -> str:
+    if segment.body.startswith(b"http://ns.adobe.com/x"):
+        return "XMP"
+    return _SEGMENT_NAMES.get(segment.marker, f"APP{segment.marker - markers.APPLICATIONS[0]}")
 
 
 def _resolution(info: dict[Any, Any], tags: Any) -> Resolution | None:

@@ -35,7 +35,8 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         raise CommandError(f"shape {shape} is no signal, image or stack of images")
     check_pixel_count(math.prod(extent) * min(channels, 1), max_pixels)
     start = file.tell()
-    if os.fstat(file.fileno()).st_size < start + math.prod(shape) * dtype.itemsize:
+    surplus = os.fstat(file.fileno()).st_size - start - math.prod(shape) * dtype.itemsize
+    if surplus < 0:
         raise EOFError("it is shorter than its header says")
 
     count, rows, columns = (1, 1, *extent)[-3:]
@@ -58,7 +59,8 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
             pixels = whole.reshape((count, rows, columns, channels), order="F")[index]
         return replace(outline, pixels=pixels.reshape(rows, columns, channels))
 
-    return Picture([outline] * count, load)
+    note = f"the {surplus:,} bytes after the first array are not kept; they may be further arrays"
+    return Picture([outline] * count, load, [note] if surplus else [])
 
 
 def obstacle(picture: Picture) -> str | None:

@@ -14,6 +14,7 @@ Colour = Literal["grey", "inverted grey", "rgb", "cmyk"]
 Extra = Literal["alpha", "premultiplied alpha", "band"]
 
 CHANNELS: dict[Colour, int] = {"grey": 1, "inverted grey": 1, "rgb": 3, "cmyk": 4}
+PALETTE_NOTE = "the palette and its indices are not kept, but each pixel's colour is"
 
 
 class Resolution(NamedTuple):
@@ -122,6 +123,13 @@ def placeholder(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
 def present(names: dict[str, Any]) -> list[str]:
     """The names whose values are true."""
     return [name for name, is_present in names.items() if is_present]
+
+
+def trailer_notes(trailer: bytes | memoryview, what: str) -> list[str]:
+    """A note on the bytes that follow the end of a file's image, unless they only pad it."""
+    if not bytes(trailer).strip(b"\0\xff\r\n "):
+        return []
+    return [f"the {len(trailer):,} bytes after the image's end are not kept; they may be {what}"]
 
 
 def check_pixel_count(count: int, limit: int) -> None:

@@ -16,11 +16,13 @@ from numpy.typing import NDArray
 from .._errors import CommandError
 from . import exif
 from .page import (
+    PALETTE_NOTE,
     Page,
     Picture,
     check_pixel_count,
     present,
     resolution_from,
+    trailer_notes,
     without_redundant_colour,
 )
 
@@ -45,6 +47,7 @@ _STILL_TRUE = (
     b"sTER",
 )
 _TRUE_OF_THE_SAME_LAYOUT = (b"sBIT", b"bKGD", b"pCAL")
+_FRAMING = 12  # bytes around a chunk's body: its length, type and checksum
 _LARGEST_PROFILE = 2**26
 _LONGEST_SIDE = 1_000_000  # libpng's own limit
 
@@ -90,8 +93,14 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
     page.native[NAME] = kept
     names = [kind.decode("latin-1") for kind, _ in kept]
     lost = sorted({kind.decode("latin-1") for kind, _ in others} - set(names))
-    note = f"PNG chunks that depend on the input's pixels are not kept: {', '.join(lost)}"
-    return Picture([page], lambda _: page, [note] if lost else [], names)
+    notes = {
+        f"PNG chunks that depend on the input's pixels are not kept: {', '.join(lost)}": lost,
+        PALETTE_NOTE: colour_type == _PALETTE,
+        "the suggested palette is not kept": colour_type != _PALETTE and b"PLTE" in found,
+    }
+    end = len(SIGNATURES[0]) + sum(_FRAMING + len(body) for _, body in _chunks(data))
+    trailer = trailer_notes(data[end:], "left over from an edit, or another program's data")
+    return Picture([page], lambda _: page, present(notes) + trailer, names)
 
 
 def obstacle(picture: Picture) -> str | None:

@@ -11,12 +11,15 @@ from . import palettes
 from .tags import (
     EXTRAS,
     GDAL_METADATA,
+    JPEG,
     MASK,
     NAME,
     NODATA,
+    OLD_JPEG,
     ORIENTATION,
     PALETTE,
     PHOTOMETRICS,
+    YCBCR,
     Native,
     is_mask,
     kept_tags,
@@ -43,6 +46,7 @@ def describe(source: Any, notes: list[str]) -> Page:
 
     tiff = source.parent
     native = Native(tiff.byteorder, tiff.is_bigtiff, _options(source), kept_tags(source, notes))
+    native.changes = _changes(source, page.bits, native.options)
     page.native[NAME] = native
     if 282 in tags or 283 in tags:
         x, y = _ratio(tags.get(282, tags.get(283))), _ratio(tags.get(283, tags.get(282)))
@@ -68,8 +72,8 @@ def _ratio(tag: Any) -> tuple[int, ...]:
 def _channels(source: Any) -> tuple[Colour, tuple[Extra, ...]]:
     colours = {code: colour for colour, code in PHOTOMETRICS.items()}
     colours[PALETTE] = colours[MASK] = "grey"
-    if source.compression in (6, 7) and source.planarconfig == 1:
-        colours[6] = "rgb"  # YCbCr, as the JPEG decoder returns it
+    if source.compression in (OLD_JPEG, JPEG) and source.planarconfig == 1:
+        colours[YCBCR] = "rgb"  # as the JPEG decoder returns it
     colour = colours.get(source.photometric)
     if colour is None or source.samplesperpixel < CHANNELS[colour]:
         name = getattr(source.photometric, "name", source.photometric)
@@ -115,7 +119,7 @@ def _options(source: Any) -> dict[str, Any]:
         options["planarconfig"] = "SEPARATE"
     if source.is_tiled and source.tilelength % 16 == source.tilewidth % 16 == 0:
         options["tile"] = (source.tilelength, source.tilewidth)
-    compression = getattr(source.compression, "name", None)
+    compression = _compression(source)
     # ImageJ takes any uncompressed stack to be one block, so the writer decides on that.
     if compression in _KEPT_COMPRESSIONS and not (
         compression == "NONE" and source.parent.is_imagej
@@ -124,3 +128,22 @@ def _options(source: Any) -> dict[str, Any]:
     if compression in _WITH_PREDICTOR and source.predictor == 2 + (source.dtype.kind == "f"):
         options["predictor"] = source.dtype.kind == "f" or source.dtype.itemsize < 8
     return options
+
+
+def _compression(source: Any) -> str:
+    name = getattr(source.compression, "name", str(source.compression))
+    return {"DEFLATE": "ADOBE_DEFLATE", "ZSTD_DEPRECATED": "ZSTD"}.get(name, name)  # older codes
+
+
+def _changes(source: Any, bits: int, options: dict[str, Any]) -> list[str]:
+    """Notes on what a TIFF output cannot keep of the way in which the source is stored."""
+    compression = _compression(source)
+    if bits not in (1, 8 * source.dtype.itemsize):
+        is_plain = compression == "NONE" and not source.is_tiled
+        return [] if is_plain else [f"{bits}-bit samples are written in uncompressed strips"]
+    changes = []
+    if compression not in _KEPT_COMPRESSIONS:
+        changes.append(f"{compression} compression is not kept; the output has lossless Deflate")
+    if source.is_tiled and "tile" not in options:
+        changes.append("tiles whose sides are no multiple of 16 are written as strips")
+    return changes

@@ -11,6 +11,10 @@ from .tags import GDAL_METADATA, GEOREFERENCE, NODATA
 
 # The kinds of file that tifffile tells apart, but that any program may write.
 _GENERAL = {"shaped", "multipage", "subifd", "volumetric", "tiffep"}
+_LARGEST_STEP = 2**13  # between a ramp's neighbouring colours: an eighth of a channel's range
+_MOST_SWINGS = 4  # how often a ramp's channel may cross its range, as in a rainbow
+# Fewer colours than these could be in order by chance.
+_SHORTEST_SORTED, _SHORTEST_MARKED = 3, 8
 
 
 def colours_of(source: Any) -> NDArray[np.uint16]:
@@ -29,9 +33,27 @@ def is_lut(source: Any) -> bool:
     if first.flags - _GENERAL or is_from_gis(first):
         return True
     colours = colours_of(source).astype(int)
+    # A table for fewer values than the depth allows is filled up with one colour.
+    used = np.flatnonzero((colours != colours[-1]).any(axis=1))
+    ramp = colours[: used[-1] + 1] if len(used) else colours
+    # Its first and last colours may stand out, to mark values that are out of range.
+    inner = ramp[1:-1]
+    is_marked = len(np.unique(inner, axis=0)) >= _SHORTEST_MARKED and _is_smooth(inner)
+    return _is_smooth(colours) or _is_sorted(ramp) or is_marked
+
+
+def _is_smooth(colours: NDArray[Any]) -> bool:
+    """No jump, and no channel that swings to and fro as it does in an unsorted palette."""
     steps = np.abs(np.diff(colours, axis=0))
-    # No jump, and no channel that swings to and fro as it does in an unsorted palette.
-    return bool(steps.max() <= 2**13 and (steps.sum(axis=0) <= 4 * np.ptp(colours, axis=0)).all())
+    swings = steps.sum(axis=0) <= _MOST_SWINGS * np.ptp(colours, axis=0)
+    return bool(steps.max() <= _LARGEST_STEP and swings.all())
+
+
+def _is_sorted(colours: NDArray[Any]) -> bool:
+    """Each colour is new, and each channel only rises or only falls, in steps of any size."""
+    steps = np.diff(colours, axis=0)
+    is_monotonic = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
+    return bool(len(colours) >= _SHORTEST_SORTED and steps.any(axis=1).all() and is_monotonic.all())
 
 
 def is_from_gis(source: Any) -> bool:

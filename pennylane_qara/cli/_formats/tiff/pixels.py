@@ -1,20 +1,19 @@
 """Decoding a TIFF directory's samples. tifffile does it, but for the cases that it gets wrong."""
 
-import mmap
-import re
-import struct
-from typing import Any, BinaryIO
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import CommandError
-from ..logs import captured
+from . import segments
+from .tags import JPEG, OLD_JPEG
 
 _FAX = (2, 3, 4)
-_LERC = 34887
-# libtiff only warns of a bad line, and goes on. Data that have no line ends at all are sound.
-_BAD_LINE = re.compile(r"(?<!without EOL )at line \d+ of|without EOL at line [1-9]")
+_LERC, _PACKBITS = 34887, 32773
+_WITH_PREDICTOR = (5, 8, 32946, 34925, 34926, 50000, 50013)  # LZW, Deflate, LZMA and Zstandard
+_OLD_JPEG_REFUSAL = "its compression, old-style JPEG, is not supported; GDAL can convert it"
 
 
 def check_decodable(source: Any) -> None:
@@ -32,8 +31,8 @@ def check_decodable(source: Any) -> None:
     if source.compression not in TIFF.DECOMPRESSORS:
         name = getattr(source.compression, "name", source.compression)
         raise CommandError(f"its compression, {name}, is not supported")
-    has_predictor = source.compression not in (1, *_FAX, *TIFF.IMAGE_COMPRESSIONS)
-    if has_predictor and source.predictor != 1 and bits not in (8, 16, 32, 64):
+    has_predictor = source.compression in _WITH_PREDICTOR and source.predictor != 1
+    if has_predictor and bits not in (8, 16, 32, 64):
         raise CommandError(f"a predictor on {bits}-bit samples is not supported")
     # Some decoders fill in a strip that is cut short, so compare with the file's size.
     strips = zip(source.dataoffsets, source.databytecounts, strict=False)
@@ -41,24 +40,42 @@ def check_decodable(source: Any) -> None:
         raise EOFError("it is shorter than its header says")
 
 
-def decode(source: Any, file: BinaryIO) -> NDArray[Any]:
+def decode(source: Any, notes: list[str]) -> NDArray[Any]:
     """The directory's samples, as (frames, rows, columns, channels)."""
     import imagecodecs
 
-    if source.compression == 1:
-        source.predictor = 1  # as for libtiff, a tag left over from a compressed file
+    if source.predictor != 1 and source.compression not in _WITH_PREDICTOR:
+        if source.compression in (1, _PACKBITS):
+            notes.append(
+                "its predictor does not go with its compression, so it is ignored, as GDAL does, "
+                "and not kept; other readers apply it, and see other values"
+            )
+        source.predictor = 1
     if not any(source.dataoffsets):
         array = np.full(source.shaped, source.nodata, source.dtype)  # a sparse file's blank page
-    elif source.compression in _FAX or (source.compression == _LERC and source.dtype.kind == "f"):
-        # tifffile's fax decoder misreads empty runs and hides errors. Its LERC reads NaN as 0.
-        array = _through_libtiff(source, file)
+    elif source.compression in (*_FAX, _LERC):
+        array = segments.assemble(source, segments.libtiff, notes)
+    elif source.compression == JPEG and source.jpegheader is None:
+        array = segments.assemble(source, segments.jpeg, notes)
     else:
-        array = source.asarray()
+        array = _through_tifffile(source, notes)
         # Some releases of imagecodecs return these with their four bytes reversed.
         if has_24_bit_integers(source):
             one = imagecodecs.packints_decode(b"\0\0\1", f"{source.parent.byteorder}u4", 24)
             array = array if one[0] == 1 else array.byteswap()
     return _channels_last(array.reshape(source.shaped))
+
+
+def _through_tifffile(source: Any, notes: list[str]) -> NDArray[Any]:
+    try:
+        return source.asarray()
+    except (RuntimeError, ValueError) as error:  # what the codecs and tifffile raise
+        if source.compression == OLD_JPEG:  # only those whose strips are whole JPEG files decode
+            raise CommandError(_OLD_JPEG_REFUSAL) from error
+        if source.compression in (*_WITH_PREDICTOR, _PACKBITS):
+            with suppress(RuntimeError, ValueError):
+                return segments.assemble(source, segments.overlong, notes)
+        raise
 
 
 def read_frame(source: Any, index: int) -> NDArray[Any]:
@@ -96,21 +113,3 @@ def has_low_byte_first(pixels: NDArray[Any], expected: bool) -> bool:
 
 def _channels_last(array: NDArray[Any]) -> NDArray[Any]:
     return np.moveaxis(array, 0, -1).reshape(*array.shape[1:4], -1)
-
-
-def _through_libtiff(source: Any, file: BinaryIO) -> NDArray[Any]:
-    import imagecodecs
-
-    form = source.parent.tiff
-    with (
-        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY) as data,
-        captured("imagecodecs") as records,
-    ):
-        # In this private copy the page comes first, so libtiff need not walk the file to it.
-        struct.pack_into(form.offsetformat, data, form.offsetsize, source.offset)
-        try:
-            return imagecodecs.tiff_decode(data, verbose=True)
-        finally:
-            for message in (record.getMessage() for record in records):
-                if _BAD_LINE.search(message):
-                    raise CommandError(f"its fax data are damaged ({message})")

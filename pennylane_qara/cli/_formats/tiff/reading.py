@@ -13,14 +13,16 @@ from numpy.typing import NDArray
 
 from ..._errors import CommandError
 from ..logs import captured
-from ..page import Page, Picture, check_pixel_count, placeholder
+from ..page import PALETTE_NOTE, Page, Picture, check_pixel_count, placeholder
 from . import palettes, pixels
 from .header import describe
+from .leftovers import Span, notes_on_leftovers, spans_of
 from .tags import (
     COLOUR_MAP,
     DESCRIPTION,
     NAME,
     NODATA,
+    ONE_PLAIN_FILE,
     PALETTE,
     Tag,
     is_mask,
@@ -29,16 +31,6 @@ from .tags import (
     sub_images,
     text_tag,
 )
-
-# Without these flags tifffile would open other files, or read some microscopes' pages in bulk.
-_ONE_PLAIN_FILE: dict[str, Any] = dict.fromkeys(
-    ("is_ome", "is_mmstack", "is_ndtiff", "is_lsm", "is_scanimage"), False
-)
-# Metadata that lie behind the file's header, in no tag: their place and their first bytes.
-_HEADER_BLOCKS = {
-    "Micro-Manager's summary and index": (8, (54773648, 483729)),
-    "ScanImage's header": (16, (117637889,)),
-}
 
 
 @dataclass
@@ -62,8 +54,7 @@ class _Reader:
     def __init__(self, file: BinaryIO) -> None:
         import tifffile
 
-        self.file = file
-        self.tiff: Any = tifffile.TiffFile(file, **_ONE_PLAIN_FILE)
+        self.tiff: Any = tifffile.TiffFile(file, **ONE_PLAIN_FILE)
         self.notes: list[str] = []
         self.frames: list[tuple[_Directory, int]] = []
         self.volume: tuple[int, NDArray[Any]] | None = None
@@ -77,12 +68,16 @@ class _Reader:
 
         outlines: list[Page] = []
         names: dict[str, None] = {}
+        spans: list[Span] = []
         first = self.tiff.pages.first
         is_block = first.is_imagej and first.is_final and not first.is_tiled
         model = describe(first, [])
         for directory in directories:
             source = self._source(directory)
             page = describe(source, self.notes)
+            spans += spans_of(source, directory.frames)
+            # Those that are left out have a note of their own.
+            spans += (span for child in sub_images(source) for span in spans_of(child, 1))
             if _has_palette(source, page):
                 page = self._page(directory, 0)  # grey or RGB, by the colours that it uses
             is_block = is_block and source.hash == first.hash and _adds_nothing(page, model)
@@ -92,10 +87,7 @@ class _Reader:
         outlines[0].native[NAME].is_block = is_block
         outlines[0].native[NAME].has_one_directory = len(directories) == 1
 
-        for name, (offset, marks) in _HEADER_BLOCKS.items():
-            self.file.seek(offset)
-            if int.from_bytes(self.file.read(4), "little") in marks:
-                self.notes.append(f"what lies outside the tags is not kept: {name}")
+        self.notes += notes_on_leftovers(self.tiff, spans)
         return Picture(outlines, self.load, self.notes, list(names))
 
     def load(self, index: int) -> Page:
@@ -127,7 +119,7 @@ class _Reader:
             if native.low_byte_first != expected:
                 self.notes.append("the byte order of the 24-bit samples is inferred from the image")
         if directory.mask:
-            page.masked = pixels.decode(self._source(directory.mask), self.file)[0] == 0
+            page.masked = pixels.decode(self._source(directory.mask), self.notes)[0] == 0
         elif is_from_gis and page.alpha_channels:
             page.masked = page.pixels[..., page.alpha_channels[:1]] == 0
 
@@ -137,11 +129,11 @@ class _Reader:
 
     def _pixels(self, source: Any, directory: _Directory, frame: int) -> NDArray[Any]:
         if directory.frames == 1:
-            return pixels.decode(source, self.file)[0]
+            return pixels.decode(source, self.notes)[0]
         if source.is_final and not _is_planar_volume(source):
             return pixels.read_frame(source, frame)
         if self.volume is None or self.volume[0] != directory.offset:
-            self.volume = directory.offset, pixels.decode(source, self.file)
+            self.volume = directory.offset, pixels.decode(source, self.notes)
         return self.volume[1][frame].copy()
 
     def _frame_tags(self, source: Any, tags: list[Tag], frame: int) -> list[Tag]:
@@ -167,6 +159,8 @@ class _Reader:
         first = self.tiff.pages.first
         if palettes.is_lut(source):
             self.notes.append("a LUT beside further bands is not kept, but its colours are")
+        else:
+            self.notes.append(PALETTE_NOTE)
         if first.is_imagej or first.is_ome or first.is_shaped:
             # These descriptions state a shape and a depth, which are no longer true.
             stale.add(DESCRIPTION)

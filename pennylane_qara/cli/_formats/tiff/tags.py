@@ -13,7 +13,8 @@ from ..page import Colour, Extra
 
 NAME = "TIFF"
 PHOTOMETRICS: dict[Colour, int] = {"inverted grey": 0, "grey": 1, "rgb": 2, "cmyk": 5}
-PALETTE, MASK = 3, 4  # further photometric interpretations
+PALETTE, MASK, YCBCR = 3, 4, 6  # further photometric interpretations
+OLD_JPEG, JPEG = 6, 7  # compressions
 EXTRAS: tuple[Extra, ...] = ("band", "premultiplied alpha", "alpha")  # by ExtraSamples value
 
 SUBFILE_TYPE, DESCRIPTION, ORIENTATION, COLOUR_MAP = 254, 270, 274, 320
@@ -21,6 +22,10 @@ GDAL_METADATA, NODATA = 42112, 42113
 OF_THE_STACK = (DESCRIPTION, 50838, 50839)  # which in an ImageJ file only the first page needs
 # Scale, tie points, matrices, the coordinate system and the camera's rational polynomials.
 GEOREFERENCE = (33550, 33920, 33922, 34264, 34735, 34736, 34737, 50844)
+# Without these flags tifffile would open other files, or read some microscopes' pages in bulk.
+ONE_PLAIN_FILE: dict[str, Any] = dict.fromkeys(
+    ("is_ome", "is_mmstack", "is_ndtiff", "is_lsm", "is_scanimage"), False
+)
 
 # What the writer states anew.
 _ENCODING = {
@@ -39,6 +44,8 @@ _OFFSETS = {
 }
 _SUB_IMAGES, _LAYERS = 330, 37724  # which hold pixels that are not cleaned
 _POINTER_TYPES = (13, 18)
+_DEEPEST = 2  # directories below a page's: EXIF, and its interoperability directory
+_UNREADABLE = (ValueError, EOFError, struct.error)
 _STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_(?!VALID_PERCENT)[^>]*>[^<]*</Item>')
 
 
@@ -52,6 +59,16 @@ class Tag(NamedTuple):
     children: "list[Tag] | None" = None
 
 
+class _Entry(NamedTuple):
+    """A line of a directory, and where its value lies. An unknown type has no size."""
+
+    code: int
+    datatype: int
+    length: int
+    start: int
+    size: int | None
+
+
 @dataclass
 class Native:
     """What a page needs to be written as its source was."""
@@ -61,6 +78,8 @@ class Native:
     options: dict[str, Any] = field(default_factory=dict)
     """Arguments for tifffile's writer."""
     tags: list[Tag] = field(default_factory=list)
+    changes: list[str] = field(default_factory=list)
+    """Notes on how a TIFF output is stored otherwise."""
     low_byte_first: bool = False
     """For 24-bit integers."""
     is_block: bool = False
@@ -94,7 +113,7 @@ def kept_tags(source: Any, notes: list[str]) -> list[Tag]:
     """The tags that stay true of the filtered page. The others are named in ``notes``."""
     lost: list[int] = []
     # JPEG's YCbCr is written as RGB, so its coefficients and ranges go too.
-    skipped = _ENCODING | ({529, 532} if source.photometric == 6 else set())
+    skipped = _ENCODING | ({529, 532} if source.photometric == YCBCR else set())
     tags = []
     for tag in _directory(source.parent, source.offset, skipped | {_SUB_IMAGES, _LAYERS}, lost):
         if tag.code == GDAL_METADATA and _STATISTICS.search(tag.value):
@@ -136,40 +155,73 @@ def _name(code: int) -> str:
     return TIFF.TAGS.get(code, f"tag {code}")
 
 
+def entries(tiff: Any, offset: int) -> tuple[list[_Entry], int]:
+    """A directory's entries and its size in bytes.
+
+    Read raw, because tifffile parses the values that it knows and skips unknown types.
+    """
+    from tifffile import TIFF
+
+    form = tiff.tiff
+    (count,) = struct.unpack(form.tagnoformat, _read(tiff, offset, form.tagnosize))
+    # Not tifffile's header format, which for NDPI has more bytes than the file.
+    line = struct.Struct(form.byteorder + ("HHQQ" if tiff.is_bigtiff else "HHII"))
+    room = 8 if tiff.is_bigtiff else 4  # for a value, or else for its offset
+    found, end = [], offset + form.tagnosize
+    for code, datatype, length, start in line.iter_unpack(_read(tiff, end, count * line.size)):
+        end += line.size
+        item = TIFF.DATA_FORMATS.get(datatype)
+        size = length * struct.calcsize(form.byteorder + item) if item else None
+        is_inline = size is not None and size <= room
+        found.append(_Entry(code, datatype, length, end - room if is_inline else start, size))
+    return found, end + room - offset
+
+
+def subdirectories(tiff: Any, offset: int, depth: int = 0) -> Iterator[int]:
+    """The offsets of the directories without pixels, such as EXIF's, that are copied."""
+    for entry in entries(tiff, offset)[0]:
+        with suppress(*_UNREADABLE):
+            if (start := _target(tiff, entry, depth)) is not None:
+                yield from subdirectories(tiff, start, depth + 1)
+                yield start
+
+
+def _target(tiff: Any, entry: _Entry, depth: int) -> int | None:
+    """The offset of the directory that an entry points to, if that is one to copy."""
+    from tifffile import TIFF
+
+    if entry.code not in _DIRECTORIES or entry.datatype not in (4, 13, 16, 18) or depth >= _DEEPEST:
+        return None
+    item = tiff.tiff.byteorder + TIFF.DATA_FORMATS[entry.datatype]
+    (start,) = struct.unpack(item, _read(tiff, entry.start, entry.size))
+    if any(child.size is None for child in entries(tiff, start)[0]):
+        raise ValueError("the pointer is dangling")
+    return start
+
+
+def _read(tiff: Any, start: int, size: int | None) -> bytes:
+    if size is None:
+        raise ValueError("a tag has an unknown type")
+    if start < 8 or start + size > tiff.filehandle.size:
+        raise EOFError("a tag lies outside the file")
+    tiff.filehandle.seek(start)
+    return tiff.filehandle.read(size)
+
+
 def _directory(
     tiff: Any, offset: int, skipped: set[int], lost: list[int], depth: int = 0
 ) -> Iterator[Tag]:
-    """Read raw, because tifffile parses the values that it knows and skips unknown types."""
-    from tifffile import TIFF
-
-    form, file = tiff.tiff, tiff.filehandle
-
-    def read(start: int, size: int) -> bytes:
-        if start < 8 or start + size > file.size:
-            raise EOFError("a tag lies outside the file")
-        file.seek(start)
-        return file.read(size)
-
-    (count,) = struct.unpack(form.tagnoformat, read(offset, form.tagnosize))
-    # Not tifffile's header format, which for NDPI has more bytes than the file.
-    header = form.byteorder + ("HHQ8s" if tiff.is_bigtiff else "HHI4s")
-    entries = read(offset + form.tagnosize, count * struct.calcsize(header))
-    for code, datatype, length, value in struct.iter_unpack(header, entries):
-        if depth and datatype not in TIFF.DATA_FORMATS:
-            raise KeyError(datatype)  # the pointer that led here was dangling
+    for entry in entries(tiff, offset)[0]:
+        code, datatype, length, start, size = entry
         if code in skipped:
             continue
-        (start,) = struct.unpack(form.byteorder + header[3], value)
         try:
-            size = length * struct.calcsize(form.byteorder + TIFF.DATA_FORMATS[datatype])
-            value = value[:size] if size <= len(value) else read(start, size)
-            if code in _DIRECTORIES and datatype in (4, 13, 16, 18) and depth < 2:
-                (start,) = struct.unpack(form.byteorder + TIFF.DATA_FORMATS[datatype], value)
-                children = list(_directory(tiff, start, set(), lost, depth + 1))
+            if (target := _target(tiff, entry, depth)) is not None:
+                children = list(_directory(tiff, target, set(), lost, depth + 1))
                 yield Tag(code, datatype, 1, b"", children)
             elif code in _OFFSETS or code in _DIRECTORIES or datatype in _POINTER_TYPES:
                 lost.append(code)
             else:
-                yield Tag(code, datatype, length, value)
-        except (KeyError, EOFError, struct.error):
+                yield Tag(code, datatype, length, _read(tiff, start, size))
+        except _UNREADABLE:
             lost.append(code)

@@ -16,6 +16,7 @@ from .tags import (
     NAME,
     NODATA,
     OF_THE_STACK,
+    ONE_PLAIN_FILE,
     ORIENTATION,
     PALETTE,
     PHOTOMETRICS,
@@ -26,6 +27,7 @@ from .tags import (
 
 _CLASSIC_BYTES = 2**32 - 2**26  # what offsets of 32 bits reach, less room for large tags
 _DIRECTORY_BYTES = 2**13
+_BYTE, _ASCII = 1, 2  # types of tag
 
 
 @contextmanager
@@ -44,8 +46,17 @@ def writer(picture: Picture, file: BinaryIO) -> Iterator[Callable[[Page], object
         is_long = size + _DIRECTORY_BYTES * len(picture.pages) > _CLASSIC_BYTES
         truncate = is_long and native.has_one_directory and not is_big
         block = {"compression": "NONE", "contiguous": True, "truncate": truncate}
+    disguised: set[int] = set()
+
+    def write(page: Page) -> None:
+        tags = page.native.get(NAME, Native()).tags
+        disguised.update(hash(tag.value) for tag in tags if _is_padded_text(tag))
+        _write(tiff, page, block)
+
     with tifffile.TiffWriter(file, bigtiff=is_big, byteorder=native.byteorder, ome=False) as tiff:
-        yield lambda page: _write(tiff, page, block)
+        yield write
+    if disguised:
+        _restore_texts(file, disguised)
 
 
 def _write(tiff: Any, page: Page, block: dict[str, Any]) -> None:
@@ -110,9 +121,26 @@ def _extratag(tiff: Any, tag: Tag) -> tuple[Any, ...]:
     if tag.datatype in (5, 10):  # tifffile would count a fraction's two halves
         halves = f"{tiff.tiff.byteorder}{2 * tag.length}{'I' if tag.datatype == 5 else 'i'}"
         return tag.code, tag.datatype, tag.length, struct.unpack(halves, tag.value)
-    if tag.code == DESCRIPTION and b"\0\0" in tag.value.rstrip(b"\0"):
-        return tag.code, 1, tag.length, tag.value  # as text it would end at the two zeros
-    return tag[:4]
+    return (tag.code, _BYTE, tag.length, tag.value) if _is_padded_text(tag) else tag[:4]
+
+
+def _is_padded_text(tag: Tag) -> bool:
+    """tifffile cuts a description at two zeros, so such a one is first written as bytes."""
+    return (tag.code, tag.datatype) == (DESCRIPTION, _ASCII) and b"\0\0" in tag.value
+
+
+def _restore_texts(file: BinaryIO, hashes: set[int]) -> None:
+    """Give the descriptions that were written as bytes their own type again."""
+    import tifffile
+
+    file.seek(0)
+    with tifffile.TiffFile(file, **ONE_PLAIN_FILE) as tiff:
+        for page in tiff.pages:
+            for tag in page.aspage().tags.getall(DESCRIPTION) or []:
+                file.seek(tag.valueoffset)
+                if tag.dtype == _BYTE and hash(file.read(tag.count)) in hashes:
+                    file.seek(tag.offset)
+                    file.write(struct.pack(f"{tiff.byteorder}HH", DESCRIPTION, _ASCII))
 
 
 def _pointer(tiff: Any, tags: list[Tag]) -> tuple[int, int, int]:
