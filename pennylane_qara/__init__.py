@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import plotting as plotting
     from .execution.budget import Cost
     from .execution.hardware import Hardware
     from .filters.arrays import estimate_cost, qara_filter
@@ -48,6 +49,8 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("pennylane-qara")
+    if name == "plotting":
+        return import_module(".plotting", __name__)
     for module, names in _MODULES.items():
         if name in names:
             globals()[name] = getattr(import_module(f".{module}", __name__), name)
@@ -56,4 +59,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "__version__", "plotting"]

@@ -45,8 +45,7 @@ def plot_probabilities(
         ValueError: if the arrays are not 1-D and of one length, or the axes are not two
         ImportError: if Matplotlib is not installed
 
-    **Example**
-
+    >>> from pennylane_qara.plotting import plot_probabilities
     >>> before, after = plot_probabilities([5, 0, 15, 10], [0.33, 0.41, 0.08, 0.18])
     >>> [label.get_text() for label in after.get_xticklabels()]
     ['5', '0', '15', '10']
@@ -97,8 +96,7 @@ def plot_signals(
         ValueError: if the arrays are not 1-D and of one length
         ImportError: if Matplotlib is not installed
 
-    **Example**
-
+    >>> from pennylane_qara.plotting import plot_signals
     >>> ax = plot_signals([1, 9, 2, 3], {"Median": [1, 2, 3, 3], "QARA": [1, 2, 2, 3]})
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['Input', 'Median', 'QARA']
@@ -151,8 +149,7 @@ def plot_images(
         ValueError: if an array is no image, the number of axes is wrong, or ``vmin > vmax``
         ImportError: if Matplotlib is not installed
 
-    **Example**
-
+    >>> from pennylane_qara.plotting import plot_images
     >>> axes = plot_images({"Input": [[0, 900], [20, 30]], "QARA": [[0, 20], [20, 30]]})
     >>> axes[1].images[0].get_clim()
     (0.0, 900.0)

@@ -141,3 +141,13 @@ def test_without_matplotlib_the_module_imports_and_names_the_extra():
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "pennylane-qara[plot]" in result.stderr.splitlines()[-1]
+
+
+def test_plotting_loads_on_first_use():
+    code = (
+        "import sys, pennylane_qara as qara; assert 'pennylane_qara.plotting' not in sys.modules;"
+        "assert 'plotting' in dir(qara); print(qara.plotting.plot_images.__module__)"
+    )
+    assert (
+        subprocess.check_output([sys.executable, "-c", code]).strip() == b"pennylane_qara.plotting"
+    )
