@@ -53,7 +53,9 @@ def __getattr__(name: str) -> Any:
         return import_module(".plotting", __name__)
     for module, names in _MODULES.items():
         if name in names:
-            globals()[name] = getattr(import_module(f".{module}", __name__), name)
+            from ._nesting import unconverted
+
+            globals()[name] = unconverted(getattr(import_module(f".{module}", __name__), name))
             return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

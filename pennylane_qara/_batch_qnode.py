@@ -9,6 +9,7 @@ import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.tape import QuantumScript
 
+from ._nesting import self_contained
 from ._tapes import Transformed, split_trained_batch, with_exact_hash
 
 
@@ -26,6 +27,7 @@ class BatchQNode(qml.QNode):
         own = _as_expectation_values.tape_transform
         return [step for step in self.compile_pipeline if step.tape_transform is not own]
 
+    @self_contained
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         if qml.capture.enabled() or qml.compiler.active():
             return super().__call__(*args, **kwargs)

@@ -1,6 +1,7 @@
 """Arithmetic that works alike on NumPy, Autograd, JAX and Torch tensors."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import Any
 
@@ -29,7 +30,7 @@ def real_tensors(**arguments: Any) -> list[TensorLike]:
         kind = qml.math.get_dtype_name(given)
         if not kind.startswith(("bool", "int", "uint", "float", "bfloat")):
             raise TypeError(f"{name} must hold real numbers, not {kind}.")
-        if not qml.math.is_abstract(given) and not qml.math.all(qml.math.isfinite(given)):
+        if violates(qml.math.isfinite, given):
             raise ValueError(f"{name} must be finite; qara_filter accepts missing samples.")
         tensors.append(given)
     interface = qml.math.get_interface(*tensors)
@@ -37,6 +38,26 @@ def real_tensors(**arguments: Any) -> list[TensorLike]:
         return tensors
     model = floating(next(t for t in tensors if qml.math.get_interface(t) == interface))
     return [like(floating(t), model) if isinstance(t, np.ndarray) else floating(t) for t in tensors]
+
+
+def violates(condition: Callable[[TensorLike], TensorLike], tensor: TensorLike) -> bool:
+    """Whether an entry of ``tensor`` is known to fail ``condition``. A traced one is not known."""
+    if qml.math.is_abstract(tensor):
+        return False
+    if hasattr(tensor, "to_concrete_value"):  # JAX is differentiating it, but knows its value.
+        tensor = tensor.to_concrete_value()
+    with eagerly(tensor):
+        return not qml.math.all(condition(tensor))
+
+
+def eagerly(tensor: TensorLike) -> AbstractContextManager:
+    """Inside this, what is computed from a known ``tensor`` is known too.
+
+    ``jax.jit`` would otherwise trace it, also for an array that the function only closes over.
+    """
+    if qml.math.get_interface(tensor) != "jax" or qml.math.is_abstract(tensor):
+        return nullcontext()
+    return import_module("jax").ensure_compile_time_eval()
 
 
 def in_one_framework(*tensors: TensorLike) -> Sequence[TensorLike]:
@@ -58,9 +79,10 @@ def floating(tensor: TensorLike) -> TensorLike:
         return tensor.astype(float)
     if "float" in qml.math.get_dtype_name(tensor):
         return tensor
-    # JAX has no float64 unless the user enables it, so it picks its own type.
-    is_jax = qml.math.get_interface(tensor) == "jax"
-    return tensor * 1.0 if is_jax else qml.math.cast(tensor, "float64")
+    if qml.math.get_interface(tensor) != "jax":
+        return qml.math.cast(tensor, "float64")
+    with eagerly(tensor):
+        return tensor * 1.0  # JAX has no float64 unless the user enables it, so it picks the type.
 
 
 def as_type(tensor: TensorLike, name: str) -> TensorLike:

@@ -11,6 +11,7 @@ from pennylane.typing import TensorLike
 
 from . import _checks
 from ._batch_qnode import BatchQNode
+from ._nesting import self_contained, unconverted
 from ._tensors import padded, real_tensors, shape_of
 from .execution import backends, plugins
 from .execution.pickling import picklable
@@ -18,6 +19,7 @@ from .templates import QARA, CompactQARA
 from .theory import check_scale, rotation_angles
 
 
+@self_contained
 def filter_qnode(
     device: str | Device,
     size: int,
@@ -32,7 +34,8 @@ def filter_qnode(
     """A QNode that maps ``(values, reference)`` to the probabilities of the window's indices.
 
     The circuit takes the device's first wires, in the order index, tags, data, reference. The
-    QNode can be pickled.
+    QNode can be pickled, and called inside another one. ``values`` may also be passed as
+    ``inputs``, so ``qml.qnn.TorchLayer(qnode, {"reference": ()})`` learns the reference.
 
     Args:
         device: a device, or the name of one to make with the wires that the circuit needs.
@@ -55,6 +58,7 @@ def filter_qnode(
         ValueError: if the device has too few wires, needs other shots, or would not fit in
             memory, or if an argument is out of range.
 
+    >>> import numpy as np
     >>> import pennylane_qara as qara
     >>> circuit = qara.filter_qnode("lightning.qubit", size=4, bits=4)
     >>> circuit([5, 0, 15, 10], 0).round(3)
@@ -85,6 +89,17 @@ def filter_qnode(
         plugins.limits_of(made, has_shots=True).check(count, backends.name_of(made))
 
     def circuit(
+        values: TensorLike | None = None,
+        reference: TensorLike | None = None,
+        *,
+        inputs: TensorLike | None = None,
+        **part: slice,
+    ) -> qml.measurements.ProbabilityMP:
+        # TorchLayer reads this signature. AutoGraph rewrites this body, so it must not branch.
+        return gates(*_window_and_reference(values, reference, inputs), **part)
+
+    @unconverted
+    def gates(
         values: TensorLike, reference: TensorLike, *, _rows: slice | None = None
     ) -> qml.measurements.ProbabilityMP:
         shape = shape_of(values)
@@ -107,6 +122,18 @@ def filter_qnode(
     return _FilterQNode(circuit, made, arguments, **qnode_kwargs)
 
 
+@unconverted
+def _window_and_reference(values: Any, reference: Any, inputs: Any) -> tuple[Any, Any]:
+    """The QNode's two arguments, of which the first has two names."""
+    if values is not None and inputs is not None:
+        raise TypeError("inputs is another name for values; give only one of them.")
+    values = inputs if values is None else values
+    for name, given in (("values", values), ("reference", reference)):
+        if given is None:
+            raise TypeError(f"The QNode takes values and a reference, but {name} is missing.")
+    return values, reference
+
+
 class _FilterQNode(BatchQNode):
     """Gives the circuit's probabilities their batch axes, and discards the spare indices.
 
@@ -120,12 +147,33 @@ class _FilterQNode(BatchQNode):
         super().__init__(func, device, **options)
         self._arguments = arguments
 
-    def __call__(self, values: TensorLike, reference: TensorLike, **kwargs: Any) -> Any:
+    @self_contained
+    def __call__(
+        self,
+        values: TensorLike | None = None,
+        reference: TensorLike | None = None,
+        *,
+        inputs: TensorLike | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        if values is reference is inputs is None:
+            return self._call_bound(kwargs)
+        values, reference = _window_and_reference(values, reference, inputs)
         if backends.is_local(backends.name_of(self.device)):
             result = super().__call__(values, reference, **kwargs)
         else:
             result = self._in_jobs(values, reference, kwargs)
-        size, batch = self._arguments["size"], self._batch(values, reference)
+        return self._finished(result, self._batch(values, reference))
+
+    def _call_bound(self, kwargs: dict[str, Any]) -> Any:
+        """The call that AutoGraph makes: it hands the arguments to the circuit, and none to us."""
+        result = super().__call__(**kwargs)
+        if qml.math.ndim(result[0] if self.shots.has_partitioned_shots else result) > 1:
+            raise ValueError("Under AutoGraph this QNode takes one window; use vmap for a batch.")
+        return self._finished(result, ())
+
+    def _finished(self, result: Any, batch: tuple[int, ...]) -> Any:
+        size = self._arguments["size"]
         fills_index = size > 1 and size.bit_count() == 1
         if (fills_index and len(batch) < 2) or self.compile_pipeline.is_informative:
             return result

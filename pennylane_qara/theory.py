@@ -5,11 +5,13 @@ import pennylane as qml
 from pennylane.typing import TensorLike
 
 from . import _checks
-from ._tensors import difference, floating, like, real_tensors
+from ._nesting import self_contained
+from ._tensors import difference, floating, like, real_tensors, violates
 
 __all__ = ["outlier_bound", "probabilities", "rotation_angles"]
 
 
+@self_contained
 def rotation_angles(values: TensorLike, reference: TensorLike, scale: TensorLike) -> TensorLike:
     r"""The angle by which each value rotates its own index.
 
@@ -25,6 +27,7 @@ def rotation_angles(values: TensorLike, reference: TensorLike, scale: TensorLike
         TypeError: if an argument is not made of real numbers.
         ValueError: if an argument is not finite, or ``scale`` is not positive.
 
+    >>> import numpy as np
     >>> import pennylane_qara as qara
     >>> qara.rotation_angles([0, 4, 8, 30], reference=4, scale=16) / np.pi
     array([ 0.25,  0.  , -0.25, -1.  ])
@@ -44,6 +47,7 @@ def rotation_angles(values: TensorLike, reference: TensorLike, scale: TensorLike
     return angles_of(difference(reference[..., None], values), scale[..., None])
 
 
+@self_contained
 def probabilities(
     values: TensorLike, reference: TensorLike, bits: int = 8, *, unique: bool = True
 ) -> TensorLike:
@@ -80,6 +84,7 @@ def probabilities(
     return interfering_probabilities(angles, values)
 
 
+@self_contained
 def outlier_bound(size: int, bits: int, ratio_log2: TensorLike, sigma: TensorLike) -> TensorLike:
     r"""The paper's upper bound on the probability of measuring a single outlier.
 
@@ -105,7 +110,7 @@ def outlier_bound(size: int, bits: int, ratio_log2: TensorLike, sigma: TensorLik
     bits = _checks.integer("bits", bits, 1, _checks.MAX_BITS)
     ratio_log2, sigma = real_tensors(ratio_log2=ratio_log2, sigma=sigma)
     for name, given in (("ratio_log2", ratio_log2), ("sigma", sigma)):
-        if not qml.math.is_abstract(given) and qml.math.any(given < 0):
+        if violates(lambda entries: entries >= 0, given):
             raise ValueError(f"{name} must not be negative.")
     kept = qml.math.cos(np.pi / 4 * (1 - 0.5 ** floating(ratio_log2))) ** 2
     received = qml.math.sin(np.pi / 2 * qml.math.clip(sigma / 2.0**bits, 0.0, 1.0)) ** 2
@@ -114,7 +119,7 @@ def outlier_bound(size: int, bits: int, ratio_log2: TensorLike, sigma: TensorLik
 
 def check_scale(scale: TensorLike) -> None:
     """Check that ``scale`` is positive, where its value is known."""
-    if not qml.math.is_abstract(scale) and qml.math.any(scale <= 0):
+    if violates(lambda entries: entries > 0, scale):
         raise ValueError("scale must be positive.")
 
 

@@ -15,6 +15,7 @@ from pennylane.typing import TensorLike
 from .. import _checks
 from .._batch_qnode import BatchQNode
 from .._memory import check_memory
+from .._nesting import self_contained
 from .._tensors import as_type, floating, in_one_framework, like, padded, real_tensors, shape_of
 from ..device import QaraQubit
 from ..execution import backends
@@ -28,6 +29,7 @@ _NO_WEIGHT = 1e-12
 _BROADCASTING = ("default.qubit", "default.mixed")
 
 
+@self_contained
 def soft_filter(
     input: TensorLike,
     size: int | Sequence[int],

@@ -12,7 +12,7 @@ from pennylane.operation import Operation, Operator
 from pennylane.wires import Wires, WiresLike
 
 from .. import _checks
-from .._tensors import fingerprint
+from .._tensors import eagerly, fingerprint
 from ._noise import expand_under_noise
 
 
@@ -205,7 +205,8 @@ def checked_array(values: Any, registers: dict[str, Wires]) -> tuple[int, ...]:
     if registers["tag_wires"]:
         check_same_width(registers, "tag_wires", "index_wires")
     bits = len(registers["data_wires"])
-    return tuple(_checks.register_value("values", value, bits) for value in values)
+    with eagerly(values):
+        return tuple(_checks.register_value("values", value, bits) for value in values)
 
 
 def bits_of(value: int, width: int) -> list[int]:

@@ -12,7 +12,7 @@ from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from .. import _checks
-from .._tensors import floating, real_tensors
+from .._tensors import floating, real_tensors, violates
 from ._base import RegisterOperation, add_rule, check_same_width, checked_registers
 from ._basis import in_rotation_basis
 
@@ -110,9 +110,7 @@ def _checked(reference: TensorLike, bits: int) -> TensorLike:
         shape = tuple(qml.math.shape(reference))
         raise ValueError(f"reference must be one number or a 1-D batch, not of shape {shape}.")
     reference = floating(reference)
-    if not qml.math.is_abstract(reference) and not (
-        qml.math.all(reference >= 0) and qml.math.all(reference < 2.0**bits)
-    ):
+    if violates(lambda entries: (entries >= 0) & (entries < 2.0**bits), reference):
         raise ValueError(
             f"reference must be at least 0 and under 2**{bits}, the range of {bits} data_wires; "
             "past it, the rotations favour the farthest values."
