@@ -44,7 +44,7 @@ def rotation_angles(values: TensorLike, reference: TensorLike, scale: TensorLike
                 f"{name} has shape {tuple(qml.math.shape(given))}, but values has shape "
                 f"{tuple(qml.math.shape(values))}; give one {name}, or one for each window."
             ) from None
-    return angles_of(difference(reference[..., None], values), scale[..., None])
+    return angles_of(difference(_per_window(reference), values), _per_window(scale))
 
 
 @self_contained
@@ -115,6 +115,12 @@ def outlier_bound(size: int, bits: int, ratio_log2: TensorLike, sigma: TensorLik
     kept = qml.math.cos(np.pi / 4 * (1 - 0.5 ** floating(ratio_log2))) ** 2
     received = qml.math.sin(np.pi / 2 * qml.math.clip(sigma / 2.0**bits, 0.0, 1.0)) ** 2
     return (kept + received) / size
+
+
+def _per_window(given: TensorLike) -> TensorLike:
+    """``given`` in a shape that broadcasts against windows along the last axis."""
+    # Catalyst's gradient takes a constant number in a circuit, but crashes on a constant array.
+    return given if isinstance(given, np.ndarray) and not given.ndim else given[..., None]
 
 
 def check_scale(scale: TensorLike) -> None:

@@ -10,6 +10,7 @@ TEMPLATES = {
     "Rn": lambda w: qara.Rn(0.7, w[:3]),
     "Rn, paper": lambda w: qara.Rn(0.7, w[:3], form="paper"),
     "ArrayLoader": lambda w: qara.ArrayLoader([1, 0, 3, 1], w[:2], w[2:4], w[4:6]),
+    "ArrayLoader, paper": lambda w: qara.ArrayLoader([1, 0, 3, 1], w[:2], w[2:4], form="paper"),
     "Redistribute": lambda w: qara.Redistribute(w[:2], w[2:4], w[4:6]),
     "Redistribute, number": lambda w: qara.Redistribute(w[:2], w[2:4], reference=1.5),
     "QARA": lambda w: qara.QARA([1, 0, 3, 1], 2, w[:2], w[2:4], w[4:6]),

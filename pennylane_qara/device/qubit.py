@@ -27,6 +27,7 @@ class QaraQubit(LightningQubit):
     with no state vector, and differentiated by backpropagation. Lightning runs every other
     circuit. Make the device with ``qml.device("qara.qubit")``; the arguments are lightning's.
 
+    >>> import pennylane as qml
     >>> import pennylane_qara as qara
     >>> wires = qml.registers({"index": 10, "data": 16, "tag": 10, "reference": 16})
     >>> @qml.qnode(qml.device("qara.qubit", wires=52))

@@ -43,6 +43,8 @@ class RegisterOperation(Template):
 
     _registers: ClassVar[tuple[str, ...]]
     _label: ClassVar[str]
+    _added: ClassVar[dict[str, Any]] = {}
+    """The last hyperparameters, which older pickles lack, with the values that those imply."""
     grad_method = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -56,6 +58,11 @@ class RegisterOperation(Template):
         super().__init__(
             *data, wires=[w for name in self._registers for w in hyperparameters[name]]
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        for name, implied in self._added.items():
+            self.hyperparameters.setdefault(name, implied)
 
     def label(
         self, decimals: int | None = None, base_label: str | None = None, cache: dict | None = None
@@ -97,7 +104,7 @@ class RegisterOperation(Template):
     @classmethod
     def _primitive_bind_call(cls, *args: Any, **kwargs: Any) -> Any:
         # Program capture wants wires as operands, and hashable settings as parameters.
-        with _unrecorded():
+        with unrecorded():
             op = type.__call__(cls, *args, **kwargs)
         return cls._primitive.bind(*op.data, *op.wires, **op.resource_params)
 
@@ -114,7 +121,8 @@ class RegisterOperation(Template):
 
 
 @contextmanager
-def _unrecorded() -> Iterator[None]:
+def unrecorded() -> Iterator[None]:
+    """Inside this, gates are neither queued nor captured."""
     # qml.capture.pause() turns capture on when it ends, even if it was off before.
     pause = qml.capture.pause() if qml.capture.enabled() else nullcontext()
     with pause, qml.QueuingManager.stop_recording():
@@ -130,8 +138,12 @@ def add_rule(
     gates: Callable[..., list[Operator]],
     name: str,
     placeholder_data: Callable[..., tuple] = lambda **_: (),
+    condition: Callable[..., bool] = lambda **_: True,
 ) -> None:
-    """Register ``gates`` as a decomposition rule of ``cls``, with the resources it really uses."""
+    """Register ``gates`` as a decomposition rule of ``cls``, with the resources it really uses.
+
+    The rule applies where ``condition(**resource_params)`` holds.
+    """
 
     def resources(**resource_params: Any) -> dict:
         hyperparameters = cls._placeholder_hyperparameters(**resource_params)
@@ -140,12 +152,13 @@ def add_rule(
     def rule(*data: Any, wires: WiresLike, **hyperparameters: Any) -> None:
         gates(*data, **hyperparameters)
 
-    qml.add_decomps(cls, qml.register_resources(resources, rule, name=name))
+    registered = qml.register_resources(resources, rule, name=name)
+    qml.add_decomps(cls, qml.register_condition(condition, registered))
 
 
 def count_gates(gates: Callable[[], list[Operator]]) -> dict:
     """The resources of ``gates()``, counted without queuing or capturing them."""
-    with _unrecorded():
+    with unrecorded():
         return dict(Counter(map(_resource_key, gates())))
 
 
@@ -153,8 +166,8 @@ def _resource_key(op: Operator) -> Any:
     """What stands for ``op`` among resources, whether or not gates have ``resource_params``."""
     if params := getattr(op, "resource_params", None):
         return qml.resource_rep(type(op), **params)
-    # Where they have none, a gate of no fixed width stands for itself.
-    return op if isinstance(op, qml.MultiControlledX) else type(op)
+    # Where they have none, a gate that its class does not describe stands for itself.
+    return op if isinstance(op, qml.MultiControlledX | qml.QROM | qml.ops.Adjoint) else type(op)
 
 
 def checked_registers(**given: WiresLike | None) -> dict[str, Wires]:

@@ -1,15 +1,19 @@
 """The loader, which entangles each index with its value."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
+from .. import _checks
 from ._base import RegisterOperation, add_rule, bits_of, checked_array, checked_registers
+from ._lookup import look_up
 from ._multiplexer import diagonal, multiplexed
+
+NO_WIRES = Wires([])
 
 
 class ArrayLoader(RegisterOperation):
@@ -20,20 +24,25 @@ class ArrayLoader(RegisterOperation):
 
     The optional tags copy the index beside the data, so that equal values do not interfere.
 
-    **Cost:** for :math:`M = 2^m` values of :math:`n` bits, at most :math:`(n + 1) M - 2` CNOTs,
-    and :math:`m` more for the tags; no work wires. Graph decomposition can also choose the
-    paper's gates, one multi-controlled X for each set bit.
+    **Cost:** for :math:`M = 2^m` values of :math:`n` bits, at most :math:`(n + 1) M - 2` CNOTs and
+    about as many rotations, and :math:`m` CNOTs for the tags. Rotations are dear on a
+    fault-tolerant machine. There, give it :math:`m - 1` ``work_wires``: it then takes fewer than
+    :math:`M` Toffoli gates and no rotation, as ``qml.QROM`` does.
 
     Args:
         values: the :math:`2^m` integers :math:`d_j`, each from 0 to :math:`2^n - 1`.
         index_wires: the :math:`m` wires that hold :math:`j`.
         data_wires: the :math:`n` wires that receive :math:`d_j`.
         tag_wires: :math:`m` wires that receive :math:`j`, or ``None``.
+        work_wires: zeroed wires that it may use, and leaves zeroed.
+        form: the decomposition, ``"compact"``, or ``"paper"`` for the gates of the paper's
+            Figure 1: one multi-controlled X for each set bit.
 
     Raises:
-        ValueError: if a value is negative, fractional or too wide, a length does not fit, or two
-            registers overlap.
+        ValueError: if a value is negative, fractional or too wide, a length does not fit, two
+            registers overlap, or ``form`` is unknown.
 
+    >>> import pennylane as qml
     >>> import pennylane_qara as qara
     >>> @qml.qnode(qml.device("default.qubit"))
     ... def circuit():
@@ -45,8 +54,11 @@ class ArrayLoader(RegisterOperation):
     """
 
     num_params = 0
-    resource_keys = frozenset({"values", "num_index_wires", "num_data_wires", "num_tag_wires"})
-    _registers = ("index_wires", "data_wires", "tag_wires")
+    resource_keys = frozenset(
+        {"values", "num_index_wires", "num_data_wires", "num_tag_wires", "num_work_wires", "form"}
+    )
+    _registers = ("index_wires", "data_wires", "tag_wires", "work_wires")
+    _added: ClassVar = {"work_wires": NO_WIRES, "form": "compact"}
     _label = "Load"
 
     def __init__(
@@ -55,50 +67,91 @@ class ArrayLoader(RegisterOperation):
         index_wires: WiresLike,
         data_wires: WiresLike,
         tag_wires: WiresLike | None = None,
+        *,
+        work_wires: WiresLike | None = None,
+        form: str = "compact",
     ) -> None:
+        form = _checks.choice("form", form, _checks.FORMS)
         registers = checked_registers(
-            index_wires=index_wires, data_wires=data_wires, tag_wires=tag_wires
+            index_wires=index_wires,
+            data_wires=data_wires,
+            tag_wires=tag_wires,
+            work_wires=work_wires,
         )
-        super().__init__(values=checked_array(values, registers), **registers)
+        super().__init__(values=checked_array(values, registers), **registers, form=form)
 
     @staticmethod
     def compute_decomposition(
-        values: Sequence[int], index_wires: Wires, data_wires: Wires, tag_wires: Wires, **_: Any
+        values: Sequence[int],
+        index_wires: Wires,
+        data_wires: Wires,
+        tag_wires: Wires,
+        work_wires: Wires = NO_WIRES,
+        form: str = "compact",
+        **_: Any,
     ) -> list[Operator]:
-        """One multiplexed rotation for each data wire, which takes fewer CNOTs than ``QROM``."""
+        """Copy the index to the tags, and load in the way that the form and work wires ask for."""
+        pairs = zip(index_wires, tag_wires, strict=False)
+        gates = [qml.CNOT([index, tag]) for index, tag in pairs]
         table = np.array([bits_of(value, len(data_wires)) for value in values])
-        addresses = np.array([bits_of(index, len(index_wires)) for index in range(len(values))])
-        gates = _copy_to_tags(index_wires, tag_wires)
-        phases = np.zeros(len(values))
-        for wire, column in zip(data_wires, table.T, strict=True):
-            if column[0]:
-                gates.append(qml.X([wire]))
-            flips = column ^ column[0]
-            if (same := np.flatnonzero((flips == addresses.T).all(axis=1))).size:
-                gates.append(qml.CNOT([index_wires[same[0]], wire]))
-            elif flips.any():
-                gates.append(qml.H([wire]))
-                gates += multiplexed(qml.RZ, np.pi * flips, index_wires, wire)
-                gates.append(qml.H([wire]))
-                # H RZ(π) H is -iX. One diagonal gate repays these phases for all the wires.
-                phases += np.pi / 2 * flips
-        return gates + diagonal(phases, index_wires) if phases.any() else gates
+        if form == "paper":
+            return gates + _bit_by_bit(table, index_wires, data_wires, work_wires)
+        if work_wires:
+            return gates + look_up(table, index_wires, data_wires, work_wires)
+        return gates + _by_rotations(table, index_wires, data_wires)
 
 
-def _copy_to_tags(index_wires: Wires, tag_wires: Wires) -> list[Operator]:
-    return [qml.CNOT([index, tag]) for index, tag in zip(index_wires, tag_wires, strict=False)]
+def _by_rotations(table: np.ndarray, index_wires: Wires, data_wires: Wires) -> list[Operator]:
+    """One multiplexed rotation for each data wire: the fewest CNOTs without work wires."""
+    addresses = np.array([bits_of(index, len(index_wires)) for index in range(len(table))])
+    gates, phases = [], np.zeros(len(table))
+    for wire, column in zip(data_wires, table.T, strict=True):
+        if column[0]:
+            gates.append(qml.X([wire]))
+        flips = column ^ column[0]
+        if (same := np.flatnonzero((flips == addresses.T).all(axis=1))).size:
+            gates.append(qml.CNOT([index_wires[same[0]], wire]))
+        elif flips.any():
+            gates.append(qml.H([wire]))
+            gates += multiplexed(qml.RZ, np.pi * flips, index_wires, wire)
+            gates.append(qml.H([wire]))
+            # H RZ(π) H is -iX. One diagonal gate repays these phases for all the wires.
+            phases += np.pi / 2 * flips
+    return gates + diagonal(phases, index_wires) if phases.any() else gates
 
 
-def _paper_gates(
-    values: Sequence[int], index_wires: Wires, data_wires: Wires, tag_wires: Wires
+def _bit_by_bit(
+    table: np.ndarray, index_wires: Wires, data_wires: Wires, work_wires: Wires
 ) -> list[Operator]:
-    return _copy_to_tags(index_wires, tag_wires) + [
-        qml.MultiControlledX([*index_wires, wire], control_values=bits_of(index, len(index_wires)))
-        for index, value in enumerate(values)
-        for wire, bit in zip(data_wires, bits_of(value, len(data_wires)), strict=True)
+    work = {"work_wires": work_wires, "work_wire_type": "zeroed"} if work_wires else {}
+    return [
+        qml.MultiControlledX([*index_wires, wire], bits_of(index, len(index_wires)), **work)
+        for index, bits in enumerate(table)
+        for wire, bit in zip(data_wires, bits, strict=True)
         if bit
     ]
 
 
-add_rule(ArrayLoader, ArrayLoader.compute_decomposition, "multiplexed")
-add_rule(ArrayLoader, _paper_gates, "paper")
+def _paper_gates(form: str, **others: Any) -> list[Operator]:
+    return ArrayLoader.compute_decomposition(**others, form="paper")
+
+
+add_rule(
+    ArrayLoader,
+    ArrayLoader.compute_decomposition,
+    "multiplexed",
+    condition=lambda form, num_work_wires, **_: form == "compact" and not num_work_wires,
+)
+add_rule(
+    ArrayLoader,
+    ArrayLoader.compute_decomposition,
+    "look_up",
+    condition=lambda form, num_work_wires, **_: form == "compact" and num_work_wires > 0,
+)
+# Without work wires, the graph may also choose these gates where the gate set makes them cheaper.
+add_rule(
+    ArrayLoader,
+    _paper_gates,
+    "paper",
+    condition=lambda form, num_work_wires, **_: form == "paper" or not num_work_wires,
+)

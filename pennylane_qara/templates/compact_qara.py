@@ -40,6 +40,7 @@ class CompactQARA(RegisterOperation):
         TypeError: if the angles are not real numbers.
         ValueError: if a length does not fit, or the registers overlap.
 
+    >>> import pennylane as qml
     >>> import pennylane_qara as qara
     >>> @qml.qnode(qml.device("lightning.qubit", wires=4))
     ... def circuit(values):
@@ -54,7 +55,7 @@ class CompactQARA(RegisterOperation):
     ndim_params = (1,)
     resource_keys = frozenset({"num_index_wires", "num_tag_wires"})
     _registers = ("index_wires", "tag_wires")
-    _label = "cQARA"
+    _label = "QARAφ"
 
     def __init__(self, angles: TensorLike, index_wires: WiresLike, tag_wires: WiresLike) -> None:
         registers = checked_registers(index_wires=index_wires, tag_wires=tag_wires)

@@ -33,6 +33,7 @@ class Herald(RegisterOperation):
     Raises:
         ValueError: if the registers differ in width, or overlap.
 
+    >>> import pennylane as qml
     >>> import pennylane_qara as qara
     >>> angles = qara.rotation_angles([5, 15, 14, 15], reference=5, scale=11)
     >>> @qml.qnode(qml.device("lightning.qubit", wires=4))
@@ -90,3 +91,6 @@ def _controlled_gates(index_wires: Wires, tag_wires: Wires) -> list[Operator]:
 
 add_rule(Herald, Herald.compute_decomposition, "fewest_cnots")
 add_rule(Herald, _controlled_gates, "multi_controlled")
+# PennyLane then cancels any two of this name on the same wires. That rules out ArrayLoader, whose
+# values it would not compare.
+qml.ops.qubit.attributes.self_inverses.add(Herald)

@@ -1,7 +1,7 @@
 """The paper's Algorithm 1."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pennylane as qml
@@ -17,7 +17,7 @@ from ._base import (
     checked_array,
     checked_registers,
 )
-from .array_loader import ArrayLoader
+from .array_loader import NO_WIRES, ArrayLoader
 from .redistribute import Redistribute
 
 
@@ -41,11 +41,14 @@ class QARA(RegisterOperation):
         tag_wires: :math:`m` wires that keep equal values from interfering, or ``None``.
         reference_wires: :math:`n` wires that receive the reference. With ``None`` the reference
             becomes one fixed rotation.
+        work_wires: zeroed wires that the loader may use, and leaves zeroed.
+        form: the loader's decomposition, ``"compact"`` or ``"paper"``.
 
     Raises:
         ValueError: if a value or the reference is negative, fractional or too wide, a length does
-            not fit, or two registers overlap.
+            not fit, two registers overlap, or ``form`` is unknown.
 
+    >>> import pennylane as qml
     >>> import pennylane_qara as qara
     >>> @qml.qnode(qml.device("lightning.qubit", wires=6))
     ... def circuit():
@@ -57,7 +60,8 @@ class QARA(RegisterOperation):
 
     num_params = 0
     resource_keys = ArrayLoader.resource_keys | {"reference", "num_reference_wires"}
-    _registers = ("index_wires", "data_wires", "tag_wires", "reference_wires")
+    _registers = ("index_wires", "data_wires", "tag_wires", "reference_wires", "work_wires")
+    _added: ClassVar = ArrayLoader._added
     _label = "QARA"
 
     def __init__(
@@ -68,12 +72,17 @@ class QARA(RegisterOperation):
         data_wires: WiresLike,
         tag_wires: WiresLike | None = None,
         reference_wires: WiresLike | None = None,
+        *,
+        work_wires: WiresLike | None = None,
+        form: str = "compact",
     ) -> None:
+        form = _checks.choice("form", form, _checks.FORMS)
         registers = checked_registers(
             index_wires=index_wires,
             data_wires=data_wires,
             tag_wires=tag_wires,
             reference_wires=reference_wires,
+            work_wires=work_wires,
         )
         if registers["reference_wires"]:
             check_same_width(registers, "reference_wires", "data_wires")
@@ -81,6 +90,7 @@ class QARA(RegisterOperation):
             values=checked_array(values, registers),
             reference=_checks.register_value("reference", reference, len(registers["data_wires"])),
             **registers,
+            form=form,
         )
 
     @staticmethod
@@ -91,13 +101,19 @@ class QARA(RegisterOperation):
         data_wires: Wires,
         tag_wires: Wires,
         reference_wires: Wires,
+        work_wires: Wires = NO_WIRES,
+        form: str = "compact",
         **_: Any,
     ) -> list[Operator]:
         """Set the reference, spread the index, load the values, and rotate."""
         bits = bits_of(reference, len(reference_wires))
         gates = [qml.X([wire]) for wire, bit in zip(reference_wires, bits, strict=True) if bit]
         gates += [qml.H([wire]) for wire in index_wires]
-        gates.append(ArrayLoader(values, index_wires, data_wires, tag_wires))
+        gates.append(
+            ArrayLoader(
+                values, index_wires, data_wires, tag_wires, work_wires=work_wires, form=form
+            )
+        )
         if reference_wires:
             return [*gates, Redistribute(index_wires, data_wires, reference_wires)]
         return [*gates, Redistribute(index_wires, data_wires, reference=reference)]

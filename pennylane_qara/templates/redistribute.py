@@ -39,6 +39,7 @@ class Redistribute(RegisterOperation):
         ValueError: if there is no reference or there are two, the reference is out of range or
             differs from the data in width, or two registers overlap.
 
+    >>> import pennylane as qml
     >>> import pennylane_qara as qara
     >>> @qml.qnode(qml.device("default.qubit"))
     ... def circuit():

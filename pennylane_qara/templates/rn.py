@@ -1,6 +1,7 @@
 """The rotation that moves amplitude from each basis state evenly to all the others."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from .. import _checks
-from .._tensors import like
+from .._tensors import floating, like
 from ..theory import rotation_axis
 from ._base import RegisterOperation, Template, add_rule, checked_registers, count_gates
 from ._basis import in_rotation_basis
+from ._generator import Generator
 
 _MAX_MATRIX_ENTRIES = 4**12
 _MAX_WIRES_BY_MATRIX = 6
@@ -41,6 +43,8 @@ class Rn(Template):
     Raises:
         ValueError: if ``wires`` is empty or repeats a wire, or ``form`` is unknown.
 
+    >>> import numpy as np
+    >>> import pennylane as qml
     >>> import pennylane_qara as qara
     >>> (qml.matrix(qara.Rn(np.pi, wires=[0, 1])) * np.sqrt(3)).round().astype(int)
     array([[ 0, -1, -1, -1],
@@ -57,6 +61,11 @@ class Rn(Template):
 
     def __init__(self, phi: TensorLike, wires: WiresLike, form: str = "compact") -> None:
         self.hyperparameters["form"] = _checks.choice("form", form, _checks.FORMS)
+        # Merging two rotations casts the second angle to the type of the first.
+        if isinstance(phi, int):
+            phi = float(phi)
+        elif hasattr(phi, "dtype") and "int" in qml.math.get_dtype_name(phi):
+            phi = floating(phi)
         super().__init__(phi, **checked_registers(wires=wires))
         # The parameter-shift rule of a controlled operation reads this.
         self.num_wires = len(self.wires)
@@ -99,7 +108,7 @@ class Rn(Template):
             for k in range(1, len(wires))
         ]
         coefficients = -np.sqrt(2.0 ** np.arange(len(wires)) / (2 ** len(wires) - 1)) / 2
-        return qml.Hamiltonian(coefficients, terms)
+        return Generator(coefficients, terms)
 
     def adjoint(self) -> "Rn":
         return Rn(-self.data[0], self.wires, **self.hyperparameters)
@@ -128,7 +137,7 @@ class CRn(RegisterOperation):
     def compute_decomposition(
         phi: TensorLike, control: Wires, targets: Wires, form: str, **_: Any
     ) -> list[Operator]:
-        return _controlled_gates(phi, targets, control, form)
+        return _controlled_gates(phi, targets, form, control, [1])
 
 
 @apply_operation.register(Rn)
@@ -147,11 +156,43 @@ def _apply_on_default_qubit(
 
 
 def _controlled_gates(
-    phi: TensorLike, wires: Wires, control: WiresLike, form: str, **options: Any
+    phi: TensorLike,
+    wires: Wires,
+    form: str,
+    controls: Wires,
+    control_values: Sequence[int],
+    work_wires: Sequence[Hashable] = (),
+    work_wire_type: str = "borrowed",
 ) -> list[Operator]:
-    return in_rotation_basis(
-        wires, lambda centre: [qml.ctrl(qml.RY(phi, [centre]), control, **options)], form
-    )
+    """``Rn`` where ``controls`` hold ``control_values``. Only the central rotation is controlled.
+
+    An X reverses an ``RY``, so turns forth and back add up if the X between them acts, and cancel
+    if it does not. A controlled ``RY`` would do as well, but ``qml.metric_tensor`` takes the wires
+    of its generator in the wrong order.
+    """
+    first, second = controls[: len(controls) // 2], controls[len(controls) // 2 :]
+    # Each half of the controls has its own X, which is cheap since it can borrow the other half.
+    halves = [(first, second), (second, first)] if first else [(second, first)]
+    steps = 2 * len(halves)
+
+    def flip(half: Wires, idle: Wires, target: Hashable) -> Operator:
+        if len(half) < 3:
+            return (qml.CNOT if len(half) == 1 else qml.Toffoli)([*half, target])
+        if work_wires and work_wire_type == "zeroed":
+            return qml.MultiControlledX([*half, target], None, work_wires, work_wire_type)
+        return qml.MultiControlledX([*half, target], work_wires=[*idle, *work_wires])
+
+    def zeros_to_ones() -> list[Operator]:
+        return [qml.X([w]) for w, value in zip(controls, control_values, strict=True) if not value]
+
+    def rotate(centre: Hashable) -> list[Operator]:
+        gates = zeros_to_ones()
+        for step in range(steps):
+            gates.append(qml.RY(phi * ((-1) ** step / steps), [centre]))
+            gates.append(flip(*halves[step % len(halves)], centre))
+        return gates + zeros_to_ones()
+
+    return in_rotation_basis(wires, rotate, form)
 
 
 def _resources(num_wires: int, form: str) -> dict:
@@ -177,20 +218,34 @@ def _power_rule(phi: TensorLike, wires: WiresLike, base: Rn, z: float) -> None:
     Rn(phi * z, wires, **base.hyperparameters)
 
 
-def _controlled_resources(base_params: dict[str, Any], base_class: type, **control: Any) -> dict:
-    wires, form = Wires(range(base_params["num_wires"])), base_params["form"]
-    basis = count_gates(lambda: in_rotation_basis(wires, lambda _: [], form))
-    central = qml.decomposition.controlled_resource_rep(qml.RY, {}, **control)
-    return basis | {central: 1}
+def _controlled_resources(
+    base_params: dict[str, Any],
+    num_control_wires: int,
+    num_zero_control_values: int,
+    num_work_wires: int,
+    work_wire_type: str,
+    **_: Any,
+) -> dict:
+    labels = count()
+    sizes = base_params["num_wires"], num_control_wires, num_work_wires
+    wires, controls, work = (Wires(list(islice(labels, size))) for size in sizes)
+    values = [place >= num_zero_control_values for place in range(num_control_wires)]
+    form = base_params["form"]
+    return count_gates(
+        lambda: _controlled_gates(0.0, wires, form, controls, values, work, work_wire_type)
+    )
 
 
 @qml.register_resources(_controlled_resources)
 def _controlled_rule(
     phi: TensorLike, wires: WiresLike, base: Rn, control_wires: WiresLike, **options: Any
 ) -> None:
-    _controlled_gates(phi, base.wires, control_wires, **base.hyperparameters, **options)
+    _controlled_gates(
+        phi, base.wires, base.hyperparameters["form"], Wires(control_wires), **options
+    )
 
 
+qml.ops.qubit.attributes.composable_rotations.add(Rn)
 qml.add_decomps(Rn, _rn_rule)
 qml.add_decomps("Adjoint(Rn)", _adjoint_rule)
 qml.add_decomps("Pow(Rn)", _power_rule)

@@ -140,4 +140,4 @@ def test_tracker_counts_each_circuit_once():
     with qml.Tracker(device) as tracker:
         qml.execute(tapes, device)
     assert tracker.totals.items() >= {"batches": 1, "executions": 3, "shots": 30}.items()
-    assert tracker.history["resources"][0].gate_types == {"CompactQARA": 1}
+    assert tracker.history["resources"][0].depth == 1

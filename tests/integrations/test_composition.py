@@ -217,8 +217,8 @@ def test_a_captured_filter_qnode_runs(capture):
 
 def test_specs_and_estimator():
     circuit, values = qara.filter_qnode("lightning.qubit", 8), np.arange(8)
-    assert qml.specs(circuit, level="top")(values, 0).resources.gate_types == {"CompactQARA": 1}
-    assert qml.specs(circuit, level="device")(values, 0).resources.gate_types["CNOT"] == 15
+    assert "CompactQARA: 1" in str(qml.specs(circuit, level="top")(values, 0))
+    assert "CNOT: 15" in str(qml.specs(circuit, level="device")(values, 0))
     estimate = qml.estimator.estimate(circuit)(values, 0)
     assert (estimate.algo_wires, estimate.gate_counts["CNOT"]) == (6, 15)
 

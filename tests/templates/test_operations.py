@@ -24,8 +24,8 @@ def test_takes_any_wire_labels(make, graph):
     with qml.decomposition.toggle_graph_ctx(False):
         expected = unitary(make(range(6)))
     for op in (make(LABELS), qml.map_wires(make(range(6)), dict(enumerate(LABELS)))):
-        # PennyLane's own decompositions of these two gates take a tuple label for two wires.
-        assert np.allclose(unitary(op, ELEMENTARY | {"CH", "CRY"}), expected)
+        # PennyLane's own decompositions of these gates take a tuple label for two wires.
+        assert np.allclose(unitary(op, ELEMENTARY | {"CH", "CRY", "MultiControlledX"}), expected)
 
 
 @each_template
@@ -58,7 +58,7 @@ def test_no_step_of_a_decomposition_hides_a_matrix_or_a_state(make):
 @each_template
 def test_resources_need_no_resource_params_on_plain_gates(make, monkeypatch):
     op = make(range(6))
-    rules = qml.list_decomps(type(op))
+    rules = [r for r in qml.list_decomps(type(op)) if r.is_applicable(**op.resource_params)]
     expected = [rule.compute_resources(**op.resource_params) for rule in rules]
 
     def gone(self):
@@ -103,6 +103,10 @@ def test_registering_resources_leaves_program_capture_off(graph):
         (lambda: qara.ArrayLoader([1, 0], [0], [0]), ValueError, "index_wires and data_wires"),
         (lambda: qara.ArrayLoader([1, 0], [0], [1], [2, 3]), ValueError, "tag_wires must have"),
         (lambda: qara.ArrayLoader([1, 0], [0], []), ValueError, "data_wires must hold"),
+        (lambda: qara.ArrayLoader([1, 0], [0], [1], work_wires=[1]), ValueError, "work_wires over"),
+        (lambda: qara.ArrayLoader([1, 0], [0], [1], form="qrom"), ValueError, "form must be"),
+        (lambda: qara.QARA([1, 0], 0, [0], [1], work_wires=[0]), ValueError, "work_wires overlap"),
+        (lambda: qara.QARA([1, 0], 0, [0], [1], form=None), ValueError, "form must be"),
         (lambda: qara.QARA([1, 0], 2, [0], [1]), ValueError, "reference holds 2"),
         (lambda: qara.QARA([1, 0], -1, [0], [1]), ValueError, "reference must not be negative"),
         (lambda: qara.QARA([1, 0], 0, [0], [1], None, [2, 3]), ValueError, "reference_wires must"),

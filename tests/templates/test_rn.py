@@ -7,7 +7,7 @@ import scipy.linalg
 
 from pennylane_qara import Rn
 from tests import oracles
-from tests.circuits import cnots, unitary
+from tests.circuits import cnots, decomposed, unitary
 
 each_form = pytest.mark.parametrize("form", ["compact", "paper"])
 
@@ -48,12 +48,33 @@ def test_a_control_reaches_the_central_rotation_alone(form, graph):
     assert cnots(qml.ctrl(op, "c")) == cnots(op) + 2
 
 
+@pytest.mark.parametrize("values", [[0], [1, 0, 1], [0, 1, 1, 1, 0]])
+@pytest.mark.parametrize("kind", [None, "borrowed", "zeroed"])
+def test_any_controls_cost_no_more_than_on_one_ry(values, kind):
+    controls, work = list("abcdef")[: len(values)], ["w"] if kind else []
+    options = {"control_values": values, "work_wires": work, "work_wire_type": kind or "borrowed"}
+    controlled = qml.ctrl(Rn(0.4, range(2)), controls, **options)
+    blocks = [np.eye(4)] * 2 ** len(values)
+    blocks[int("".join(map(str, values)), 2)] = oracles.rotation(0.4, 2)
+    with qml.decomposition.toggle_graph_ctx(True):
+        qml.ops.functions.assert_valid(controlled, skip_differentiation=True, skip_capture=True)
+        gates = decomposed(controlled)
+        if kind != "zeroed":
+            assert cnots(controlled) <= 2 + cnots(qml.ctrl(qml.RY(0.4, 0), controls, **options))
+    state = np.random.default_rng(0).normal(size=4 * len(blocks))
+    state /= np.linalg.norm(state)
+    operations = [qml.StatePrep(state, controlled.wires), *gates.operations]
+    device = qml.device("default.qubit", wires=["w", *controlled.wires])
+    (result,) = qml.execute([qml.tape.QuantumScript(operations, [qml.state()])], device)
+    assert np.allclose(result[: len(state)], scipy.linalg.block_diag(*blocks) @ state)
+
+
 def test_several_controls(graph):
     controlled = qml.ctrl(Rn(0.4, range(3)), ["a", "b"])
     expected = scipy.linalg.block_diag(np.eye(24), oracles.rotation(0.4, 3))
     assert np.allclose(unitary(controlled), expected)
     if graph:
-        assert cnots(controlled) == 4 + cnots(qml.ctrl(qml.RY(0.4, 0), ["a", "b"]))
+        assert cnots(controlled) == 4 + 4
 
 
 @each_form
