@@ -1,6 +1,10 @@
-"""Draw the README's picture: ``make picture``."""
+"""Draw the pictures of the README and the manual: ``make picture``."""
 
+import contextlib
+import io
+import re
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,20 +13,60 @@ from skimage.data import camera
 from skimage.metrics import peak_signal_noise_ratio
 from skimage.util import img_as_ubyte, random_noise
 
-from pennylane_qara import qara_filter
-from pennylane_qara.plotting import plot_images
+import pennylane_qara as qara
 
-clean = camera()
-noisy = img_as_ubyte(random_noise(clean, "s&p", amount=0.05, rng=0))
-images = {"5 % noise": noisy, "median": median_filter(noisy, 3), "QARA": qara_filter(noisy, 3)}
-detail = np.s_[100:330, 170:400]
+DOCS = Path(__file__).resolve().parent
+PICTURES = DOCS / "pictures"
+BLOCK = re.compile(r"^```python\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 
-figure, axes = plt.subplots(1, 3, figsize=(9, 3.3), layout="constrained")
-plot_images(
-    {
-        f"{name}: {peak_signal_noise_ratio(clean, x):.1f} dB": x[detail]
-        for name, x in images.items()
-    },
-    axes=axes,
-)
-figure.savefig(Path(__file__).with_name("before_after.png"), dpi=100, metadata={"Software": None})
+
+def run_page(name: str) -> dict[str, Any]:
+    """Run a page's examples, which save the figures that it shows. Returns their variables."""
+    names: dict[str, Any] = {}
+    with contextlib.chdir(PICTURES), contextlib.redirect_stdout(io.StringIO()):
+        for block in BLOCK.findall((DOCS / name).read_text(encoding="utf-8")):
+            exec(block, names)
+    return names
+
+
+def before_and_after() -> None:
+    clean = camera()
+    noisy = img_as_ubyte(random_noise(clean, "s&p", amount=0.05, rng=0))
+    images = {
+        "5 % noise": noisy,
+        "Median": median_filter(noisy, 3),
+        "The paper's filter": qara.qara_filter(noisy, 3, method="feedback", shots=1, seed=0),
+        "Our method, robust": qara.qara_filter(noisy, 3),
+    }
+    detail = np.s_[100:330, 170:400]
+    figure, axes = plt.subplots(1, len(images), figsize=(10, 2.95), layout="constrained")
+    titled = {
+        f"{name}\n{peak_signal_noise_ratio(clean, image):.1f} dB": image[detail]
+        for name, image in images.items()
+    }
+    qara.plotting.plot_images(titled, axes=axes)
+    figure.savefig(DOCS / "before_after.png")
+
+
+def one_window(tutorial: dict[str, Any]) -> None:
+    panels = {
+        "Sample": tutorial["window"],
+        "Weight": np.diag(tutorial["table"]),
+        "Probability of the index": tutorial["of_index"],
+    }
+    figure, axes = plt.subplots(1, len(panels), figsize=(9, 2.6), layout="constrained")
+    for ax, (title, heights) in zip(axes, panels.items(), strict=True):
+        bars = ax.bar(range(4), heights, color=["C0", "C0", "C3", "C0"])
+        ax.bar_label(bars, fmt="%.2g", padding=3, bbox={"color": "white", "pad": 0})
+        ax.set(title=title, xlabel="Index", xticks=range(4))
+        ax.margins(y=0.4)
+    for ax, level, label in ((axes[0], 5, "reference"), (axes[2], 1 / 4, "before the rotation")):
+        ax.axhline(level, color="0.2", linestyle="--", label=label, zorder=0)
+        ax.legend(loc="upper left", frameon=False)
+    figure.savefig(PICTURES / "window.png")
+
+
+if __name__ == "__main__":
+    before_and_after()
+    one_window(run_page("tutorial.md"))
+    run_page("paper.md")

@@ -7,7 +7,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```python\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+# A block of code, and the block of text right after it, if any, which is what it prints.
+BLOCK = re.compile(r"^```python\n(.*?)^```$(?:\n\n```text\n(.*?)^```$)?", re.DOTALL | re.MULTILINE)
 PAGES = {
     path.name: blocks
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -20,9 +21,11 @@ def test_the_examples_are_found():
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_examples_pass_their_own_assertions(page, tmp_path, monkeypatch):
+def test_examples_pass_their_own_assertions(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in PAGES[page]:
+    for block, output in PAGES[page]:
         exec(compile(block, page, "exec"), names)
+        printed = capsys.readouterr().out
+        assert not output or printed == output
     plt.close("all")

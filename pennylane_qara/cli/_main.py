@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     try:
         return _run(arguments)
-    except (CommandError, MemoryError) as error:
+    except (CommandError, MemoryError, OSError) as error:  # the last if stdout cannot be written
         tell(f"error: {reason(error)}")
         return 1
     except KeyboardInterrupt:
