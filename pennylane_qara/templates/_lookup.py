@@ -13,7 +13,6 @@ _AND, _TOFFOLI = 4, 7
 _GATES = {
     "TemporaryAND": _AND,
     "Toffoli": _TOFFOLI,
-    "CSWAP": _TOFFOLI,
     **dict.fromkeys(["Adjoint(TemporaryAND)", "CNOT", "PauliX"], _CLIFFORD),
 }
 
@@ -23,10 +22,12 @@ def look_up(table: np.ndarray, index: Wires, data: Wires, work: Wires) -> list[O
 
     ``QROM`` does that as long as the work wires are fewer than the data wires. With more it loads
     several rows at once and swaps one into place, and then it gives some states of ``data`` a
-    wrong sign. So from there on the circuit is put together from its parts.
+    wrong sign. So from there on the circuit is made of ``Select``, as ``QROM`` itself is.
     """
     if len(work) < len(data):
         return [qml.QROM(table, index, data, work)]
+    if qml.compiler.active():  # Catalyst would turn the loops of PennyLane's rules into its own.
+        return _parts(table, index, data, work)
     with unrecorded(), qml.decomposition.toggle_graph_ctx(True):
         # Only graph decomposition hands the work wires on to Select's unary iteration.
         parts = qml.tape.QuantumScript(_parts(table, index, data, work))
@@ -35,34 +36,45 @@ def look_up(table: np.ndarray, index: Wires, data: Wires, work: Wires) -> list[O
 
 
 def _parts(table: np.ndarray, index: Wires, data: Wires, work: Wires) -> list[Operator]:
-    rows = _rows_at_once(len(index), len(data), len(work))
-    if rows == 1:
-        flips = [qml.BasisEmbedding(bits, data) for bits in table]
-        return [qml.Select(flips, index, work_wires=work)]
-    # The rows land on zeroed work wires, where no sign can go wrong, and are cleared again.
-    landing, used = work[: len(data)], _wires_for(rows, len(index), len(data))
-    load = qml.QROM(table, index, landing, work[len(data) : used], clean=False)
-    copy = [qml.CNOT([source, target]) for source, target in zip(landing, data, strict=True)]
-    return [load, *copy, qml.adjoint(load)]
+    """Select a group of rows by the index's high wires, and one of the group by its low ones."""
+    bits, low_width = len(data), _low_width(len(index), len(data), len(work))
+    if not low_width:
+        return [_select(table, index, data, work)]
+    high, low, rows = index[:-low_width], index[-low_width:], 2**low_width
+    # A group's first row goes straight to the data, and the others' differences from it wait.
+    groups = table.reshape(-1, rows, bits)
+    first, differences = groups[:, 0], (groups[:, 1:] ^ groups[:, :1]).reshape(len(groups), -1)
+    waiting, spare = work[: (rows - 1) * bits], work[(rows - 1) * bits :]
+
+    def add(row: int) -> Operator:
+        if row == 0:
+            return qml.Identity(data)
+        pairs = zip(waiting[(row - 1) * bits : row * bits], data, strict=True)
+        return qml.prod(*(qml.CNOT([source, target]) for source, target in pairs))
+
+    return [
+        _select(np.hstack([first, differences]), high, data + waiting, spare),
+        qml.Select([add(row) for row in range(rows)], low, work_wires=spare),
+        _select(differences, high, waiting, spare),
+    ]
 
 
-def _rows_at_once(index_width: int, bits: int, work_wires: int) -> int:
-    """How many rows to load at once, for the fewest T gates on so many work wires."""
-
-    def t_gates(rows: int) -> int:
-        # Selecting takes about one AND for each group of rows, and swapping one Toffoli a bit.
-        once = _AND * 2**index_width // rows + _TOFFOLI * bits * (rows - 1)
-        return once if rows == 1 else 2 * once
-
-    choices = [2**power for power in range(1, index_width)]
-    fitting = [rows for rows in choices if _wires_for(rows, index_width, bits) <= work_wires]
-    return min([1, *fitting], key=t_gates)
+def _select(table: np.ndarray, index: Wires, target: Wires, work: Wires) -> Operator:
+    return qml.Select([qml.BasisEmbedding(row, target) for row in table], index, work_wires=work)
 
 
-def _wires_for(rows: int, index_width: int, bits: int) -> int:
-    """The work wires that hold so many rows, and those that select among their groups."""
-    selecting = index_width - (rows.bit_length() - 1)
-    return rows * bits + selecting - 1
+def _low_width(index_width: int, bits: int, work_wires: int) -> int:
+    """How many index wires should choose within a group, for the fewest T gates."""
+
+    def fits(low: int) -> bool:
+        return (2**low - 1) * bits + max(low, index_width - low) - 1 <= work_wires
+
+    def t_gates(low: int) -> int:
+        # A Select takes about one AND for each of its choices.
+        rows, groups = 2**low, 2 ** (index_width - low)
+        return _AND * (2 * groups + rows) + _TOFFOLI * bits * (rows - 1) if low else _AND * groups
+
+    return min([0, *filter(fits, range(1, index_width))], key=t_gates)
 
 
 def _made_again(gate: Operator) -> Operator:

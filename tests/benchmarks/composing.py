@@ -1,4 +1,4 @@
-"""The soft filter and a wide rotation beside their peers: ``python -m tests.benchmarks.composing``.
+"""The soft filter and the templates beside their peers: ``python -m tests.benchmarks.composing``.
 
 It exits with an error if a target is missed.
 """
@@ -14,6 +14,7 @@ import torch
 from scipy.ndimage import median_filter
 
 from pennylane_qara import Rn, soft_filter
+from tests.costs import HEADER, gate_counts
 from tests.soft_oracle import spiky_sine
 
 from .report import table
@@ -101,6 +102,7 @@ def main():
         ["Wires", "Rn, ms", "Its gates, ms", "Ratio", "Peak memory, MB"],
         map(wide_rotation, (13, 20)),
     )
+    table("Gates for 16 values of 8 bits", HEADER, gate_counts())
     if any(ratio > SLOWEST_RATIO for *_, ratio in speeds.values()):
         sys.exit("Missed: the soft filter's speed.")
     if errors[8][1] >= errors[8][2]:

@@ -1,6 +1,8 @@
 """Our functions under jax.jit, AutoGraph, torch.compile and TorchLayer."""
 
 import io
+import re
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -204,3 +206,42 @@ def test_the_layer_takes_torchlayers_other_name_for_its_input(monkeypatch):
     layer = qml.qnn.TorchLayer(qara.filter_qnode("qara.qubit", 4, 3), {"reference": ()})
     expected = oracles.distribution(SIGNAL, layer.reference.item(), 3)
     assert np.allclose(layer(torch.tensor(SIGNAL)).detach(), expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_manuals_torch_layer_learns_its_reference(seed):
+    # It is fenced as "py", since the other examples run where Torch is not installed.
+    page = (Path(__file__).parents[2] / "docs" / "templates.md").read_text(encoding="utf-8")
+    (example,) = re.findall(r"^```py\n(.*?)^```$", page, re.DOTALL | re.MULTILINE)
+    torch.manual_seed(seed)
+    exec(example, names := {})
+    assert names["layer"].reference.item() == pytest.approx(3, abs=0.05)
+
+
+def test_the_closed_form_may_be_nested_under_catalyst():
+    def outer_with(device):
+        @qml.qjit
+        @qml.qnode(qml.device("lightning.qubit", wires=4))
+        def outer(signal):
+            qml.AngleEmbedding(qara.soft_filter(signal, 4, scale=2.0, device=device), range(4))
+            return qml.expval(qml.Z(0))
+
+        return outer(jnp.array(SIGNAL))
+
+    assert outer_with("qara.qubit") == pytest.approx(np.cos(soft(SIGNAL, 4, 2.0)[0]))
+    with pytest.raises(Exception, match="nest qnodes"):
+        outer_with("lightning.qubit")
+
+
+def test_a_traced_nan_spreads_to_its_windows_only():
+    signal = jnp.arange(7.0).at[3].set(np.nan)
+    result = jax.jit(lambda x: qara.soft_filter(x, 3, scale=9))(signal)
+    assert np.flatnonzero(np.isnan(result)).tolist() == [2, 3, 4]
+
+
+def test_axes_takes_the_place_of_torch_vmap():
+    signals = torch.tensor(np.stack([SIGNAL, -SIGNAL]))
+    with pytest.raises(RuntimeError, match="vmap"):
+        torch.vmap(lambda x: qara.soft_filter(x, 4, scale=2.0))(signals)
+    expected = [soft(signal, 4, 2.0) for signal in signals.numpy()]
+    assert np.allclose(qara.soft_filter(signals, 4, scale=2.0, axes=1), expected)

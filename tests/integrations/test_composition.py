@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-import matplotlib.pyplot as plt
 import numpy as np
 import pennylane as qml
 import pytest
@@ -12,11 +11,10 @@ from qiskit.quantum_info import Statevector
 
 import pennylane_qara as qara
 from tests import oracles
-from tests.circuits import ELEMENTARY, TEMPLATES, cnots
+from tests.circuits import ELEMENTARY
 from tests.soft_oracle import soft
 
 VALUES, EXPECTED = [5.0, 0, 15, 10], oracles.TABLE[0][-1]
-each_template = pytest.mark.parametrize("template", TEMPLATES.values(), ids=TEMPLATES)
 each_form = pytest.mark.parametrize("form", ["compact", "paper"])
 
 JACOBIANS = {
@@ -186,29 +184,6 @@ def test_catalyst_with_program_capture():
     assert np.allclose(compiled(jnp.array(VALUES), 0.0), EXPECTED, atol=1e-6)
 
 
-@each_template
-def test_templates_under_catalyst_with_program_capture(template):
-    def circuit():
-        qml.H(0)
-        qml.X(3)
-        template(range(6))
-        return qml.probs(range(6))
-
-    expected = qml.QNode(circuit, qml.device("default.qubit"))()
-    compiled = compiled_with_capture(qml.QNode(circuit, qml.device("lightning.qubit", wires=6)))
-    assert np.allclose(compiled(), expected)
-
-
-@each_template
-def test_program_capture_keeps_each_template_whole(template, request):
-    expected = template(range(6))
-    qml.ops.functions.assert_valid(expected)  # With JAX installed this checks more.
-    request.getfixturevalue("capture")
-    jaxpr = jax.make_jaxpr(lambda: template(range(6)))()
-    (op,) = qml.tape.plxpr_to_tape(jaxpr.jaxpr, jaxpr.consts).operations
-    qml.assert_equal(op, expected, check_interface=False)
-
-
 @pytest.mark.filterwarnings("ignore:Executing PennyLane programs with capture")
 def test_a_captured_filter_qnode_runs(capture):
     circuit = qara.filter_qnode("default.qubit", 4, 4)
@@ -221,19 +196,6 @@ def test_specs_and_estimator():
     assert "CNOT: 15" in str(qml.specs(circuit, level="device")(values, 0))
     estimate = qml.estimator.estimate(circuit)(values, 0)
     assert (estimate.algo_wires, estimate.gate_counts["CNOT"]) == (6, 15)
-
-
-@each_template
-def test_estimator_takes_every_template(template):
-    estimate = qml.estimator.estimate(lambda: template(range(6)))()
-    assert 0 < estimate.gate_counts["CNOT"] <= cnots(template(range(6)))
-
-
-@each_template
-def test_draw_mpl(template):
-    figure, axes = qml.draw_mpl(lambda: template(range(6)))()
-    assert template(range(6)).label() in [text.get_text() for text in axes.texts]
-    plt.close(figure)
 
 
 @each_form

@@ -55,7 +55,17 @@ def loader_and_qrom(width, bits, work, **options):
 @pytest.mark.parametrize("form", ["compact", "paper"])
 @pytest.mark.parametrize(
     ("width", "bits", "work"),
-    [(1, 1, 1), (1, 2, 1), (2, 1, 3), (2, 2, 2), (3, 3, 2), (3, 2, 7), (4, 1, 1), (5, 1, 6)],
+    [
+        (1, 1, 1),
+        (1, 2, 1),
+        (2, 1, 3),
+        (2, 2, 2),
+        (3, 3, 2),
+        (3, 2, 7),
+        (4, 1, 1),
+        (5, 1, 5),
+        (6, 2, 9),
+    ],
 )
 def test_work_wires_change_no_amplitude_and_end_zeroed(width, bits, work, form, graph):
     values, loader, _ = loader_and_qrom(width, bits, work, form=form)
@@ -90,7 +100,7 @@ def t_gates(op):
 
 @pytest.mark.parametrize(
     ("width", "bits", "work"),
-    [(4, 8, 1), (4, 8, 3), (4, 8, 8), (4, 8, 26), (3, 2, 2), (4, 2, 9), (6, 1, 11), (7, 2, 19)],
+    [(4, 8, 1), (4, 8, 3), (4, 8, 8), (4, 8, 26), (3, 2, 2), (4, 2, 9), (6, 1, 11), (7, 2, 10)],
 )
 def test_with_work_wires_it_costs_no_more_than_qrom(width, bits, work, graph):
     _, loader, qrom = loader_and_qrom(width, bits, work)

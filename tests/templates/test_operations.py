@@ -1,6 +1,7 @@
 """What every template owes PennyLane."""
 
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pennylane as qml
@@ -9,6 +10,7 @@ import scipy.linalg
 
 import pennylane_qara as qara
 from tests.circuits import ELEMENTARY, TEMPLATES, unitary
+from tests.costs import gate_counts
 
 LABELS = ["a", 3, ("row", 1), -1, "é", 0]
 each_template = pytest.mark.parametrize("make", TEMPLATES.values(), ids=TEMPLATES)
@@ -136,3 +138,9 @@ def test_bad_input_is_refused_before_it_is_queued(call, error, message):
     with qml.queuing.AnnotatedQueue() as queue, pytest.raises(error, match=message):
         call()
     assert not queue.queue
+
+
+def test_the_manuals_gate_counts_are_the_estimators():
+    page = (Path(__file__).parents[2] / "docs" / "templates.md").read_text(encoding="utf-8")
+    for row in gate_counts():
+        assert f"| {' | '.join(row)} |" in page

@@ -68,8 +68,8 @@ def test_the_gradient_passes_through_a_merge():
     assert np.allclose(slopes[0], -np.sin(0.7) / 2)
 
 
-def metrics(gate):
-    """``qml.metric_tensor`` of a circuit round ``gate``, and the same from its state's slopes."""
+def metrics(gate, method=qml.metric_tensor):
+    """The metric tensor of a circuit round ``gate``, and the same from its state's slopes."""
 
     def gates(angles):
         for wire in range(4):
@@ -90,7 +90,7 @@ def metrics(gate):
     slopes = oracles.slope(state, point)
     overlaps = slopes.conj().T @ state(point)
     exact = (slopes.conj().T @ slopes - np.outer(overlaps, overlaps.conj())).real
-    return qml.metric_tensor(circuit)(qml.numpy.array(point)), exact
+    return method(circuit)(qml.numpy.array(point)), exact
 
 
 @pytest.mark.parametrize(
