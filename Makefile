@@ -6,7 +6,7 @@ ALL := .venv-integrations/bin
 NEXT := .venv-next/bin
 export MPLBACKEND := agg
 
-.PHONY: demo test test-device test-integrations test-wheel test-next test-notebooks notebooks lint docs picture bench bench-recordings bench-composing bench-hardware clean
+.PHONY: demo test test-device test-integrations test-wheel test-next test-notebooks notebooks lint docs picture bench fit bench-recordings bench-composing bench-hardware clean
 
 demo: .venv/demo
 	$(DEV)/python demos/demo.py
@@ -59,6 +59,10 @@ bench: .venv/dev
 # docs/benchmarks.md says what the folder holds.
 bench-recordings: .venv/dev
 	$(DEV)/python -m tests.benchmarks.recordings "$(FOLDER)"
+
+fit: .venv/dev
+	$(DEV)/python -m tests.benchmarks.fit line --folder "$(FOLDER)"
+	$(DEV)/python -m tests.benchmarks.fit plane --folder "$(FOLDER)"
 
 bench-composing: .venv-integrations/ready
 	$(ALL)/python -m tests.benchmarks.composing

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from . import plotting as plotting
     from .execution.budget import Cost
     from .execution.hardware import Hardware
-    from .filters.arrays import estimate_cost, qara_filter
+    from .filters.arrays import estimate_cost, estimate_tolerance, qara_filter
     from .filters.soft import soft_filter
     from .filters.stream import StreamingFilter
     from .qnode import filter_qnode
@@ -25,6 +25,7 @@ __all__ = [
     "Rn",
     "StreamingFilter",
     "estimate_cost",
+    "estimate_tolerance",
     "filter_qnode",
     "outlier_bound",
     "probabilities",
@@ -37,7 +38,7 @@ __all__ = [
 _MODULES = {
     "execution.budget": ("Cost",),
     "execution.hardware": ("Hardware",),
-    "filters.arrays": ("estimate_cost", "qara_filter"),
+    "filters.arrays": ("estimate_cost", "estimate_tolerance", "qara_filter"),
     "filters.soft": ("soft_filter",),
     "filters.stream": ("StreamingFilter",),
     "qnode": ("filter_qnode",),

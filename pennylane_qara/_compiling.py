@@ -1,11 +1,20 @@
-"""How the package uses Numba. Importing this loads Numba, so import it late."""
+"""Loops that run as plain Python until they have had enough work to repay compiling them.
 
-from collections.abc import Callable
-from typing import Any
+The paper's methods are such loops. Numba is loaded only when the first of them is compiled.
+"""
 
-import numba
+from collections import Counter
+from collections.abc import Callable, Hashable
+from functools import cache
+from threading import Lock
+from typing import Any, TypeVar
+
 import numpy as np
-from numba.extending import intrinsic, overload, register_jitable
+
+PATIENCE = 2**18
+"""The steps, each a slot or a shot, that Python takes in about a second."""
+_CALL = 32
+"""What a call costs besides, in steps."""
 
 # Fused multiply-add is the only liberty taken: reordering sums would make a result depend on where
 # a chunk begins.
@@ -15,74 +24,72 @@ _OPTIONS: Any = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
+_Function = TypeVar("_Function", bound=Callable)
+_unregistered: list[tuple[Callable, Callable, Any]] = []
+_lock = Lock()
 
 
-def kernel(function: Callable) -> Any:
-    """Compile ``function``, and cache it on disk if there is anywhere to write."""
+class Kernel:
+    """A function that may be compiled, with all those that it calls."""
+
+    def __init__(self, function: Callable) -> None:
+        # Random bits overflow on purpose.
+        self.interpreted = np.errstate(all="ignore")(function)
+        self._function, self._compiled = function, None
+        self._steps: Counter[Hashable] = Counter()
+
+    def for_work(self, steps: int, types: Hashable) -> Callable:
+        """The form to call for so many steps. Each kind of argument ``types`` compiles anew."""
+        if self._steps[types] <= PATIENCE:
+            self._steps[types] += steps + _CALL
+            if self._steps[types] <= PATIENCE:
+                return self.interpreted
+        if self._compiled is None:
+            with _lock:
+                self._compiled = self._compiled or _compile(self._function)
+        return self._compiled
+
+
+def inner(function: _Function, compiled: Callable | None = None, **options: Any) -> _Function:
+    """A function that kernels may call. In compiled ones, ``compiled`` may stand in for it."""
+    _unregistered.append((function, compiled or function, _OPTIONS | options))
+    return function
+
+
+def inlined(function: _Function) -> _Function:
+    """The same for inner loops. It cannot allocate, and counts no references to its arrays."""
+    return inner(function, forceinline=True, _nrt=False)
+
+
+def either(condition: Any, if_true: Any, if_false: Any) -> Any:
+    """A conditional that compiles without a branch, for conditions that are a coin's toss."""
+    return if_true if condition else if_false
+
+
+def _compile(function: Callable) -> Any:
+    """The function for Numba, which caches it on disk if there is anywhere to write."""
+    import numba
+    from numba.extending import overload
+
+    _register_either()
+    while _unregistered:
+        plain, compiled, options = _unregistered.pop()
+        overload(plain, jit_options=options, strict=False)(lambda *_, form=compiled: form)
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         return numba.njit(**_OPTIONS)(function)
 
 
-def inner(function: Callable, **options: Any) -> Any:
-    """A function that is compiled only as part of the kernels that call it, which is sooner."""
-    return register_jitable(**_OPTIONS | options)(function)
+@cache
+def _register_either() -> None:
+    from numba import types
+    from numba.extending import lower_builtin, type_callable
 
+    type_callable(either)(lambda _: lambda condition, if_true, if_false: if_true)
 
-def inlined(function: Callable) -> Any:
-    """The same for inner loops. It cannot allocate, and counts no references to its arrays."""
-    return inner(function, forceinline=True, _nrt=False)
-
-
-def summing(function: Callable) -> Any:
-    """The same with sums in any order, for loops whose extent does not depend on the chunks."""
-    return inner(function, fastmath={"contract", "reassoc"}, _nrt=False)
-
-
-def method_or_kernel(function: Callable) -> Any:
-    """In compiled code, ``function``; in Python, its first argument's method of the same name."""
-
-    def call(owner: Any, *arguments: Any) -> Any:
-        return getattr(owner, function.__name__)(*arguments)
-
-    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)
-    return call
-
-
-def floats(names: str, **others: np.dtype) -> np.dtype:
-    """A record with a float64 for each of these words, whose fields kernels read as attributes."""
-    return np.dtype([(name, float) for name in names.split()] + list(others.items()))
-
-
-def _select(context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    @lower_builtin(either, types.Boolean, types.Any, types.Any)
+    def select(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result = builder.select(*arguments)
         result.set_metadata("unpredictable", builder.module.add_metadata([]))
         return result
-
-    return if_true(condition, if_true, if_false), generate
-
-
-either: Any = intrinsic(_select)
-"""A conditional without a branch, for conditions that are a coin's toss."""
-
-
-def _trailing_zeros(context: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], context.get_constant(numba.boolean, False))
-
-    return numba.int64(numba.uint64), generate
-
-
-lowest_bit: Any = intrinsic(_trailing_zeros)
-"""The number of a uint64's lowest set bit."""
-
-
-@inlined
-def stored(value: float) -> float:
-    """``value``, to be written over an array's entry that it may equal.
-
-    LLVM would write only the entries that change, which AMD's processors do many times slower.
-    """
-    return value + 0.0

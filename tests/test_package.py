@@ -35,5 +35,7 @@ def test_works_with_nowhere_to_write_a_cache(tmp_path):
     (blocked := tmp_path / ".cache").touch()
     environment = os.environ | {"HOME": str(tmp_path)}
     environment |= dict.fromkeys(["XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
-    code = "import pennylane_qara as q; print(q.qara_filter([1, 1, 9, 1], 3), q.__file__)"
+    # So many samples are worth compiling for.
+    call = "q.qara_filter([1, 1, 9, 1] * 10**5, 3, method='mean')[:4]"
+    code = f"import pennylane_qara as q; print({call}, q.__file__)"
     assert output_of(code, cwd=tmp_path, env=environment) == f"[1 1 1 1] {package / '__init__.py'}"

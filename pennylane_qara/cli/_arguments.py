@@ -34,6 +34,7 @@ _FILTER_OPTIONS = (
     "seed",
     "tolerance",
     "max_circuits",
+    "peaks",
     "outliers",
     "fill",
 )
@@ -160,6 +161,12 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="X",
         help="for robust, in the file's own units: the larger, the fewer samples are replaced "
         "(default: follows the local noise)",
+    )
+    add(
+        "--peaks",
+        choices=("keep", "remove"),
+        help="for robust, what to do with outliers that rise gradually, as true peaks do "
+        "(default: keep)",
     )
     add(
         "--outliers",

@@ -1,7 +1,7 @@
-"""The circuit's readouts in closed form, compiled: what the filters run on ``qara.qubit``.
+"""The circuit's readouts in closed form: what the filters run on ``qara.qubit``.
 
-``weigh`` and ``choose`` take a ``Sampler`` in compiled code, and a ``Runner`` in Python. So one
-function, compiled or not, drives both the closed form and a device.
+A ``Sampler`` answers ``weigh`` and ``choose`` as a ``Runner`` does, so one pass drives both the
+closed form and a device. ``weigh`` is array code. ``choose`` is a loop that kernels can compile.
 """
 
 from functools import lru_cache
@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compiling import either, inlined, kernel, method_or_kernel, stored
+from .._compiling import inlined, inner
 from .circuits import RETRY_SHOTS, TIE, TINY, Circuits
 
-_BLOCK = 2**12
+_BLOCK = 2**14
+"""The random numbers to draw at once, so that they stay in the cache."""
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 # The Taylor series of sin(πu) / 2, highest power first; for |u| ≤ 1/2 it is good to 2e-16. Unlike
-# a call to cos, it vectorises.
+# a call to cos, it is inlined.
 _SINE = tuple((-1) ** k * pi ** (2 * k + 1) / factorial(2 * k + 1) / 2 for k in reversed(range(10)))
 
 
@@ -27,52 +28,73 @@ class Sampler(NamedTuple):
     """Zero for exact readouts."""
     key: int
     slots: int
-    block: int
-    """How many circuits to ask for at once, so that they stay in the cache."""
     closed_form: bool = True
 
     @staticmethod
     @lru_cache(maxsize=32)
+    @np.errstate(over="ignore")
     def of(shots: int, key: int, slots: int, pass_number: int) -> "Sampler":
         # Numba takes a plain integer faster than NumPy's, but only a signed one.
-        signed = np.uint64(_pass_key(np.uint64(key), pass_number) if shots else 0).view(np.int64)
-        return Sampler(shots, int(signed), slots, max(_BLOCK // slots, 1))
+        signed = np.uint64(mix(np.uint64(key), pass_number) if shots else 0).view(np.int64)
+        return Sampler(shots, int(signed), slots)
+
+    @np.errstate(all="ignore")
+    def weigh(self, circuits: Circuits, slots: range, step: int) -> np.ndarray:
+        """``Runner.weigh``."""
+        distances, scales, positions = circuits
+        weights = weights_of(distances[slots.start : slots.stop] / np.maximum(scales, TINY))
+        if self.shots:
+            states = mix(first_state(self), positions)
+            states = ~states if step else states
+            together = max(_BLOCK // max(self.shots, self.slots), 1)
+            for begin in range(0, len(states), together):
+                some = np.s_[begin : begin + together]
+                weights[:, some] = self._sampled(weights[:, some], slots, states[some])
+        return weights
+
+    def _sampled(self, weights: np.ndarray, slots: range, states: np.ndarray) -> np.ndarray:
+        """Of the shots with each of these tags, the share whose index equals it."""
+        chances = np.zeros((len(states), self.slots))
+        chances[:, slots.start : slots.stop] = weights.T
+        firsts = np.arange(0, chances.size, self.slots)[:, None]
+        counts = np.zeros(2 * chances.size, np.intp)
+        for begin in range(0, self.shots, _BLOCK):
+            bits = mix(states[:, None], np.arange(begin, min(begin + _BLOCK, self.shots)))
+            tags = firsts + tag_of(bits, self.slots)
+            outcomes = 2 * tags + (_uniform(bits) < chances.take(tags))
+            counts += np.bincount(outcomes.ravel(), minlength=len(counts))
+        missed, hit = counts.reshape(*chances.shape, 2).T[:, slots.start : slots.stop]
+        return 0 * weights + hit / (hit + missed)  # NaN stays NaN.
+
+    def choose(self, circuits: Circuits) -> np.ndarray:
+        """``Runner.choose``."""
+        return _choose(self, circuits)
 
 
-@kernel
-def _pass_key(key: np.uint64, pass_number: int) -> np.uint64:
-    return mix(key, pass_number)
+def weights_of(ratios: np.ndarray) -> np.ndarray:
+    """cos²(φ/2) for distances of so many scales. NaN stays NaN."""
+    # NumPy vectorises the tangent of a float64, but not its cosine.
+    return 1 / (1 + np.tan(ratios.clip(-1, 1) * (pi / 2)) ** 2)
 
 
-@method_or_kernel
-def weigh(sampler: Sampler, circuits: Circuits, slots: range, step: int) -> np.ndarray:
-    """``Runner.weigh``."""
-    distances, scales, positions = circuits
-    weights, per_scale = np.empty((len(slots), len(scales))), np.empty(len(scales))
-    for at in range(len(scales)):
-        per_scale[at] = inverse(scales[at]) + 0 * scales[at]  # NaN stays NaN.
-    for row, slot in enumerate(slots):
-        for at in range(len(scales)):
-            ratio = distances[slot, at] * per_scale[at]
-            weights[row, at] = np.nan if np.isnan(ratio) else weight(ratio)
-    if sampler.shots:
-        counts = np.empty((len(slots), 2), np.int64)
-        for at in range(len(scales)):
-            state, counts[:] = mix(np.uint64(sampler.key), positions[at]), 0
-            for shot in range(sampler.shots):
-                bits = mix(~state if step else state, shot)
-                row = tag_of(bits, sampler.slots) - slots.start
-                if 0 <= row < len(slots):
-                    counts[row, 0] += 1
-                    counts[row, 1] += _uniform(bits) < weights[row, at]
-            for row in range(len(slots)):
-                weights[row, at] = 0 * weights[row, at] + counts[row, 1] / counts[row, 0]
-    return weights
+def best_slots(scores: np.ndarray, tie: float) -> np.ndarray:
+    """Each column's first slot within ``tie`` of its greatest score, or -1; NaN never wins."""
+    return first_of(scores >= np.fmax.reduce(scores, axis=0) - tie)
 
 
-@method_or_kernel
-def choose(sampler: Sampler, circuits: Circuits) -> np.ndarray:
-    """``Runner.choose``."""
+def first_of(flags: np.ndarray) -> np.ndarray:
+    """Each column's first row that is set, or -1. It is several times as fast as ``argmax``."""
+    countdown = np.arange(len(flags), 0, -1, dtype=np.min_scalar_type(len(flags)))
+    greatest = (flags * countdown[:, None]).max(axis=0).astype(np.intp)
+    return np.where(greatest, len(flags) - greatest, -1)
+
+
+def choose(source: Any, circuits: Circuits) -> np.ndarray:
+    """``source.choose``, in a form that kernels can call."""
+    return source.choose(circuits)
+
+
+def _choose(sampler: Sampler, circuits: Circuits) -> np.ndarray:
     size, count = circuits.distances.shape
     window, winners, counts = np.empty(size), np.empty(count, np.intp), np.empty(size, np.int64)
     for at in range(count):
@@ -81,6 +103,9 @@ def choose(sampler: Sampler, circuits: Circuits) -> np.ndarray:
         scale, position = circuits.scales[at], circuits.positions[at]
         winners[at] = winner(sampler, window, 0, 0.0, scale, position, counts)
     return winners
+
+
+inner(choose, compiled=_choose)
 
 
 @inlined
@@ -100,7 +125,7 @@ def winner(
     size, slots, shots = len(counts), sampler.slots, sampler.shots
     if shots == 0:
         return _most_probable(line, first, size, slots, reference, scale)
-    state, per_scale, best = mix(np.uint64(sampler.key), position), inverse(scale), -1
+    state, per_scale, best = mix(first_state(sampler), position), inverse(scale), -1
     for slot in range(size if shots > 1 else 0):
         counts[slot] = 0
     for shot in range(shots + RETRY_SHOTS):
@@ -144,21 +169,6 @@ def _most_probable(
     return -1
 
 
-@kernel
-def best_slots(scores: np.ndarray, tie: float) -> np.ndarray:
-    """Each column's first slot within ``tie`` of its greatest score, or -1; NaN never wins."""
-    size, count = scores.shape
-    best, slots = np.full(count, -np.inf), np.full(count, -1.0)
-    for slot in range(size):
-        for at in range(count):
-            best[at] = stored(greater(scores[slot, at], best[at]))
-    for slot in range(size - 1, -1, -1):
-        row, number = scores[slot], float(slot)
-        for at in range(count):
-            slots[at] = stored(either(row[at] >= best[at] - tie, number, slots[at]))
-    return slots.astype(np.intp)
-
-
 @inlined
 def inverse(scale: float) -> float:
     return 1 / max(scale, TINY)
@@ -166,7 +176,7 @@ def inverse(scale: float) -> float:
 
 @inlined
 def weight(ratio: float) -> float:
-    """cos²(φ/2) for a distance of ``ratio`` scales."""
+    """``weights_of`` for one number."""
     offset = lesser(abs(ratio), 1.0) - 0.5
     square, total = offset * offset, 0.0
     for coefficient in _SINE:
@@ -175,7 +185,12 @@ def weight(ratio: float) -> float:
 
 
 @inlined
-def mix(state: np.uint64, counter: int) -> np.uint64:
+def first_state(sampler: Sampler) -> np.uint64:
+    return np.uint64(np.int64(sampler.key))
+
+
+@inlined
+def mix(state: Any, counter: Any) -> Any:
     """Output ``counter`` of the SplitMix64 generator (Steele, Lea and Flood) from ``state``.
 
     Random numbers are addressed, not consumed, so chunks and threads cannot change them.

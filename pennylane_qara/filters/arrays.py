@@ -12,21 +12,23 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from pennylane.devices import Device
 
+from .._nesting import self_contained
 from ..execution.budget import Cost, Refused
 from ..execution.hardware import Hardware
 from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
 from . import billing, methods
 from .output import prepare
 from .progress import Progress
-from .samples import Masked, as_samples, is_table
+from .samples import Masked, as_samples, is_table, number_or_array
 from .settings import Settings
-from .tiling.schedule import overlaps, run_passes
+from .tiling.schedule import overlaps, run_passes, tolerances
 from .tiling.threads import helpers_for
 from .tiling.windows import Window, parse_axes
 
 _FOR_TARGET = itemgetter("device", "shots", "seed", "form", "bits", "batch_size", "max_circuits")
 
 
+@self_contained
 def qara_filter(
     input: ArrayLike,
     size: int | Sequence[int] | None = None,
@@ -39,7 +41,8 @@ def qara_filter(
     seed: int | None = None,
     reference: float | None = None,
     scale: float | None = None,
-    tolerance: float | None = None,
+    tolerance: ArrayLike | None = None,
+    peaks: str = "keep",
     outliers: str = "both",
     fill: str = "sample",
     missing: str = "fill",
@@ -77,8 +80,11 @@ def qara_filter(
         scale: for ``"feedback"`` and ``"mean"``, the distance that earns the full rotation. By
             default it is the span of each window and its reference.
         tolerance: for ``"robust"``, in the data's units, how far a sample may stand out from
-            flat surroundings and be kept; rough ones allow more. By default it follows the local
-            noise.
+            flat surroundings and be kept; rough ones allow more. It may be a number, or an array
+            that broadcasts to ``input``. By default it follows the local noise, as
+            :func:`estimate_tolerance` shows, and the filter allows for slopes and true peaks.
+        peaks: for ``"robust"``, whether to ``"keep"`` what rises gradually, as a true peak, or to
+            ``"remove"`` it like any other outlier. A given ``tolerance`` makes no allowance for it.
         outliers: for ``"robust"``, whether to replace ``"both"`` kinds, or only samples that are
             too ``"high"``, or only ``"low"`` ones.
         fill: for ``"robust"``, whether a ``"sample"`` of the window replaces an outlier, or the
@@ -132,6 +138,7 @@ def qara_filter(
     return (result, filled.differs_from(data)) if return_mask else result
 
 
+@self_contained
 def estimate_cost(
     input: ArrayLike, size: int | Sequence[int] | None = None, **arguments: Any
 ) -> Cost:
@@ -166,6 +173,54 @@ def estimate_cost(
     return billing.worst_case(settings, lines, tiles)
 
 
+@self_contained
+def estimate_tolerance(
+    input: ArrayLike,
+    size: int | Sequence[int] | None = None,
+    *,
+    footprint: ArrayLike | None = None,
+    peaks: str = "keep",
+    mode: str = "reflect",
+    cval: float = 0,
+    origin: int | Sequence[int] = 0,
+    axes: int | Sequence[int] | None = None,
+) -> np.ndarray:
+    """The tolerance that :func:`qara_filter` would use by default, for each sample.
+
+    It is a few standard deviations of the local noise. It is higher on a true peak, and zero on a
+    value that gives outliers away, such as salt or pepper. No circuit runs.
+
+    Scale it and pass it as ``tolerance`` to keep more samples, or fewer. The filter then judges by
+    its plain rules, as with any given tolerance, so the result is near the default's but not equal.
+
+    Args:
+        input: as in :func:`qara_filter`, and so are the other arguments.
+
+    Returns:
+        A float64 array of the input's shape, in its units. It is infinite where there are too few
+        samples to tell.
+
+    Raises:
+        TypeError, ValueError: where :func:`qara_filter` would find an argument wrong.
+
+    >>> import numpy as np
+    >>> import pennylane_qara as qara
+    >>> noise = np.random.default_rng(0).normal(size=2000) * np.repeat([1, 10], 1000)
+    >>> tolerance = qara.estimate_tolerance(noise, 8)
+    >>> bool(8 < tolerance[1200:].mean() / tolerance[:800].mean() < 12)
+    True
+    >>> np.array_equal(qara.qara_filter(noise, 8, tolerance=2 * tolerance), noise)
+    True
+    """
+    call = inspect.signature(qara_filter).bind(**locals())
+    call.apply_defaults()
+    data, line_axis, settings = _parsed(call.arguments)
+    result = Masked(np.empty(data.samples.shape), None)
+    if data.samples.size:
+        tolerances(settings, _as_lines(data, line_axis), _as_lines(result, line_axis).samples)
+    return result.samples
+
+
 def _parsed(given: dict[str, Any]) -> tuple[Masked, int, Settings]:
     """From ``qara_filter``'s arguments, the samples, the axis of their lines, and the settings."""
     data, size, footprint = as_samples("input", given["input"]), given["size"], given["footprint"]
@@ -182,7 +237,8 @@ def _parsed(given: dict[str, Any]) -> tuple[Masked, int, Settings]:
         Window.parse(size, given["origin"], given["mode"], moved, ndim, footprint),
         reference=given["reference"],
         scale=given["scale"],
-        tolerance=given["tolerance"],
+        tolerance=_tolerance_as_lines(given["tolerance"], data, line_axis),
+        peaks=given["peaks"],
         outliers=given["outliers"],
         fill=given["fill"],
     )
@@ -190,13 +246,22 @@ def _parsed(given: dict[str, Any]) -> tuple[Masked, int, Settings]:
         warnings.warn(
             "input is a table, and the window spans its columns as if it were an image. Pass "
             "axes=0 to filter each column on its own, or axes=(0, 1) to mix them.",
-            stacklevel=3,
+            stacklevel=6,
         )
     target = Target.parse(method.window.index_width, *_FOR_TARGET(given))
     settings = Settings.parse(method, target, given["cval"], given["missing"])
     if (executor := given["executor"]) is not None:
         _check_executor(executor, target)
     return data, line_axis, settings
+
+
+def _tolerance_as_lines(given: Any, data: Masked, line_axis: int) -> Any:
+    tolerance = number_or_array("tolerance", given, data.samples.shape, "input")
+    if not isinstance(tolerance, np.ndarray) or not tolerance.ndim:
+        return tolerance
+    if np.isnan(tolerance.max(initial=0)) and (np.isnan(tolerance) & data.real()).any():
+        raise ValueError("tolerance may be NaN or masked only where input is missing.")
+    return _as_lines(Masked(tolerance, None), line_axis).samples
 
 
 def _check_executor(executor: Any, target: Target) -> None:

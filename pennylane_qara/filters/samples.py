@@ -12,6 +12,8 @@ from .._tensors import halves
 # Levels are kept between these powers of two, where sums of differences neither overflow nor
 # lose bits.
 LARGEST, SMALLEST = 980, -500
+ENDLESS = 2.0 ** (LARGEST + 40)
+"""A distance beyond any between levels, of which a few still have a finite sum."""
 
 
 class Masked(NamedTuple):
@@ -59,6 +61,12 @@ class Levels(NamedTuple):
 
     high: np.ndarray
     low: np.ndarray | None
+
+    def apply(self, function: Callable[[np.ndarray], np.ndarray]) -> "Levels":
+        return Levels(function(self.high), None if self.low is None else function(self.low))
+
+    def rounded(self) -> np.ndarray:
+        return self.high if self.low is None else self.high + self.low
 
 
 def as_samples(name: str, given: Any) -> Masked:
@@ -118,6 +126,22 @@ def finite_number(name: str, value: Any) -> Any:
     return value
 
 
+def number_or_array(name: str, value: Any, shape: tuple[int, ...], what: str) -> Any:
+    """``value`` as it is if it has no axes, or else broadcast to this shape, with NaN if masked."""
+    if value is None or type(value) in (int, float):
+        return value
+    array, mask = as_samples(name, value)
+    if not array.ndim:
+        return value
+    try:
+        return np.broadcast_to(array if mask is None else np.where(mask, np.nan, array), shape)
+    except ValueError:
+        raise ValueError(
+            f"{name} must be a number, or an array that broadcasts to the shape of {what}, "
+            f"{shape}, but has shape {array.shape}."
+        ) from None
+
+
 def fill_value(cval: Any, dtype: np.dtype) -> np.ndarray:
     """``cval`` in the samples' dtype."""
     with np.errstate(all="ignore"):
@@ -144,12 +168,25 @@ def to_levels(*arrays: Masked) -> tuple[list[Levels], int]:
     return [_levels(arrays[n][0], *found, exponent) for n, found in enumerate(peaks)], exponent
 
 
-def in_levels(distance: Any, exponent: int) -> float:
-    """A distance in the data's units, in those of levels with this exponent."""
+def in_levels(distances: Any, exponent: int) -> Any:
+    """Distances in the data's units, in those of levels with this exponent."""
     if exponent:
         with np.errstate(over="ignore"):
-            distance = np.ldexp(np.longdouble(distance), -exponent)
-    return float(min(distance, 2.0 ** (LARGEST + 40)))
+            distances = np.ldexp(np.longdouble(distances), -exponent)
+    if isinstance(distances, np.ndarray):
+        return np.minimum(distances, np.float64(ENDLESS)).astype(float, copy=False)
+    return float(min(distances, ENDLESS))
+
+
+def shifted(samples: np.ndarray, shifts: np.ndarray, exponent: int) -> np.ndarray:
+    """Samples plus levels with this exponent, in the samples' dtype, so rounded for integers."""
+    if samples.dtype.kind == "f":
+        moved = (samples + np.ldexp(shifts.astype(np.longdouble), exponent)).astype(samples.dtype)
+        return np.where(shifts, moved, samples)
+    if samples.dtype.kind == "b":
+        return samples
+    # The sum lies between two samples, so wrapping round in the shift's cast does no harm.
+    return samples + np.rint(shifts).astype(np.int64).astype(samples.dtype)
 
 
 def _peak(samples: np.ndarray, mask: np.ndarray | None) -> tuple[Any, np.ndarray | None]:

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from pennylane.devices import Device
 
 from .. import _checks
+from .._nesting import self_contained
 from ..execution.budget import Refused
 from ..execution.hardware import Hardware
 from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
 from . import billing, methods
 from .progress import Progress
-from .samples import Masked, as_samples, is_table
+from .samples import Masked, as_samples, is_table, number_or_array
 from .settings import Settings
 from .tiling.backlog import Backlog
 from .tiling.trickle import Trickle
@@ -44,7 +45,7 @@ class StreamingFilter:
         channels: how many signals arrive side by side. A sample is then a row of so many values,
             and chunks and outputs have shape ``(n, channels)``. Each channel is filtered on its
             own, as by ``qara_filter(..., axes=0)``, but on a device they share jobs. With shots,
-            a seed does not draw the same ones as it does there.
+            a seed does not draw the same ones as it does there. ``tolerance`` may be such a row.
         return_mask: whether ``push``, ``flush`` and ``process`` give pairs: the outputs, and a
             boolean array that marks those which replaced a sample by another value.
 
@@ -77,7 +78,8 @@ class StreamingFilter:
         seed: int | None = None,
         reference: float | None = None,
         scale: float | None = None,
-        tolerance: float | None = None,
+        tolerance: ArrayLike | None = None,
+        peaks: str = "keep",
         outliers: str = "both",
         fill: str = "sample",
         missing: str = "fill",
@@ -95,18 +97,24 @@ class StreamingFilter:
         window = Window.parse(size, origin, mode, [0], 1)
         if window.mode == "wrap":
             raise ValueError(f"mode {mode!r} needs the signal's end first; use qara_filter.")
+        self._lines = () if channels is None else (_checks.integer("channels", channels, 1),)
+        each = number_or_array("tolerance", tolerance, self._lines, "one sample")
+        if isinstance(each, np.ndarray) and each.ndim:
+            if np.isnan(each).any():
+                raise ValueError("tolerance must not be NaN or masked for any channel.")
+            each = each[:, None].copy()
         method_for = partial(
             methods.parse,
             method,
             reference=reference,
             scale=scale,
-            tolerance=tolerance,
+            tolerance=each,
+            peaks=peaks,
             outliers=outliers,
             fill=fill,
         )
         chosen = method_for(window).for_stream()
         self._reach = chosen.reach
-        self._lines = () if channels is None else (_checks.integer("channels", channels, 1),)
         if self._lines:
             chosen = method_for(Window.parse(size, origin, mode, [1], 2))
         target = Target.parse(
@@ -239,6 +247,7 @@ class StreamingFilter:
             self._state = before
             raise
 
+    @self_contained
     def _advance(self, backlog: Backlog, way_on: str) -> Any:
         with Progress(sum(due := backlog.due()), self._progress) as progress:
             try:

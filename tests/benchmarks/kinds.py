@@ -14,20 +14,27 @@ class Figure(NamedTuple):
     least: float = 0
     most: float = 100
 
+    @property
+    def used(self):
+        """The share of the room between a perfect result and the limit that this one takes."""
+        if self.least:
+            return abs(100 - self.value) / (100 - self.least)
+        return self.value / self.most if self.most else 100 * self.value
 
-def despiked(clean_filter, clean, excess, scored=True):
+
+def despiked(clean_filter, clean, excess, scored=True, least=95, **options):
     """A spike is fixed when at least half its excess goes, and the output does not overshoot."""
-    result, hit = clean_filter(clean + excess, 8), excess != 0
+    result, hit = clean_filter(clean + excess, 8, **options), excess != 0
     left = (result - clean)[hit] / excess[hit]
     return [
-        Figure("spikes fixed", 100 * np.mean((left <= 0.5) & (left > -1)), least=95),
+        Figure("spikes fixed", 100 * np.mean((left <= 0.5) & (left > -1)), least),
         Figure("good samples changed", 100 * np.mean((result != clean)[~hit & scored]), most=0.05),
     ]
 
 
-def untouched(clean_filter, clean, size=8, part=np.s_[:]):
+def untouched(clean_filter, clean, size=8, part=np.s_[:], most=0.05):
     changed = (clean_filter(clean, size) != clean)[part]
-    return [Figure("samples changed", 100 * changed.mean(), most=0.05)]
+    return [Figure("samples changed", 100 * changed.mean(), most=most)]
 
 
 def every_100th(length):
@@ -80,8 +87,7 @@ def dropouts(f, rng, length):
 
 def clipped(f, rng, shape, size):
     """Noise whose background was taken off, and whose lower half was then set to zero."""
-    clean = np.maximum(rng.normal(size=shape), 0)
-    return [Figure("samples changed", 100 * np.mean(f(clean, size) != clean), most=0.5)]
+    return untouched(f, np.maximum(rng.normal(size=shape), 0), size, most=0.5)
 
 
 def bell(distance, width):
@@ -113,6 +119,98 @@ def gaps(f, rng, length):
     return [Figure("outputs that are spikes", 100 * np.mean(f(signal, 8) > 25), most=0)]
 
 
+def frame(length):
+    """The shape of an image that grows with ``length``."""
+    return length // 78, 128
+
+
+def flat_field(f, rng, length):
+    return untouched(f, rng.poisson(10, frame(length)) * np.linspace(1, 1.01, 128), 3)
+
+
+def low_light(f, rng, shape, size):
+    return untouched(f, rng.poisson(0.5, shape) * rng.normal(1, 0.02, shape), size, most=0.2)
+
+
+def detrended(f, rng, length):
+    return untouched(f, rng.normal(size=length).round() - 1e-4 * np.arange(length))
+
+
+def differences(f, rng, length, noise):
+    readings = 20 + np.sin(np.arange(length) / 500) + rng.normal(0, noise, length)
+    return untouched(f, np.diff(readings.round(1)), most=0.1)
+
+
+def prices(f, rng, length):
+    off_grid = 1e-4 * (np.arange(length) % 50 == 0)
+    return untouched(f, 100 + 0.01 * (rng.random(length) < 0.2) + off_grid, most=0.3)
+
+
+def depth(f, rng, length):
+    image = 4 * rng.normal(270 + 0.05 * np.arange(128), 0.2, frame(length)).round()
+    image.flat[rng.choice(image.size, image.size // 1024, replace=False)] += 1
+    return untouched(f, image, 3, most=0.7)
+
+
+def day_and_night(f, rng, length, period):
+    day = np.arange(length) % period < period // 2
+    return untouched(f, rng.normal(1000 * day, np.where(day, 200, 0.1)), most=0.2)
+
+
+def held(f, rng, length, times=2):
+    values = rng.normal(size=length // times).repeat(times)
+    return untouched(f, values + rng.normal(0, 0.001, len(values)), most=0.1)
+
+
+def steep(f, rng, clean, least, most):
+    """Spikes that are smaller than the steps around them, so that only a mean can mend them."""
+    heights = rng.choice([-1, 1], len(clean)) * rng.uniform(least, most, len(clean))
+    return despiked(f, clean, heights * np.roll(every_100th(len(clean)), 50), least=90, fill="mean")
+
+
+def counter(f, rng, length):
+    return steep(f, rng, np.cumsum(rng.normal(100, 1, length)), 25, 40)
+
+
+def countdown(f, rng, length):
+    return steep(f, rng, rng.normal(-25 * np.arange(length)), 25, 40)
+
+
+def swift_curve(f, rng, length):
+    return steep(f, rng, rng.normal(1000 * np.sin(np.arange(length) / 30)), 20, 20)
+
+
+def rounded_spikes(f, rng, length):
+    """As an anti-alias filter leaves them. They pass for true peaks, unless those are to go."""
+    clean = rng.normal(size=length)
+    excess = np.convolve(np.roll(every_100th(length), 50), [50, 200, 300, 200, 50], "same")
+    figures = despiked(f, clean, excess, peaks="remove")
+    return [*figures, *untouched(f, clean + excess)]
+
+
+def ends(f, rng, length):
+    """A true peak, cut off by the start or the end of its line."""
+    lines = rng.normal(size=(length // 200, 200))
+    lines[:, :4] += 60, 100, 70, 30
+    lines[:, -4:] += 30, 70, 100, 60
+    return untouched(f, lines, (1, 8))
+
+
+def specks(f, rng, length):
+    clean = rng.normal(size=frame(length))
+    hit = rng.random(clean.shape) < 0.01
+    result = f(clean + 30 * hit, 3)
+    return [
+        Figure("spikes fixed", 100 * np.mean(result[hit] < 15), least=95),
+        Figure("good samples changed", 100 * np.mean((result != clean)[~hit]), most=0.1),
+    ]
+
+
+def sentinels(f, rng, length):
+    clean = rng.normal(15, 1, length)
+    return despiked(f, clean, (-9999 - clean) * (rng.random(length) < 0.05))
+
+
 KINDS = {
     "trend": trend,
     "trend, spikes of 100 σ": lambda f, rng, n: trend(f, rng, n, height=100),
@@ -134,4 +232,23 @@ KINDS = {
     "true peaks, close together": lambda f, rng, n: peaks(f, rng, n, gap=25, jitter=0),
     "stars": stars,
     "gaps": gaps,
+    "specks in noise, 3×3": specks,
+    "sentinels": sentinels,
+    "counts after a flat field": flat_field,
+    "low light, calibrated": lambda f, rng, n: low_light(f, rng, n, 8),
+    "low light, calibrated, 3×3": lambda f, rng, n: low_light(f, rng, frame(n), 3),
+    "readings less a trend": detrended,
+    "differences of quiet readings": lambda f, rng, n: differences(f, rng, n, 0.02),
+    "differences of noisy readings": lambda f, rng, n: differences(f, rng, n, 0.1),
+    "prices, a few off the grid": prices,
+    "depth in steps of 4": depth,
+    "day and night, 24": lambda f, rng, n: day_and_night(f, rng, n, 24),
+    "day and night, 96": lambda f, rng, n: day_and_night(f, rng, n, 96),
+    "held samples": held,
+    "speckle": lambda f, rng, n: untouched(f, rng.exponential(size=frame(n)), 3, most=2),
+    "a counter": counter,
+    "a countdown": countdown,
+    "a swift curve": swift_curve,
+    "rounded spikes": rounded_spikes,
+    "a peak at the ends": ends,
 }

@@ -77,6 +77,13 @@ def test_outliers_and_fill(flags, errors, run):
     assert left.sum() == sum(errors)
 
 
+@pytest.mark.parametrize(("flags", "left"), [([], 300), (["--peaks", "remove"], 0)])
+def test_peaks(flags, left, run):
+    np.save("in.npy", np.pad([50, 200, 300, 200, 50], 100))
+    run("in.npy", "out.npy", "--size", 16, *flags)
+    assert np.load("out.npy").max() == left
+
+
 def test_a_signal_is_filtered_along_its_length(run):
     np.save("in.npy", np.where(np.arange(40) == 20, 9.0, 1.0))
     run("in.npy", "out.npy", "--size", 8)

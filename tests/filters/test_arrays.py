@@ -163,7 +163,7 @@ def test_nan_padding_is_never_chosen():
 @pytest.mark.parametrize(("shape", "size"), [((2**19,), 64), ((700, 700), 5), ((80, 80, 80), 3)])
 def test_extra_memory_stays_under_three_float64_copies(method, shape, size):
     data = np.random.default_rng(0).random(shape)
-    qara_filter(data[:9], size, method=method)
+    qara_filter(data, size, method=method)  # Compiling would count.
     tracemalloc.start()
     qara_filter(data, size, method=method)
     peak = tracemalloc.get_traced_memory()[1]
@@ -202,7 +202,11 @@ def test_extra_memory_stays_under_three_float64_copies(method, shape, size):
         ({"method": "feedback", "tolerance": 1}, ValueError, "would ignore tolerance"),
         ({"bits": 4}, ValueError, "would ignore bits"),
         ({"tolerance": -1}, ValueError, "tolerance must not be negative"),
-        ({"tolerance": [1, 2]}, ValueError, "tolerance must be a single number"),
+        (
+            {"tolerance": [1, 2]},
+            ValueError,
+            "tolerance must be a number, or an array that broadcasts",
+        ),
         ({"method": "mean", "scale": 0}, ValueError, "scale must be positive"),
         ({"method": "feedback", "reference": np.nan}, ValueError, "reference must be finite"),
         ({"executor": 4}, TypeError, "executor must be"),

@@ -8,9 +8,9 @@ from ... import _checks
 from ..tiling.windows import Window
 from .base import Method
 
-# Each is the class of this name in the module of the same name, loaded on first use with Numba.
+# Each is the class of this name in the module of the same name, loaded on first use.
 _NAMES = ("robust", "feedback", "mean")
-_DEFAULTS = {"outliers": "both", "fill": "sample"}
+_DEFAULTS = {"peaks": "keep", "outliers": "both", "fill": "sample"}
 """Those of the methods' arguments whose default is not ``None``."""
 
 

@@ -7,20 +7,39 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from ..samples import Masked
+from ..tiling.frame import Frame
 from ..tiling.windows import Box, Window
+
+
+class Changes(NamedTuple):
+    """What the last pass returns."""
+
+    windows: np.ndarray | None
+    """Those whose output may differ from their sample, or ``None`` for all."""
+    places: np.ndarray
+    """Where each finds its output in the frame. Copying from there is what keeps it bit-exact."""
+    shifts: np.ndarray | None = None
+    """If the outputs are no samples, the levels to add to them."""
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        if len(parts) <= 1:
+            return parts[0] if parts else cls(np.empty(0, np.intp), np.empty(0, np.intp))
+        windows, places, shifts = zip(*parts, strict=True)
+        added = None if shifts[0] is None else np.concatenate(shifts)
+        return cls(np.concatenate(windows), np.concatenate(places), added)
 
 
 class Pass(NamedTuple):
     """One sweep over the data, which sees the method's ``reach`` round each sample."""
 
     run: Any
-    """A kernel of ``(frame, rule, earlier, source, out)``, which fills ``out`` for each window.
+    """A function of ``(frame, rule, earlier, source)``.
 
-    The last pass writes the place of the output, and any other a float32 trust. ``earlier`` is the
-    previous pass's trust at each place, and -1 in the padding; or, if the method is sequential, the
-    high and the low levels of each line's reference. ``source`` gives the readouts.
-    A trust of 1 is final: later passes hand it on, and the sample is its own output. The last pass
-    may leave such windows out, and then returns those whose output may differ from their sample.
+    The last pass returns ``Changes``, and any other a float32 trust for each window. ``earlier`` is
+    the previous pass's trust at each place, and -1 in the padding; or, if the method is sequential,
+    the high and the low levels of each line's reference. ``source`` gives the readouts.
+    A trust of 1 is final: later passes hand it on, and the sample is its own output.
     """
     circuits: int
     """The most circuits that it asks for, for one sample."""
@@ -48,8 +67,8 @@ class Method(ABC):
         """The box round a sample that a pass reads."""
 
     @abstractmethod
-    def rule(self, exponent: int, windows: int) -> Any:
-        """What the passes need besides the samples, for so many windows of such levels."""
+    def rule(self, frame: Frame, cover: tuple[int, ...], exponent: int) -> Any:
+        """What the passes need besides the frame, whose levels have this shape and exponent."""
 
     def for_stream(self) -> Self:
         """This method, with the ``reach`` that it will have on a signal."""
@@ -59,12 +78,17 @@ class Method(ABC):
         """This method with what it learns from the samples before its first pass."""
         return self
 
-    def within(self, box: Box) -> Self:
-        """This method with no more of that than one box of the samples needs."""
+    def within(self, box: Box, shape: tuple[int, ...]) -> Self:
+        """This method with no more of that than one box of samples of this shape needs."""
         return self
 
-    def adjust(self, rule: Any, exponent: int, outputs: np.ndarray) -> None:  # noqa: B027
-        """Change the samples that the last pass chose, in place, if the outputs are no samples."""
+    def tolerances(self, frame: Frame, rule: Any) -> np.ndarray:
+        """For each window, in levels, how far its sample may stand out, if there is a limit."""
+        raise NotImplementedError
+
+    def calm(self) -> float:
+        """The first pass, read exactly, gives full trust where a window's samples span less."""
+        return 0.0
 
     def work(self, shots: int) -> int:
         """Roughly the steps that the closed form takes for one window."""

@@ -1,12 +1,12 @@
 """The paper's filter: each output is the reference of the next window on its line."""
 
+from functools import partial
 from math import prod
 from typing import Any
 
 import numpy as np
-from numba.extending import overload
 
-from ..._compiling import kernel
+from ..._compiling import Kernel, inner
 from ...execution.sampler import Sampler, choose
 from ..samples import finite_number
 from ..tiling.frame import Frame
@@ -14,12 +14,11 @@ from ..tiling.windows import Window
 from .base import Pass
 from .mean import Mean
 from .sliding import slide
-from .stages import against_references, low_at
+from .stages import against_references, low_at, run
 
 
-@kernel
-def _run(
-    frame: Frame, scale: float, references: np.ndarray, source: Sampler, out: np.ndarray
+def _loop(
+    frame: Frame, scale: float, references: np.ndarray, source: Sampler, block: int, out: np.ndarray
 ) -> None:
     """Lines advance together, so that each step is one batch of circuits."""
     if not source.closed_form and _ran_ahead(frame, scale, references, source, out):
@@ -27,7 +26,7 @@ def _run(
     offsets, length = frame.offsets, frame.length
     slides = source.closed_form and frame.low is None and offsets[-1] - offsets[0] < len(offsets)
     slides = slides and frame.centre >= 0 and not frame.keeps_missing
-    together = 1 if slides else source.block
+    together = 1 if slides else block
     for first in range(0, len(frame.starts), together):
         current = references[:, first : first + together].copy()
         for step in range(length):
@@ -40,7 +39,7 @@ def _run(
             _follow(frame, windows, places, choose(source, circuits), current, out)
 
 
-@kernel
+@inner
 def _follow(
     frame: Frame,
     windows: np.ndarray,
@@ -85,7 +84,7 @@ def _ran_ahead(
 
 
 # The closed form has no round trips to save.
-overload(_ran_ahead, strict=False)(lambda *_: lambda frame, scale, references, source, out: False)
+inner(_ran_ahead, compiled=lambda frame, scale, references, source, out: False)
 
 
 def _next_references(
@@ -109,7 +108,7 @@ class Feedback(Mean):
 
     arguments = ("reference", "scale")
     sequential = True
-    passes = (Pass(_run, circuits=1, chooses=True),)
+    passes = (Pass(partial(run, Kernel(_loop)), circuits=1, chooses=True),)
 
     def __init__(self, window: Window, reference: Any = None, scale: Any = None) -> None:
         self.reference = finite_number("reference", reference)

@@ -1,22 +1,24 @@
 """The paper's alternative filter: each window's mean is its reference."""
 
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._compiling import kernel
+from ..._compiling import Kernel
 from ...execution.sampler import Sampler, choose
 from ..samples import finite_number, in_levels
 from ..tiling.frame import Frame
 from ..tiling.windows import Window
 from .base import Method, Pass
-from .stages import against_references
+from .stages import against_references, run
 
 
-@kernel
-def _run(frame: Frame, scale: float, _: None, source: Sampler, out: np.ndarray) -> None:
-    for begin in range(0, len(out), source.block):
-        windows = np.arange(begin, min(begin + source.block, len(out)))
+def _loop(
+    frame: Frame, scale: float, _: None, source: Sampler, block: int, out: np.ndarray
+) -> None:
+    for begin in range(0, len(out), block):
+        windows = np.arange(begin, min(begin + block, len(out)))
         unset = np.full((2, len(windows)), np.nan)
         places, circuits = against_references(frame, windows, unset, scale)
         for at, slot in enumerate(choose(source, circuits)):
@@ -25,7 +27,7 @@ def _run(frame: Frame, scale: float, _: None, source: Sampler, out: np.ndarray) 
 
 class Mean(Method):
     arguments: ClassVar[tuple[str, ...]] = ("scale",)
-    passes = (Pass(_run, circuits=1, chooses=True),)
+    passes = (Pass(partial(run, Kernel(_loop)), circuits=1, chooses=True),)
 
     def __init__(self, window: Window, scale: Any = None) -> None:
         super().__init__(window)
@@ -33,5 +35,5 @@ class Mean(Method):
         if self.scale is not None and self.scale <= 0:
             raise ValueError(f"scale must be positive, not {self.scale}.")
 
-    def rule(self, exponent: int, windows: int) -> float:
+    def rule(self, frame: Frame, cover: tuple[int, ...], exponent: int) -> float:
         return np.nan if self.scale is None else in_levels(self.scale, exponent)

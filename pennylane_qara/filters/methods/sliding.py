@@ -7,8 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiling import either, inlined, inner, kernel
-from ...execution.sampler import Sampler, greater, lesser, mix, other_slot, tag_of, winner
+from ..._compiling import either, inlined, inner
+from ...execution.sampler import (
+    Sampler,
+    first_state,
+    greater,
+    lesser,
+    mix,
+    other_slot,
+    tag_of,
+    winner,
+)
 from ..tiling.frame import Frame
 
 # A shot keeps its tag if its distance is under arccos(√u) · 2/π scales. This table brackets that
@@ -29,7 +38,7 @@ class _Run(NamedTuple):
     chosen: np.ndarray
 
 
-@kernel
+@inner
 def slide(
     frame: Frame, number: int, reference: float, scale: float, sampler: Sampler, out: np.ndarray
 ) -> None:
@@ -61,7 +70,7 @@ def _easy_shots(
     """Go on while the table settles shots on real slots; return the next step and reference."""
     line, size, ends, first, position, chosen = run
     for step in range(start, len(chosen)):
-        bits = mix(np.uint64(sampler.key), position + step)
+        bits = mix(first_state(sampler), position + step)
         tag, other = tag_of(bits, sampler.slots), other_slot(bits, sampler.slots)
         if max(tag, other) >= size:
             return step, reference

@@ -1,49 +1,36 @@
-"""Compiled steps that several methods take."""
+"""The circuits of the paper's methods, and how their loops become passes."""
+
+from typing import Any
 
 import numpy as np
 
-from ..._compiling import inlined, inner, kernel
+from ..._compiling import Kernel, inlined, inner
 from ...execution.circuits import Circuits
 from ...execution.sampler import greater, lesser
 from ..tiling.frame import Frame
+from .base import Changes
+
+BLOCK = 2**12
+"""The slots to build at once for the closed form, so that they stay in the cache."""
 
 
-@inlined
-def gap(high: np.ndarray, low: np.ndarray | None, place: int, other: int) -> float:
-    """The level at ``place`` minus that at ``other``."""
-    first, second = np.uintp(place), np.uintp(other)
-    if low is None:
-        return high[first] - high[second]
-    return (high[first] - high[second]) + (low[first] - low[second])
+def run(kernel: Kernel, frame: Frame, scale: float, references: Any, source: Any) -> Changes:
+    """A pass, from a loop that writes the place of each window's output."""
+    places, size = np.empty(len(frame.starts) * frame.length, np.intp), len(frame.offsets)
+    if source.closed_form:
+        loop = kernel.for_work(len(places) * (size + source.shots), frame.low is None)
+        loop(frame, scale, references, source, max(BLOCK // size, 1), places)
+    else:
+        kernel.interpreted(frame, scale, references, source, len(places), places)
+    return Changes(None, places)
 
 
 @inlined
 def low_at(low: np.ndarray | None, place: int) -> float:
-    return 0.0 if low is None else low[np.uintp(place)]
-
-
-@inlined
-def level(high: np.ndarray, low: np.ndarray | None, place: int) -> float:
-    """The level at ``place``, rounded to one float."""
-    if low is None:
-        return high[np.uintp(place)]
-    return high[np.uintp(place)] + low[np.uintp(place)]
+    return 0.0 if low is None else low[place]
 
 
 @inner
-def locate(frame: Frame, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The places and the positions of the windows with these numbers, which must ascend."""
-    places, positions = np.empty(len(windows), np.intp), np.empty(len(windows), np.int64)
-    line = 0
-    for at, window in enumerate(windows):
-        if window >= (line + 1) * frame.length:
-            line = window // frame.length
-        step = window - line * frame.length
-        places[at], positions[at] = frame.starts[line] + step, frame.positions[line] + step
-    return places, positions
-
-
-@kernel
 def against_references(
     frame: Frame, windows: np.ndarray, references: np.ndarray, scale: float
 ) -> tuple[np.ndarray, Circuits]:
@@ -52,24 +39,28 @@ def against_references(
     A NaN reference stands for the window's mean, and a NaN scale for their span together.
     """
     high, low, offsets = frame.high, frame.low, frame.offsets
-    places, positions = locate(frame, windows)
-    distances, scales = np.empty((len(offsets), len(places))), np.empty(len(places))
-    for at, place in enumerate(places):
+    places, positions = np.empty(len(windows), np.intp), np.empty(len(windows), np.int64)
+    distances, scales = np.empty((len(offsets), len(windows))), np.empty(len(windows))
+    for at in range(len(windows)):
+        line = windows[at] // frame.length
+        step = windows[at] - line * frame.length
+        place = places[at] = frame.starts[line] + step
+        positions[at] = frame.positions[line] + step
         reference, reference_low = references[0, at], references[1, at]
         shift, count, least, most = 0.0, 0, 0.0, 0.0
         if frame.keeps_missing and np.isnan(high[place]):
             shift = np.nan  # It leaves no slot to choose.
         elif np.isnan(reference):
             for offset in offsets:
-                value, value_low = high[np.uintp(place + offset)], low_at(low, place + offset)
+                value, value_low = high[place + offset], low_at(low, place + offset)
                 if not np.isnan(value):
                     if count == 0:
                         reference, reference_low = value, value_low
                     shift += (reference - value) + (reference_low - value_low)
                     count += 1
-            shift /= count
+            shift = shift / count if count else np.nan
         for slot, offset in enumerate(offsets):
-            value, value_low = high[np.uintp(place + offset)], low_at(low, place + offset)
+            value, value_low = high[place + offset], low_at(low, place + offset)
             distance = (reference - value) + (reference_low - value_low) - shift
             distances[slot, at] = distance
             least, most = lesser(distance, least), greater(distance, most)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 
 class Frame(NamedTuple):
@@ -24,3 +25,20 @@ class Frame(NamedTuple):
     """For each line, the position of its first window in the whole, flattened input."""
     keeps_missing: bool
     """Whether a missing sample is its own output."""
+
+    def own(self, flat: np.ndarray) -> np.ndarray:
+        """From an array with an entry for each place, that of each window. Do not write to it."""
+        if len(self.starts) == 1:
+            return flat[self.starts[0] : self.starts[0] + self.length]
+        return sliding_window_view(flat, self.length)[self.starts].ravel()
+
+    def locate(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The places and the positions of the windows with these numbers."""
+        lines = windows // self.length
+        steps = windows - lines * self.length
+        return self.starts[lines] + steps, self.positions[lines] + steps
+
+    def gaps(self, places: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """The levels at ``places`` minus those at ``others``."""
+        gaps = self.high.take(places) - self.high.take(others)
+        return gaps if self.low is None else gaps + (self.low.take(places) - self.low.take(others))

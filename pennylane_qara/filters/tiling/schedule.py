@@ -13,14 +13,14 @@ import numpy as np
 from ..progress import Progress
 from ..samples import Masked
 from ..settings import Settings
-from .threads import SMALLEST_SHARE, grow, on_threads, slices, thread_count
+from .threads import SMALLEST_SHARE, grow, helpers_for, on_threads, slices, thread_count
 from .tiles import Tile, run_together
 from .windows import Box
 
 # Tiles are large enough to hide Python's overhead, and small enough to stay in the cache.
-_KERNEL_TILE = 150_000
+_CLOSED_FORM_TILE = 150_000
 # About a second of a kernel's work, so that Ctrl-C is heard whatever the window and the shots.
-_KERNEL_WORK = 2**28
+_CLOSED_FORM_WORK = 2**28
 _OVERLAP = 1.25
 _TILES_IN_FLIGHT = 64
 _EXECUTOR_SHARES = 8
@@ -57,7 +57,7 @@ def tile_windows(settings: Settings) -> int:
     """The most windows that one tile should hold."""
     method, target = settings.method, settings.target
     if target.closed_form:
-        return min(_KERNEL_TILE, _KERNEL_WORK // method.work(target.shots or 0))
+        return min(_CLOSED_FORM_TILE, _CLOSED_FORM_WORK // method.work(target.shots or 0))
     # One batch a tile, so that progress is known as closely as it can be.
     return target.lookahead if method.sequential else target.batch_size * target.pack
 
@@ -111,6 +111,19 @@ def run_passes(
                     _mend(sweep, box)
                 sweep.previous[_lines_of(box)] = result.at(box).last_real(before)
         trust = result.samples
+
+
+def tolerances(settings: Settings, data: Masked, out: np.ndarray) -> None:
+    """Fill ``out`` with the tolerance that the method would give each sample."""
+    shape = data.samples.shape
+    with helpers_for(data.samples.size) as helpers:
+        settings = settings._replace(method=settings.method.fitted(data, helpers))
+    for box in product(*slices(shape, tile_shape(settings, shape, 1, False))):
+        tile = Tile(settings, data, box)
+        frame, rule, _, exponent = tile.flattened()
+        levels = settings.method.tolerances(frame, rule)
+        with np.errstate(over="ignore"):
+            out[box] = np.ldexp(levels, exponent).reshape(tile.shape)
 
 
 def overlaps(settings: Settings, shape: tuple[int, ...]) -> bool:
@@ -175,7 +188,7 @@ def tile_shape(settings: Settings, shape: tuple[int, ...], threads: int, spread:
         # Each thread holds a few arrays of its tile's size. With the output, and the trust
         # between passes, they must stay under three float64 copies of the input.
         each = max(
-            4 if len(settings.method.passes) > 1 else 2, ceil(prod(shape) / windows / threads)
+            10 if len(settings.method.passes) > 1 else 2, ceil(prod(shape) / windows / threads)
         )
         # Half a tile less keeps the rounding to whole lines from adding one.
         windows = min(windows, max(ceil(prod(shape) / (each * threads - 0.5)), SMALLEST_SHARE))

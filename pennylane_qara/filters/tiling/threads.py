@@ -11,7 +11,7 @@ from typing import Any
 from .windows import Box
 
 # Samples that are enough to hide Python's overhead, and few enough to stay in the cache.
-_SHARE = 2**17
+_SHARE = 2**16
 SMALLEST_SHARE = 2**13
 
 

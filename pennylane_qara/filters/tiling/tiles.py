@@ -1,13 +1,15 @@
 """A box of the data with its margins: the unit of work for streams, threads and executors."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 from math import prod
 from typing import Any
 
 import numpy as np
 
+from ...execution.runner import Runner
+from ...execution.sampler import Sampler
 from ...execution.target import Target
-from ..samples import Levels, Masked, fill_value, to_levels
+from ..samples import Levels, Masked, fill_value, shifted, to_levels
 from ..settings import Settings
 from .frame import Frame
 from .windows import Box, Window
@@ -28,14 +30,15 @@ class Tile:
         """``previous`` has each line's last output before the box, if the method is sequential.
 
         ``positions`` has that of each line's first window, if ``data`` is not the whole input.
-        A tile shares the cover and the levels of an ``outer`` one, whose box must hold its own.
+        A tile shares the cover, levels and rule of an ``outer`` one, whose box must hold its own.
         """
         window, (samples, mask) = settings.method.reach, data
-        if (method := settings.method.within(box)) is not settings.method:
-            settings = Settings(method, *settings[1:])
+        if outer is None:
+            settings = Settings(settings.method.within(box, samples.shape), *settings[1:])
         self.settings, self.box, self.previous = settings, box, previous
         self.shape = tuple([part.stop - part.start for part in box])
         self._levels: tuple[list[Levels], int] | None = outer._levels if outer else None
+        self._rule: Any = outer._rule if outer else None
         if outer:
             self.cover: Masked = outer.cover
             self._origin: list[int] = outer._origin
@@ -79,28 +82,28 @@ class Tile:
         """
         passes, target = self.settings.method.passes, self.settings.target
         frame, rule, references, exponent = self._flat = self._flat or self.flattened()
-        last, run = number == len(passes) - 1, passes[number].run
-        result = np.empty(prod(self.shape), np.intp if last else np.float32)
         earlier = references if trust is None else trust
-        source = source_for(target, number, finished)
-        changed = (run if source.closed_form else run.py_func)(frame, rule, earlier, source, result)
-        if not last:
+        result = passes[number].run(frame, rule, earlier, source_for(target, number, finished))
+        if number < len(passes) - 1:
             out = out or Masked(result.reshape(self.shape), None)
             out.samples[...] = result.reshape(self.shape)
             return out
+        windows, places, shifts = result
         out = out or self.cover.apply(lambda part: np.empty(self.shape, part.dtype))
         for source, part in zip(self.cover, out, strict=True):
             if source is None or part is None:
                 continue
-            if changed is not None:
+            if windows is not None:
                 part[...] = source[self.inside]
-                part.put(changed, source.take(result.take(changed)))
+                part.put(windows, source.take(places))
             elif source.dtype == part.dtype:
                 # Every place is in range; the default mode would write through a buffer.
-                source.take(result.reshape(self.shape), out=part, mode="wrap")
+                source.take(places.reshape(self.shape), out=part, mode="wrap")
             else:
-                part[...] = source.take(result.reshape(self.shape))
-        self.settings.method.adjust(rule, exponent, out.samples)
+                part[...] = source.take(places.reshape(self.shape))
+        if shifts is not None:
+            chosen = self.cover.samples.take(places).astype(out.samples.dtype)
+            out.samples.put(windows, shifted(chosen, shifts, exponent))
         return out
 
     def flattened(self) -> tuple[Frame, Any, np.ndarray | None, int]:
@@ -128,7 +131,9 @@ class Tile:
             self.positions,
             self.settings.keeps_missing and bool(np.isnan(levels.high).any()),
         )
-        return frame, method.rule(exponent, lines * frame.length), references, exponent
+        if self._rule is None:
+            self._rule = method.rule(frame, self.cover.samples.shape, exponent)
+        return frame, self._rule, references, exponent
 
 
 def run_together(settings: Settings, data: Masked, boxes: list[Box], out: Masked) -> None:
@@ -149,18 +154,9 @@ def run_together(settings: Settings, data: Masked, boxes: list[Box], out: Masked
 
 def source_for(target: Target, number: int, finished: list[np.ndarray] | None = None) -> Any:
     """What gives the readouts of the pass with this number."""
-    sampler, runner = _sources()
     if target.closed_form:
-        return sampler.of(target.shots or 0, target.key, target.slots, number)
-    return runner(target, number, [] if finished is None else finished)
-
-
-@cache
-def _sources() -> tuple[Any, Any]:
-    from ...execution.runner import Runner
-    from ...execution.sampler import Sampler
-
-    return Sampler, Runner
+        return Sampler.of(target.shots or 0, target.key, target.slots, number)
+    return Runner(target, number, [] if finished is None else finished)
 
 
 def read_only(levels: np.ndarray) -> np.ndarray:

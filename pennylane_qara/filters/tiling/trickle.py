@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..samples import LARGEST, SMALLEST, Masked, to_levels
+from ..samples import LARGEST, SMALLEST, Masked, shifted, to_levels
 from .backlog import Backlog
 from .frame import Frame
 from .tiles import read_only, source_for
@@ -45,7 +45,7 @@ class Trickle:
         self._levels = np.concatenate([levels, np.empty(room)])
         self._trust = np.zeros((len(backlog.trust), len(self._samples)), np.float32)
         self._trust[:, : len(held)] = backlog.trust
-        self._place, self._reference = np.empty(1, np.intp), np.zeros((2, 1))
+        self._reference = np.zeros((2, 1))
         kind = held.dtype.type
         self._kinds = {np.float64: {kind, float}, np.int64: {kind, int}}.get(kind, {kind})
         # Between these, and at zero, a sample is its own level.
@@ -57,18 +57,17 @@ class Trickle:
         self._passes: list[tuple] = []
         if method.block > 1:
             return
-        rule, window = method.rule(0, 1), method.window
-        self._adjust = partial(method.adjust, rule, 0)
+        window, self._start, self._position = method.window, *np.zeros((2, 1), np.int64)
+        high, offsets = read_only(self._levels), window.steps[:, 0].copy()
+        frame = Frame(high, None, self._start, 1, offsets, window.centre, self._position, keeps)
+        rule = method.rule(frame, high.shape, 0)
         earlier = self._reference if method.sequential else None
-        for number, done in enumerate(backlog.done):
-            starts, positions = np.empty((2, 1), np.int64)
-            high, offsets = read_only(self._levels), window.steps[:, 0].copy()
-            frame = Frame(high, None, starts, 1, offsets, window.centre, positions, keeps)
-            arguments = frame, rule, earlier, source_for(self._target, number)
-            known = earlier.data if number and earlier is not None else None
+        for number, (sweep, done) in enumerate(zip(method.passes, backlog.done, strict=True)):
+            run = partial(sweep.run, frame, rule, earlier, source_for(self._target, number))
+            known = earlier if number else None
             earlier = self._trust[number] if number < len(self._trust) else None
-            lag, run = backlog.received - done, method.passes[number].run
-            self._passes.append((run, arguments, starts.data, positions.data, lag, known, earlier))
+            self._passes.append((run, backlog.received - done, known, earlier))
+        self._calm, self._size = 0.0 if self._target.shots else method.calm(), window.size
 
     def push(self, sample: Any) -> np.ndarray | None:
         """The output that ``sample`` makes ready, or ``None`` if it must go the long way."""
@@ -92,22 +91,32 @@ class Trickle:
             output = np.empty(0, self._samples.dtype)
             self._now = count + 1, last_place, last
             return output
-        for run, arguments, starts, positions, lag, known, trust in self._passes:
-            starts[0] = place = count - lag
-            positions[0] = self._first.start + place
-            if trust is None and (known is None or known[place] < 1):
-                run(*arguments, self._place)
-                place = self._place.item()
-            elif known is None or known[place] < 1:
-                run(*arguments, trust[place : place + 1])
-            elif trust is not None:
-                trust[place] = 1
+        shifts = None
+        for run, lag, known, trust in self._passes:
+            place = count - lag
+            if self._is_calm(count) if known is None else known[place] == 1:
+                if trust is not None:
+                    trust[place] = 1
+                continue
+            self._start[0], self._position[0] = place, self._first.start + place
+            if trust is not None:
+                trust[place] = run()[0]
+            elif len((changes := run()).places):
+                place, shifts = changes.places.item(), changes.shifts
         if isfinite(level := self._levels.item(place)):
             last_place, last = place, level
         output = self._samples[place : place + 1].copy()
-        self._adjust(output)
+        if shifts is not None:
+            output = shifted(output, shifts, 0)
         self._now = count + 1, last_place, last
         return output
+
+    def _is_calm(self, last: int) -> bool:
+        """Whether the window that ends at this place is sure to pass the first pass."""
+        if not self._calm:
+            return False
+        levels = self._levels[last + 1 - self._size : last + 1].tolist()
+        return max(levels) - min(levels) < self._calm and isfinite(sum(levels))
 
     def replaced(self, output: np.ndarray) -> np.ndarray:
         """The mask for what ``push`` has just returned."""

@@ -78,6 +78,13 @@ class Window:
         after = np.maximum(np.subtract(self.shape, self.before) - 1, margins)
         return _window(tuple((before + after + 1).tolist()), tuple(before.tolist()), self.mode)
 
+    def spans(self, box: Box) -> tuple[range, ...]:
+        """For each axis, the indices that the windows centred in ``box`` see, padding included."""
+        return tuple(
+            range(part.start - before, part.stop - before + length - 1)
+            for part, before, length in zip(box, self.before, self.shape, strict=True)
+        )
+
     def around(self, box: Box, shape: tuple[int, ...]) -> Box:
         """The part of an array of this shape that the windows centred in ``box`` lie on."""
         return tuple(
@@ -128,11 +135,7 @@ class Window:
         ``fill`` stands beyond the ends in constant mode. Only the cover is read from ``array``,
         which may be far larger than memory.
         """
-        spans = [
-            range(part.start - before, part.stop - before + length - 1)
-            for part, before, length in zip(box, self.before, self.shape, strict=True)
-        ]
-        shape, copies = _copies(tuple(spans), array.shape, mode or self.mode)
+        shape, copies = _copies(self.spans(box), array.shape, mode or self.mode)
         if len(copies) == 1 and copies[0][1] is not None:
             return np.ascontiguousarray(array[copies[0][1]])
         cover = np.empty(shape, array.dtype)

@@ -104,13 +104,19 @@ def test_the_sliding_loop_chooses_what_the_general_one_does(size, shots, scale):
 
 @each_device
 @each_method
-def test_paper_form_runs_algorithm_1(method, device):
+def test_paper_form_runs_algorithm_1(method, device, monkeypatch):
     # Stretched to 6 bits, these distances stay apart.
     data, device = np.array([8, 3, 29, 63, 14, 2, 45, 10]), qml.device(device)
-    with qml.Tracker(device) as tracker:
-        result = qara_filter(data, 4, method=method, form="paper", bits=6, device=device)
+    widths, execute = [], device.execute
+
+    def recording(tapes, *arguments, **options):
+        widths.extend(tape.num_wires for tape in tapes)
+        return execute(tapes, *arguments, **options)
+
+    monkeypatch.setattr(device, "execute", recording)
+    result = qara_filter(data, 4, method=method, form="paper", bits=6, device=device)
     assert np.array_equal(result, oracles.nearest_filter(data, 4, method))
-    assert [r.num_allocs for r in tracker.history["resources"]] == [2 + 2 + 6 + 6] * len(data)
+    assert widths == [2 + 2 + 6 + 6] * len(data)
 
 
 def test_paper_form_with_a_scale_smaller_than_the_window():

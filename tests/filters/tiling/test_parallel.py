@@ -28,7 +28,7 @@ def test_tiles_and_threads(options, shape, size, shots, monkeypatch):
     data.ravel()[100:400] = np.nan
     options = options | {"shots": shots, "seed": 0, "mode": "wrap"}
     whole = qara_filter(data, size, **options)
-    monkeypatch.setattr(schedule, "_KERNEL_TILE", 37)
+    monkeypatch.setattr(schedule, "_CLOSED_FORM_TILE", 37)
     monkeypatch.setattr(schedule, "_HEAD", 2)
     monkeypatch.setattr("pennylane_qara.filters.tiling.threads.SMALLEST_SHARE", 0)
     for threads in (1, 5):
@@ -49,7 +49,7 @@ def test_tiles_and_threads(options, shape, size, shots, monkeypatch):
 def test_tiles_that_overlap(options, shape, size, monkeypatch):
     data = np.ma.masked_invalid(oracles.spiky(shape, missing=0.1))
     whole = qara_filter(data, size, **options)
-    monkeypatch.setattr(schedule, "_KERNEL_TILE", 150)
+    monkeypatch.setattr(schedule, "_CLOSED_FORM_TILE", 150)
     monkeypatch.setattr(schedule, "_OVERLAP", np.inf)
     tiled = qara_filter(data, size, **options)
     np.testing.assert_array_equal(tiled.filled(np.inf), whole.filled(np.inf))

@@ -1,128 +1,58 @@
-"""A short cut through the first pass, which changes no result.
-
-In the exact closed form, sin²θ ≤ θ² bounds the weight that a sample's neighbours lose. That clears
-most samples without a cosine, and in single precision if the levels fit it.
-"""
+"""Two short cuts through the screen's exact closed form. Neither changes a result."""
 
 import numpy as np
 
-from ...._compiling import either, inlined, inner, kernel
-from ....execution.sampler import inverse, lesser
+from ....execution.circuits import TINY
 from ...tiling.frame import Frame
-from ..stages import gap, level
-from .rule import ALONG, Rule
-from .screening import NO_WITNESS, flagged, is_witness
-from .tuning import JUDGING
+from .constants import CLEARED, SINGLE_RANGE
+from .rule import Rule
 
-# The loops take one slot of a run of windows at a time, which vectorises. One buffer holds what
-# they know of each window, at distances that the compiler can see.
-_RUN = 512
-_EXCESS, _FACTOR, _SLOPE, _LOW, _HIGH, _END = np.arange(6, dtype=np.uintp) * _RUN
-
-
-@kernel
-def unclear(frame: Frame, rule: Rule, exact: bool, trust: np.ndarray) -> np.ndarray:
-    """The windows whose circuit has to be read; ``trust`` is filled for the others."""
-    flags = np.empty(len(trust), np.bool_)
-    singles = np.empty(len(frame.high) if len(trust) > _RUN else 0, np.float32)
-    if _narrowed(frame.high, frame.low, singles):
-        # Each neighbour's loss is raised by more than rounding can take from it.
-        steps = len(frame.offsets)
-        for along in rule.slots[ALONG]:
-            steps = max(steps, int(abs(along)))
-        _flag(singles, None, frame, rule, exact, steps * 2.0**-19, trust, flags)
-    else:
-        _flag(frame.high, frame.low, frame, rule, exact, 0.0, trust, flags)
-    return flagged(flags)
+_RUN = 2**15
+"""The samples to take at once, so that their arrays stay in the cache."""
+_SINGLE_LEVELS, _SLACK = 2.0**12, 0.002
+"""Rounding levels of up to so many tolerances to float32 changes a weight by less than this."""
+CLEARING = 2 / np.pi * np.arccos(np.sqrt(CLEARED + _SLACK))
+"""A window is cleared if no two of its samples are this many scales apart."""
 
 
-@inner
-def _narrowed(high: np.ndarray, low: np.ndarray | None, singles: np.ndarray) -> bool:
-    """Fill ``singles``, and say whether they hold the levels exactly, far from their limits."""
-    for begin in range(0, len(singles), _RUN):
-        unfit = False
-        for at in range(np.uintp(begin), np.uintp(min(begin + _RUN, len(singles)))):
-            single = singles[at] = np.float32(high[at])
-            # Adding this rounds away a level too small for ``_spread_cells``' greatest factor.
-            unfit |= abs((single + 2.0**-8) - 2.0**-8 - high[at]) > 0
-        if unfit:
-            return False
-    return low is None and len(singles) > 0
+@np.errstate(all="ignore")
+def surely_cleared(frame: Frame, rule: Rule) -> np.ndarray:
+    """Most of the windows that the screen would clear, found by a few operations on whole arrays.
+
+    A neighbour that is turned by 2θ loses sin²θ of its weight, which is at most θ² and at most 1.
+    """
+    offsets = [offset for offset in frame.offsets.tolist() if offset]
+    before, after = -min([0, *offsets]), max([0, *offsets])
+    cleared, run = np.zeros(len(frame.high), bool), max(_RUN, before + after)
+    end = frame.starts[-1] + frame.length if frame.low is None else 0
+    for first in range(frame.starts[0], end, run):
+        stop = min(first + run, end)
+        levels, tolerance = _narrowed(
+            rule.witnesses[first - before : stop + after], rule.tolerance[first:stop]
+        )
+
+        def at(offset: int, array: np.ndarray = levels, count: int = stop - first) -> np.ndarray:
+            return array[before + offset : before + offset + count]
+
+        own, real = at(0), (levels == levels).view(np.uint8)
+        per_level = np.pi / 2 / rule.judging.screen_scale / tolerance
+        lost, angle, one = np.zeros_like(own), np.empty_like(own), np.ones_like(own)
+        for offset in offsets:
+            np.subtract(at(offset), own, out=angle)
+            angle *= per_level
+            angle *= angle
+            lost += np.fmin(angle, one, out=angle)  # A missing neighbour loses all.
+        none = np.zeros(len(own), np.min_scalar_type(len(offsets)))
+        seen = len(offsets) if real.all() else sum((at(offset, real) for offset in offsets), none)
+        cleared[first:stop] = len(offsets) - lost > own.dtype.type(CLEARED + _SLACK) * seen
+    if rule.surveyed:
+        cleared &= ~rule.surveyed.steep
+    return frame.own(cleared)
 
 
-@inner
-def _flag(
-    high: np.ndarray,
-    low: np.ndarray | None,
-    frame: Frame,
-    rule: Rule,
-    exact: bool,
-    slack: float,
-    trust: np.ndarray,
-    flags: np.ndarray,
-) -> None:
-    real, run = high.dtype.type, np.empty(_END, high.dtype)
-    spare, zero, size = real(1 - JUDGING[rule.kind].cleared - slack), real(0), len(frame.offsets)
-    for begin in range(0, frame.length, _RUN):
-        length, known, telltales = min(_RUN, frame.length - begin), -1, False
-        for line, start in enumerate(frame.starts):
-            first, base = start + begin, rule.lines[line] if len(rule.lines) else 0
-            if base != known:
-                known, telltales = base, _spread_cells(rule, base, begin, length, run)
-            for step in range(length):
-                run[step] = 0.0 if exact else np.inf
-            for slot in range(0, size - 1 if exact else 0, 2):
-                # Two neighbours at once, which halves the loads of all but their levels.
-                one, two = slot + (slot >= frame.centre), slot + 1 + (slot + 1 >= frame.centre)
-                two, counts = (two, real(1)) if two < size else (one, zero)
-                near, far = frame.offsets[one], frame.offsets[two]
-                near_along, far_along = real(rule.slots[ALONG, one]), real(rule.slots[ALONG, two])
-                for step in range(length):
-                    own, at = first + step, np.uintp(step)
-                    tilt, factor = run[_SLOPE + at], run[_FACTOR + at]
-                    angle = (gap(high, low, own, own + near) + tilt * near_along) * factor
-                    other = (gap(high, low, own, own + far) + tilt * far_along) * factor
-                    lost = lesser(angle * angle, real(1)) - spare
-                    more = lesser(other * other, real(1)) - spare
-                    if telltales:
-                        lost = either(
-                            _is_telltale(level(high, low, own + near), run, at), zero, lost
-                        )
-                        more = either(
-                            _is_telltale(level(high, low, own + far), run, at), zero, more
-                        )
-                    run[_EXCESS + at] += lost + counts * more
-            done = line * frame.length + begin
-            for step in range(length):
-                at, place = np.uintp(step), np.uintp(done + step)
-                witness = is_witness(
-                    level(high, low, first + step), run[_LOW + at], run[_HIGH + at]
-                )
-                trust[place] = either(witness, np.float32(1), NO_WITNESS)
-                flags[place] = witness & (run[_EXCESS + at] > real(-1e-9))
-
-
-@inlined
-def _is_telltale(value: float, run: np.ndarray, at: int) -> bool:
-    return (value == run[_LOW + at]) | (value == run[_HIGH + at])
-
-
-@inlined
-def _spread_cells(rule: Rule, base: int, begin: int, length: int, run: np.ndarray) -> bool:
-    """Write the cells' numbers beside a run of windows; return whether any value is telltale."""
-    real, step, telltales = run.dtype.type, 0, False
-    number, done = divmod(rule.phase + begin, rule.width)
-    while step < length:
-        cell, stop = rule.cells[base + number], min(step + rule.width - done, length)
-        factor, slope = inverse(cell.screen) * np.pi / 2, cell.slope
-        if run.itemsize == 4 and slope == 0:
-            factor = min(factor, 2.0**100)  # Infinity would not clear a flat ground.
-        # Rounded, a telltale value might pass for another.
-        least = cell.low if real(cell.low) == cell.low else np.nan
-        most = cell.high if real(cell.high) == cell.high else np.nan
-        for at in range(np.uintp(step), np.uintp(stop)):
-            run[_FACTOR + at], run[_SLOPE + at] = factor, slope
-            run[_LOW + at], run[_HIGH + at] = least, most
-        telltales |= (least == least) | (most == most)
-        step, number, done = stop, number + 1, 0
-    return telltales
+def _narrowed(levels: np.ndarray, tolerance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Both in float32, which is twice as fast, if that is precise enough."""
+    least, magnitude = tolerance.min(), max(np.fmax.reduce(levels), -np.fmin.reduce(levels))
+    if magnitude < _SINGLE_LEVELS * least and 2.0**-SINGLE_RANGE < least < 2.0**SINGLE_RANGE:
+        return levels.astype(np.float32), tolerance.astype(np.float32)
+    return levels, tolerance.clip(TINY, None)

@@ -1,69 +1,163 @@
-"""The three passes: thin loops from stage to readout to stage."""
+"""The three passes. Each builds circuits for the samples in doubt, and reads their weights."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from ...._compiling import kernel
-from ....execution.circuits import TIE
-from ....execution.sampler import Sampler, weigh
+from ....execution.circuits import TIE, Circuits
+from ....execution.sampler import best_slots, weights_of
 from ...tiling.frame import Frame
-from . import clearing, reviewing, screening
-from .predicting import predict
+from ..base import Changes
+from .clearing import surely_cleared
+from .constants import CLEARED, DECIDING_SCALE, KEPT, LEAN, SURE, UNTRUSTED
+from .neighbours import Neighbours, total
+from .profiles import Profiles
+from .ramp import ramp
 from .rule import Rule
-from .suspects import doubted, doubted_witnesses, examined
-from .tuning import KEPT
 
-# Numba would compile a stage anew for each plain literal.
-_NO, _YES, _FIRST, _SECOND = np.False_, np.True_, np.intp(0), np.intp(1)
+_BLOCK = 2**14
+"""The slots that the closed form takes at once, so that their arrays stay in the cache."""
 
 
-@kernel
-def screen(frame: Frame, rule: Rule, _: None, source: Sampler, out: np.ndarray) -> None:
-    unclear = clearing.unclear(frame, rule, source.closed_form and not source.shots, out)
-    for begin in range(0, len(unclear), source.block):
-        windows = unclear[begin : begin + source.block]
-        circuits = screening.against_own_samples(frame, rule, windows)
-        weights = weigh(source, circuits, range(len(frame.offsets)), _FIRST)
-        screening.set_support(frame, rule, windows, weights, out)
+def screen(frame: Frame, rule: Rule, _: None, source: Any) -> np.ndarray:
+    """Each sample's trust, from its neighbours' mean weight when it is the reference itself."""
+    doubted = frame.own(rule.witnesses == rule.witnesses)
+    trust = doubted.astype(np.float32)
+    if source.closed_form and not source.shots and len(trust) > 1:
+        doubted = doubted & ~surely_cleared(frame, rule)
+    witnesses, others = frame._replace(high=rule.witnesses), rule.nearness > 0
+    for windows, places, positions in blocks(frame, doubted, source.closed_form):
+        distances = witnesses.gaps(places, frame.offsets[:, None] + places)
+        if rule.surveyed and (steep := np.flatnonzero(rule.surveyed.steep[places])).size:
+            distances[:, steep] += rule.surveyed.rise(Profiles(frame, rule, places[steep]).slope)
+        scales = rule.judging.screen_scale * rule.tolerance[places]
+        scales[~(others & (distances == distances)).any(axis=0)] = np.nan
+        weights = source.weigh(Circuits(distances, scales, positions), range(len(others)), 0)
+        seen = others & (weights == weights)
+        weights[~seen] = 0
+        with np.errstate(invalid="ignore"):
+            support = total(weights) / seen.sum(axis=0)
+        earned = ramp(support, rule.judging.unsupported, 1) ** 2
+        trust[windows] = np.where(support < CLEARED, earned, 1)
+    return trust
 
 
-@kernel
-def review(frame: Frame, rule: Rule, trust: np.ndarray, source: Sampler, out: np.ndarray) -> None:
-    unclear = doubted_witnesses(frame, trust, out)
-    for begin in range(0, len(unclear), source.block):
-        windows = unclear[begin : begin + source.block]
-        suspects = examined(frame, rule, trust, windows)
-        circuits = predict(frame, rule, trust, suspects, _NO)
-        reviewing.set_allowances(frame, rule, suspects, circuits, _NO)
-        own = weigh(source, circuits, range(frame.centre, frame.centre + 1), _FIRST)[0]
-        reviewing.set_trust(rule, windows, circuits, own, out)
+def review(frame: Frame, rule: Rule, earlier: np.ndarray, source: Any) -> np.ndarray:
+    """Each sample's trust, from its own weight when its trusted neighbours are the reference."""
+    trust = frame.own(earlier).copy()
+    for windows, places, positions in blocks(frame, trust < 1, source.closed_form, rule.witnesses):
+        distances, allowances = _tests(frame, rule, earlier, places)
+        circuits = Circuits(distances, rule.judging.review_scale * allowances, positions)
+        # Where no shot had the sample's tag, nothing speaks against it.
+        earned = _trust_from(np.fmin(_own_weights(frame, circuits, source), 1))
+        if rule.surveyed:
+            earned[earned > SURE] = 1
+        trust[windows] = np.where(np.isnan(allowances), trust[windows], earned)
+    return trust
 
 
-@kernel
-def decide(
-    frame: Frame, rule: Rule, trust: np.ndarray, source: Sampler, out: np.ndarray
-) -> np.ndarray:
-    unclear, witnesses, failed = doubted(frame, trust, out)
-    tested = screening.flagged(witnesses)
-    for begin in range(0, len(tested), source.block):
-        some = tested[begin : begin + source.block]
-        suspects = examined(frame, rule, trust, unclear[some])
-        circuits = predict(frame, rule, trust, suspects, _NO)
-        reviewing.set_allowances(frame, rule, suspects, circuits, _YES)
-        own = weigh(source, circuits, range(frame.centre, frame.centre + 1), _FIRST)[0]
-        for at in range(len(some)):
-            failed[some[at]] = own[at] < KEPT
+def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Any) -> Changes:
+    """Review again, and replace each sample that fails by the most probable of its neighbours."""
+    failed = frame.own(trust < 1).copy()
+    # A telltale sample needs no test if it stands against its neighbours in their circuit.
+    tested = frame.high if rule.means else rule.witnesses
+    for windows, places, positions in blocks(frame, failed, source.closed_form, tested):
+        distances, allowances = _tests(frame, rule, trust, places)
+        allowances[np.isnan(rule.witnesses[places])] *= 0
+        allowances[rule.side * distances[frame.centre] > 0] = np.nan
+        circuits = Circuits(distances, DECIDING_SCALE * allowances, positions)
+        failed[windows] = _own_weights(frame, circuits, source) < KEPT
 
-    unclear = unclear[screening.flagged(failed)]
-    for begin in range(0, len(unclear), source.block):
-        windows = unclear[begin : begin + source.block]
-        suspects = examined(frame, rule, trust, windows)
-        circuits = predict(frame, rule, trust, suspects, _YES)
-        reviewing.set_candidates(frame, rule, trust, suspects, circuits)
-        if len(rule.shifts):
-            slots = reviewing.means(circuits, windows, rule.shifts)
+    changes, replaceable = [], frame.high if frame.keeps_missing else None
+    for windows, places, positions in blocks(frame, failed, source.closed_form, replaceable):
+        distances, spread = _candidates(frame, rule, trust, places)
+        if rule.means:
+            slots, shifts = _means(distances)
         else:
-            weights = weigh(source, circuits, range(len(frame.offsets)), _SECOND)
-            slots = reviewing.winners(circuits, weights, TIE * source.slots)
-        for at, slot in enumerate(slots):
-            out[windows[at]] += frame.offsets[slot] if slot >= 0 else 0
-    return unclear
+            circuits, shifts = Circuits(distances, DECIDING_SCALE * spread, positions), None
+            weights = source.weigh(circuits, range(len(distances)), 1)
+            # A neighbour whose tag no shot had comes last, but still before a missing one.
+            slots = best_slots(np.fmax(weights, 0 * distances - 1), TIE * source.slots)
+        changes.append(Changes(windows, places + frame.offsets[slots] * (slots >= 0), shifts))
+    return Changes.joined(changes)
+
+
+def blocks(
+    frame: Frame, chosen: np.ndarray, small: bool, levels: np.ndarray | None = None
+) -> Iterator[tuple[np.ndarray, ...]]:
+    """The chosen windows, with their places and positions, but for those whose ``levels`` are NaN.
+
+    The closed form wants ``small`` blocks. For a device each is a request, so it gets only one.
+    """
+    windows = np.flatnonzero(chosen)
+    if not windows.size:
+        return
+    found: tuple[np.ndarray, ...] = windows, *frame.locate(windows)
+    if levels is not None:
+        real = np.flatnonzero(~np.isnan(levels[found[1]]))
+        found = tuple(part[real] for part in found)
+    size = max(_BLOCK // len(frame.offsets), 1) if small else len(windows)
+    for begin in range(0, len(found[0]), size):
+        yield tuple(part[begin : begin + size] for part in found)
+
+
+def _trust_from(weights: np.ndarray) -> np.ndarray:
+    return ramp(weights, UNTRUSTED, 1) ** 2
+
+
+def _own_weights(frame: Frame, circuits: Circuits, source: Any) -> np.ndarray:
+    return source.weigh(circuits, range(frame.centre, frame.centre + 1), 0)[0]
+
+
+@np.errstate(all="ignore")
+def _tests(
+    frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slots' distances from what the neighbours predict, and each sample's allowance."""
+    neighbours = Neighbours(frame, rule, trust, places)
+    distances, spread = neighbours.predict(rule.judging.nearness)
+    # Journals know a circuit by its exact angles, and those of earlier releases rounded this once.
+    allowances = neighbours.tolerance + neighbours.spreads * spread.astype(np.longdouble)
+    return distances, allowances.astype(float)
+
+
+@np.errstate(all="ignore")
+def _candidates(
+    frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The distances and the spread that pick each output. A slot that may not win is NaN."""
+    neighbours, given = Neighbours(frame, rule, trust, places), rule.surveyed is None
+    distances, spread = neighbours.predict(rule.judging.choice_nearness, rule.means or not given)
+    if neighbours.slope is not None:
+        # An output is a sample as it is, with the slope in it. If even the nearest is further off
+        # than the outlier, the outlier wins.
+        steepness = abs(neighbours.slope).sum(axis=0)
+        lean = (
+            0 if rule.means else LEAN * steepness * np.sign(np.nan_to_num(distances[frame.centre]))
+        )
+        distances += np.where(rule.nearness, 1, -1) * lean - neighbours.rise
+        spread += steepness
+    if rule.side:
+        distances[rule.side * frame.gaps(frame.offsets[:, None] + places, places) > 0] = np.nan
+    missing, real = np.isnan(frame.high[places]), distances == distances
+    if given:
+        distances[frame.centre] = np.nan
+        if missing.any():
+            # A gap stays one if it sees samples, but none with any trust.
+            best = neighbours.trust.max(axis=0, where=real, initial=-1)
+            distances[:, missing & (best == 0)] = np.nan
+    else:
+        # A neighbour that fails its own test may be the outlier, and the sample the good one.
+        at_allowance = _trust_from(weights_of(np.array(1 / rule.judging.review_scale)))
+        good = real & (neighbours.trust > at_allowance)
+        distances[missing & ~good] = np.nan
+        distances[:, ~good.any(axis=0) & ~np.isnan(rule.witnesses[places])] = np.nan
+    return distances, spread
+
+
+def _means(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each reference as a slot and a shift from it, kept within the range of the candidates."""
+    slots = best_slots(-abs(distances), 0)
+    between = (distances < 0).any(axis=0) & (distances > 0).any(axis=0)
+    return slots, np.where(between, distances[slots, np.arange(len(slots))], 0)

@@ -1,0 +1,90 @@
+"""The resolution: the step between the values of rounded or counted data.
+
+Such data is mostly ties, so its noise reads as zero, and each flicker would pass for an outlier.
+Its bends give it away, even after a calibration. Each is a *tie*, which is nearly zero, or a
+*move* of nearly a whole number of such steps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..constants import (
+    BLUR,
+    CROWD,
+    FEW,
+    LARGE_BENDS,
+    LEAST_MOVE,
+    MOST_RUNGS,
+    MOVE,
+    REACH,
+    READING,
+    SMALL_MOVES,
+    SPARED,
+    STRAYS,
+    TIES,
+)
+from ..ramp import ramp
+from .grid import AROUND, Grid, ranked, total
+from .statistics import Ranked, count
+
+
+class Moves(NamedTuple):
+    """What each cell shows by itself."""
+
+    size: np.ndarray
+    """That of its small moves, or NaN if it has none."""
+    tie: np.ndarray
+    """The mean of its ties."""
+    crowd: np.ndarray
+    """How many moves are near a small multiple of that size."""
+    strays: np.ndarray
+    """How many are not, and are no outliers by that size either."""
+    bends: np.ndarray
+
+    def flicker(self) -> np.ndarray:
+        """The deviation to spare if the cell is rounded, as far as it can tell; or else zero."""
+        return np.where(self.crowd > STRAYS * self.strays, SPARED * self.size, 0)
+
+
+def measure(bends: Ranked, rounding: np.ndarray) -> Moves:
+    """``rounding`` is the most that the dtype alone may add to a bend."""
+    least = np.fmax(MOVE * bends.quantile(TIES), rounding)
+    size, (tie, crowd, strays) = np.full(len(least), np.nan), np.zeros((3, len(least)))
+    if (cells := np.flatnonzero(bends.greatest() > least)).size:
+        # Where a calibration leaves some ties exact, the others must not pass for moves.
+        least = np.fmax(least, LEAST_MOVE * bends.quantile(LARGE_BENDS))
+        ordered = bends.sorted[cells]
+        is_tie = ordered <= least[cells, None].astype(ordered.dtype)
+        ties = count(is_tie)
+        moves = bends.count[cells] - ties
+        small = np.minimum(ties + (SMALL_MOVES * moves).astype(int), bends.count[cells] - 1)
+        size[cells] = unit = ordered[np.arange(len(cells)), small]
+        tie[cells] = ordered.sum(axis=1, where=is_tie) / ties
+        rungs = ordered / unit[:, None]
+        crowd[cells] = count(abs(rungs - np.rint(rungs).clip(1, MOST_RUNGS)) < CROWD)
+        strays[cells] = moves - crowd[cells] - count(rungs > READING)
+    return Moves(size, tie, crowd, strays, bends.count.copy())
+
+
+def pool(moves: Moves, span: tuple[np.ndarray, np.ndarray], grid: Grid) -> np.ndarray:
+    """Each cell's resolution, or zero if the moves around it may as well be outliers.
+
+    ``span`` has the least and the greatest level around each cell.
+    """
+    if not (crowded := moves.crowd > FEW).any():
+        return np.zeros(crowded.shape)
+    unit = ranked(grid.around(np.where(crowded, moves.size, np.nan), REACH)).at_or_below(1 / 3)
+    agrees = abs(grid.around(moves.size, REACH) - unit) < CROWD * unit
+    net_crowd = total(grid.around(moves.crowd - STRAYS * moves.strays, REACH, beyond=0), agrees)
+    share = (net_crowd - 2 * FEW) / grid.around(moves.bends, REACH, beyond=0).sum(AROUND)
+    tie = grid.around(moves.tie, REACH).min(AROUND, where=agrees, initial=np.inf)
+
+    # Equal specks move as evenly as rounded data does. So the rarer the moves, the more rungs the
+    # ladder of values must have, and the sharper they must be. A lone line is too short to show
+    # a rare second rung, and gets the benefit of the doubt.
+    low, high = span
+    rungs = np.maximum((high - low) / unit, 2 if grid.is_alone else 1)
+    rungs = np.minimum(rungs + np.maximum(high, -low) / (READING * unit), MOST_RUNGS)
+    evidence = np.fmin(share * rungs**3, share**3 * unit / (BLUR * tie))
+    return np.where(evidence > 0, unit * ramp(evidence, 1 / 2, 1), 0)

@@ -1,0 +1,37 @@
+"""Statistics of many short rows, in which NaN stands for nothing."""
+
+import numpy as np
+
+
+class Ranked:
+    """Differences, sorted along the last axis. Samples themselves are never ranked."""
+
+    def __init__(self, differences: np.ndarray) -> None:
+        self.sorted = np.array(differences, order="C")
+        self.sorted.sort()
+        self.count = count(self.sorted == self.sorted)
+        firsts = np.arange(0, self.sorted.size, self.sorted.shape[-1])
+        self._firsts, self._last = firsts.reshape(self.count.shape), np.maximum(self.count - 1, 0)
+
+    def quantile(self, share: float | np.ndarray) -> np.ndarray:
+        """As ``np.nanquantile``, which would loop over the rows in Python."""
+        rank = share * self._last
+        below = rank.astype(np.intp)
+        fraction, at = rank - below, self._firsts + below
+        lower, upper = self.sorted.take(at), self.sorted.take(at + (fraction > 0))
+        return lower + fraction * (upper - lower)
+
+    def at_or_below(self, share: float) -> np.ndarray:
+        """The last of the differences themselves that does not exceed this quantile."""
+        return self.sorted.take(self._firsts + (share * self._last).astype(np.intp))
+
+    def greatest(self) -> np.ndarray:
+        return self.sorted.take(self._firsts + self._last)
+
+
+def count(flags: np.ndarray) -> np.ndarray:
+    """How many are set along the last axis."""
+    if flags.shape[-1] % 64 == 0 and flags.flags.c_contiguous:
+        words = np.packbits(flags).view(np.uint64).reshape(*flags.shape[:-1], flags.shape[-1] // 64)
+        return np.einsum("...i->...", np.bitwise_count(words), dtype=np.intp)
+    return np.einsum("...i->...", flags.view(np.uint8), dtype=np.intp)
