@@ -66,7 +66,35 @@ def one_window(tutorial: dict[str, Any]) -> None:
     figure.savefig(PICTURES / "window.png")
 
 
+def three_passes(page: dict[str, Any]) -> None:
+    signal, spike = page["signal"], page["spike"]
+    window = page["places"][spike]
+    passes = {
+        "screen": f"1. Screen\nneighbours' mean {page['support'][spike]:.2f}",
+        "review": f"2. Review\nown weight {page['review'][spike, page['own']]:.2f}",
+        "decide": f"3. Decide\nown weight {page['decide'][spike, page['own']]:.2f}",
+        "choose": f"The replacement\n{page['result'][spike]} wins",
+    }
+    layout = [["signal"] * len(passes), list(passes)]
+    figure, axes = plt.subplot_mosaic(layout, figsize=(9, 4.8), layout="constrained")
+    top = axes["signal"]
+    top.axvspan(window[0] - 0.5, window[-1] + 0.5, color="0.92", label="its window")
+    top.plot(signal, "o-", color="C0")
+    top.plot(spike, signal[spike], "o", color="C3", markersize=9, label=f"sample {spike}")
+    top.set(xlabel="Sample", ylabel="Value", xticks=range(len(signal)))
+    top.legend(frameon=False)
+    for name, title in passes.items():
+        colours = np.where(window == spike, "C3", "C0")
+        axes[name].bar(window, page[name][spike], color=colours, tick_label=signal[window])
+        axes[name].scatter(window, page[name][spike], c=colours, s=14, clip_on=False, zorder=3)
+        axes[name].set(title=title, xlabel="Value", ylim=(0, 1.05), yticks=[])
+        axes[name].tick_params(labelsize=9)
+    axes["screen"].set(ylabel="Weight", yticks=[0, 0.5, 1])
+    figure.savefig(PICTURES / "passes.png")
+
+
 if __name__ == "__main__":
     before_and_after()
     one_window(run_page("tutorial.md"))
+    three_passes(run_page("robust.md"))
     run_page("paper.md")
