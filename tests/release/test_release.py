@@ -1,8 +1,12 @@
-"""What a release offered keeps working. The files here were written by release 0.1.0."""
+"""What a release offered keeps working. The files here were written by the releases themselves.
+
+Those named ``0.1.0`` come from commit 29ef107, and ``0.1.0-hardware`` adds what d42da16 brought.
+"""
 
 import inspect
 import json
 import pickle
+import shutil
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -12,13 +16,18 @@ import pytest
 
 import pennylane_qara as qara
 from pennylane_qara.cli import main
+from tests import oracles
 from tests.circuits import TEMPLATES, unitary
+from tests.filters.test_stream import streamed
 
 HERE = Path(__file__).parent
-RELEASE = json.loads((HERE / "0.1.0.json").read_text())
+FIRST, SECOND = (json.loads((HERE / f"0.1.0{end}.json").read_text()) for end in ("", "-hardware"))
+FLAGS = FIRST["flags"] | SECOND["flags"]
 
 
-@pytest.mark.parametrize(("name", "released"), RELEASE["signatures"].items())
+@pytest.mark.parametrize(
+    ("name", "released"), [*FIRST["signatures"].items(), *SECOND["signatures"].items()]
+)
 def test_arguments_keep_their_names_places_and_defaults(name, released):
     found = resolve_name(f"pennylane_qara.{name}")
     now = dict(inspect.signature(found.__init__ if inspect.isclass(found) else found).parameters)
@@ -37,19 +46,20 @@ def test_the_device_and_the_streams_properties():
     assert (stream.reference, stream.received) == (3, 0)
 
 
-@pytest.mark.parametrize("flag", RELEASE["flags"])
+@pytest.mark.parametrize("flag", FLAGS)
 def test_flags(flag, tmp_path):
     values = {"--shots": 999, "--seed": 0, "--tolerance": 5, "--compare": tmp_path / "figure.png"}
+    values["--mask"] = tmp_path / "mask.npy"
     source, target = tmp_path / "in.npy", tmp_path / "out.npy"
     np.save(source, np.pad([[200]], 4, constant_values=7))
-    value = (RELEASE["flags"] | values)[flag]
+    value = (FLAGS | values)[flag]
     assert main([str(source), str(target), flag, str(value)]) == 0
     assert (np.load(target) == 7).all()
 
 
-@pytest.mark.parametrize(("options", "output"), RELEASE["seeded outputs"])
+@pytest.mark.parametrize(("options", "output"), FIRST["seeded outputs"] + SECOND["seeded outputs"])
 def test_a_seed_draws_the_same_shots(options, output):
-    assert qara.qara_filter(RELEASE["input"], 5, seed=7, **options).tolist() == output
+    assert qara.qara_filter(FIRST["input"], 5, seed=7, **options).tolist() == output
 
 
 def test_pickled_templates_load_and_run():
@@ -57,3 +67,36 @@ def test_pickled_templates_load_and_run():
         new = TEMPLATES[name](list(range(6)))
         qml.assert_equal(old, new)
         assert np.allclose(unitary(old), unitary(new))
+
+
+def test_other_pickles_load_and_run():
+    old = pickle.loads((HERE / "0.1.0-hardware.pickle").read_bytes())
+    qml.assert_equal(old["herald"], qara.Herald([0, 1], [2, 3]))
+    landed = oracles.distribution([5, 0, 15, 0], 0, 4)[:3]
+    assert old["qnode"]([5, 0, 15], 0) == pytest.approx(landed / landed.sum())
+    assert qara.qara_filter([1, 1, 9, 1], 4, method="mean", device=old["hardware"]).max() == 1
+    assert old["hardware"].spent == qara.Cost(circuits=4, shots=0, round_trips=2)
+
+
+def test_the_output_folder_flag(tmp_path):
+    np.save(tmp_path / "in.npy", np.pad([[200]], 4, constant_values=7))
+    assert main([str(tmp_path / "in.npy"), "--output-dir", str(tmp_path / "out")]) == 0
+    assert (np.load(tmp_path / "out" / "in.npy") == 7).all()
+
+
+def test_the_properties_of_hardware(tmp_path):
+    given = {"pack": 2, "lookahead": 3, "calibrate": False, "max_shots": 9}
+    given |= {"device": "default.qubit", "journal": tmp_path / "journal"}
+    hardware = qara.Hardware(**given)
+    assert {name: getattr(hardware, name) for name in given} == given
+
+
+@pytest.mark.parametrize(("wrapping", "options", "cuts", "output"), SECOND["journaled calls"])
+def test_a_journaled_call_is_still_free(wrapping, options, cuts, output, tmp_path):
+    path = shutil.copy(HERE / "0.1.0-hardware.sqlite", tmp_path)
+    data, hardware = FIRST["input"][:10], qara.Hardware(**wrapping, journal=path, max_shots=0)
+    if cuts is None:
+        result = qara.qara_filter(data, 3, device=hardware, **options)
+    else:
+        result = streamed(qara.StreamingFilter(3, device=hardware, **options), np.split(data, cuts))
+    assert (result.tolist(), hardware.spent) == (output, qara.Cost())
