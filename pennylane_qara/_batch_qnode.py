@@ -11,6 +11,7 @@ from pennylane.tape import QuantumScript
 
 from ._nesting import self_contained
 from ._tapes import Transformed, split_trained_batch, with_exact_hash
+from .execution import adapter
 
 
 class BatchQNode(qml.QNode):
@@ -33,8 +34,9 @@ class BatchQNode(qml.QNode):
             return super().__call__(*args, **kwargs)
         # Our transforms must follow the user's, so each call adds them to a plain copy.
         qnode = qml.QNode.__copy__(self)
+        qnode.device = adapter.for_qnode(self.device, self.diff_method)
         if not self.compile_pipeline.has_final_transform:
-            qnode.compile_pipeline.add_transform(_split_if_needed, self.device, self.diff_method)
+            qnode.compile_pipeline.add_transform(_split_if_needed, qnode.device, self.diff_method)
             qnode.compile_pipeline.add_transform(with_exact_hash)
         if self.interface == "auto" and any(map(qml.math.is_abstract, (*args, *kwargs.values()))):
             # PennyLane notices jax.jit, but not jax.vmap alone.

@@ -3,33 +3,29 @@
 import os
 from pathlib import Path
 
-DENSITY_MATRIX = ("default.mixed", "cirq.mixedsimulator", "braket.local.qubit with braket_dm")
 _ADVICE = (
     "Use the compact form (form='compact', or CompactQARA alone on device 'qara.qubit'), "
     "or fewer wires."
 )
 
 
-def fits(num_wires: int, name: str, batch: int = 1) -> bool:
-    """Whether ``batch`` states, with one working copy, fit in this machine's memory."""
-    amplitudes = batch << _amplitudes_log2(num_wires, name)
+def fits(num_wires: int, batch: int = 1) -> bool:
+    """Whether ``batch`` state vectors, with one working copy, fit in this machine's memory."""
+    amplitudes = batch << num_wires
     return amplitudes <= 2**20 or 32 * amplitudes <= _memory()
 
 
-def check_memory(num_wires: int, name: str, batch: int = 1, advice: str = _ADVICE) -> None:
-    """Refuse states that do not fit."""
-    if not fits(num_wires, name, batch):
+def check_memory(
+    num_wires: int, name: str, batch: int = 1, advice: str = "", mixed: bool = False
+) -> None:
+    """Refuse states that do not fit. ``mixed`` ones are density matrices."""
+    if not fits(exponent := 2 * num_wires if mixed else num_wires, batch):
         each = f" for each of {batch:,} windows" if batch > 1 else ""
-        verb = "Reading" if name.startswith("ionq.") else "Simulating"
         raise ValueError(
-            f"{verb} {num_wires} wires on {name} takes 2**{_amplitudes_log2(num_wires, name)} "
-            f"amplitudes{each}, which do not fit in {_memory() / 2**30:.0f} GiB of memory. "
-            + ("Pass fewer windows at a time, or smaller ones." if batch > 1 else advice)
+            f"{num_wires} wires on {name} take 2**{exponent} amplitudes{each}, "
+            f"which do not fit in {_memory() / 2**30:.0f} GiB of memory. "
+            + ("Pass fewer windows at a time, or smaller ones." if batch > 1 else advice or _ADVICE)
         )
-
-
-def _amplitudes_log2(num_wires: int, name: str) -> int:
-    return 2 * num_wires if name in DENSITY_MATRIX else num_wires
 
 
 def _memory() -> int:

@@ -1,7 +1,6 @@
 """The whole filter circuit as a QNode."""
 
 from collections.abc import Callable, Sequence
-from math import prod
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +12,7 @@ from . import _checks
 from ._batch_qnode import BatchQNode
 from ._nesting import self_contained, unconverted
 from ._tensors import padded, real_tensors, shape_of
-from .execution import backends, plugins
+from .execution import backends, vendors
 from .execution.pickling import picklable
 from .templates import QARA, CompactQARA
 from .theory import check_scale, rotation_angles
@@ -85,23 +84,19 @@ def filter_qnode(
     widths = backends.register_widths(index_width, bits, form, unique)
     made = backends.checked(device, sum(widths.values()), has_shots=shots is not None)
     registers = backends.registers(made, widths)
-    for count in qml.measurements.Shots(shots):
-        plugins.limits_of(made, has_shots=True).check(count, backends.name_of(made))
+    vendors.of(made).check_shots(qml.measurements.Shots(shots or made.shots))
 
     def circuit(
         values: TensorLike | None = None,
         reference: TensorLike | None = None,
         *,
         inputs: TensorLike | None = None,
-        **part: slice,
     ) -> qml.measurements.ProbabilityMP:
         # TorchLayer reads this signature. AutoGraph rewrites this body, so it must not branch.
-        return gates(*_window_and_reference(values, reference, inputs), **part)
+        return gates(*_window_and_reference(values, reference, inputs))
 
     @unconverted
-    def gates(
-        values: TensorLike, reference: TensorLike, *, _rows: slice | None = None
-    ) -> qml.measurements.ProbabilityMP:
+    def gates(values: TensorLike, reference: TensorLike) -> qml.measurements.ProbabilityMP:
         shape = shape_of(values)
         if shape[-1:] != (size,):
             raise ValueError(f"values must hold size={size} numbers, but has shape {shape}.")
@@ -109,7 +104,7 @@ def filter_qnode(
             angles = padded(rotation_angles(values, reference, full_scale), 2**index_width)
             if qml.math.ndim(angles) > 2:  # PennyLane broadcasts over one axis.
                 angles = qml.math.reshape(angles, (-1, 2**index_width))
-            CompactQARA(angles if _rows is None else angles[_rows], **registers)
+            CompactQARA(angles, **registers)
         elif len(shape) > 1:
             raise ValueError("values must be one window; use form='compact' for a batch.")
         else:
@@ -159,10 +154,7 @@ class _FilterQNode(BatchQNode):
         if values is reference is inputs is None:
             return self._call_bound(kwargs)
         values, reference = _window_and_reference(values, reference, inputs)
-        if backends.is_local(backends.name_of(self.device)):
-            result = super().__call__(values, reference, **kwargs)
-        else:
-            result = self._in_jobs(values, reference, kwargs)
+        result = super().__call__(values, reference, **kwargs)
         return self._finished(result, self._batch(values, reference))
 
     def _call_bound(self, kwargs: dict[str, Any]) -> Any:
@@ -189,25 +181,6 @@ class _FilterQNode(BatchQNode):
     def _batch(self, values: TensorLike, reference: TensorLike) -> tuple[int, ...]:
         scale = self._arguments["scale"]
         return np.broadcast_shapes(shape_of(values)[:-1], shape_of(reference), shape_of(scale))
-
-    def _in_jobs(self, values: TensorLike, reference: TensorLike, kwargs: dict[str, Any]) -> Any:
-        """The result from a plugin, whose jobs have limits and may fail."""
-        shots = qml.measurements.Shots(kwargs.get("shots", self.shots)).total_shots or 0
-        limits, windows = plugins.limits_of(self.device, bool(shots)), 1
-        # A plugin splits a batch by its circuits itself, but not by their shots.
-        most = max(limits.total_shots // max(shots, 1), 1)
-        pipeline = self.compile_pipeline
-        if most < limits.circuits and not (pipeline.is_informative or pipeline.has_final_transform):
-            windows = prod(self._batch(values, reference))
-        parts = [{"_rows": slice(start, start + most)} for start in range(0, windows, most)]
-        run, results = super().__call__, []
-        for part in parts if len(parts) > 1 else [{}]:
-            with plugins.explaining_failures(self.device):
-                result = run(values, reference, **kwargs, **part)
-            if isinstance(result, list | np.ndarray) and not self.user_transforms:
-                plugins.checked_table(result, (-1, np.shape(result)[-1] or 1), self.device)
-            results.append(qml.math.stack(result) if part and type(result) is tuple else result)
-        return qml.math.concatenate(results) if len(results) > 1 else result
 
     # PennyLane's transforms and ``update`` would otherwise return plain QNodes.
     def __copy__(self) -> Self:

@@ -1,6 +1,7 @@
 """The separations that docs/contributing.md promises."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -38,6 +39,12 @@ def test_execution_knows_no_filter():
     sources = {source for m in TREES if ".execution." in m for source, _ in imports(m)}
     assert sources
     assert not [source for source in sources if ".filters." in source]
+
+
+def test_only_the_vendors_name_a_vendor():
+    vendors = re.compile(r"qiskit|braket|ionq|cirq|iqm|scaleway|monarq|mqss|qdmi|pytket", re.I)
+    for module in (name for name in TREES if ".vendors." not in name):
+        assert not vendors.search(ast.unparse(TREES[module])), module
 
 
 def test_only_the_methods_compare_a_methods_name():

@@ -1,28 +1,44 @@
 """One call's or one stream's dealings with a ``Hardware``."""
 
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from threading import Lock
-from typing import Any
+from typing import Any, Protocol
 
-from .budget import Cost
+import numpy as np
+
+from .budget import Cost, Refused
 from .calibration import Calibration
 from .hardware import Hardware, budget_of
-from .journal import Journal
+from .records import Records
+from .request import Request, Sheet
+
+
+class Outlook(Protocol):
+    """What a filter knows of the cost of its unfinished tiles."""
+
+    def begin(self, shape: tuple[int, int], trust: np.ndarray | None) -> None: ...
+
+    def finish(self, number: int, trust: np.ndarray | None) -> None: ...
+
+    def after(self, request: Request) -> Cost: ...
 
 
 class Account:
     """What it has learnt about the device, and what it may spend there."""
 
     def __init__(self, hardware: Hardware) -> None:
-        self.hardware = hardware
-        self.journal = hardware.journal and Journal(hardware.journal)
-        self.call = ""
-        """The name under which the journal keeps the results of the call that is under way."""
+        self.hardware, self.journal = hardware, hardware.journal
+        self.records: Records | None = None
         self.calibration: Calibration | None = None
-        self.calibration_results: list = []
+        self.readings: Sheet | None = None
+        """Those of the calibration's circuits."""
+        self.spent = Cost()
         self.lock = Lock()
-        self._worst = 0
+        self.outlook: Outlook | None = None
+        self.doubted: Counter[int] = Counter()
+        """For each pass, how many windows are waiting for it and may need its circuits."""
         self._reserved: int | None = None
 
     @property
@@ -30,31 +46,47 @@ class Account:
         return self.hardware.calibrate and self.calibration is None
 
     def forget_calibration(self) -> None:
-        self.calibration, self.calibration_results = None, []
+        """Begin a new signal."""
+        self.calibration = self.readings = None
+        self.doubted = Counter()
+        if self.records:
+            self.records.restart()
 
     @contextmanager
-    def calling(self, call: str, worst: Cost) -> Iterator[None]:
-        """Run a call inside this. The budget admits it or refuses it at its first job.
+    def calling(self, outlook: Outlook) -> Iterator[None]:
+        """Run a call inside this. The budget admits it or refuses it before its first job.
 
         Known results are replayed before that job, so only the unfinished rest has to fit.
         """
-        self.call, self._worst, self._reserved = call, worst.shots, None
+        self.outlook, self._reserved, doubted = outlook, None, self.doubted
         try:
             yield
+        except Refused:
+            self.doubted = doubted  # A stream takes back what it replayed.
+            raise
         finally:
+            self.outlook = None
             budget_of(self.hardware).release(self._reserved or 0)
 
-    def saved(self, replayed: Cost) -> None:
-        """Take circuits whose results were known off the call's worst case."""
-        self._worst -= replayed.shots
+    def admit(self, request: Request, cost: Cost, known: bool) -> None:
+        """Set aside the cost of a call's first request to the device, and of all after it."""
+        if self._reserved is not None:
+            return
+        if not known and self.hardware.max_shots is not None:
+            raise Refused(
+                "max_shots cannot be kept, because this device may give a circuit shots of its own "
+                "choosing. Nothing was submitted; pass shots to the filter."
+            )
+        shots = cost.shots + (self.outlook.after(request).shots if self.outlook else 0)
+        budget_of(self.hardware).reserve(shots)
+        self._reserved = shots
 
-    def admitted(self, job: Cost) -> AbstractContextManager[None]:
-        """What to run a job inside, unless it is the first of a call that the budget refuses."""
-        budget = budget_of(self.hardware)
-        if self._reserved is None:
-            budget.reserve(worst := max(self._worst, job.shots))
-            self._reserved = worst
-        return budget.paying(job)
+    def submitting(self, job: Cost) -> None:
+        budget_of(self.hardware).submitting(job)
+
+    def answered(self, job: Cost) -> None:
+        budget_of(self.hardware).answered(job)
+        self.spent += job
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"lock": None}

@@ -1,8 +1,6 @@
 """Counting what a device has run, and holding it to a limit."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from threading import Lock
 from typing import Any
@@ -24,7 +22,7 @@ class Cost:
     shots: int = 0
     """Over all the circuits; zero with exact probabilities."""
     round_trips: int = 0
-    """How often the filter sends circuits and waits for their results."""
+    """The jobs: how often the filter sends circuits and waits for their results."""
 
     def __add__(self, other: "Cost") -> "Cost":
         if not isinstance(other, Cost):
@@ -76,16 +74,16 @@ class Budget:
         with self._lock:
             self._reserved -= shots
 
-    @contextmanager
-    def paying(self, job: Cost) -> Iterator[None]:
-        """Run a job inside this. Whatever the estimate said, it cannot pass the limit."""
+    def submitting(self, job: Cost) -> None:
+        """Count a job that is about to go. Whatever the estimate said, it cannot pass the limit."""
         with self._lock:
             if self.limit is not None and job.shots > self._left():
                 raise ValueError(
                     f"The next job's {job.shots:,} shots would exceed max_shots={self.limit:,}."
                 )
             self._unanswered += job.shots
-        yield
+
+    def answered(self, job: Cost) -> None:
         with self._lock:
             self.spent += job
             self._unanswered -= job.shots

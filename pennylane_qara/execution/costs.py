@@ -1,43 +1,30 @@
 """What a request for readouts costs on a device, found without submitting anything."""
 
-import numpy as np
-from pennylane.tape import QuantumScript
-
-from . import backends, calibration, tapes
+from . import calibration
 from .budget import Cost
+from .jobs import cost_of
 from .target import Target
 
-_PROBE_STEP = 0.375
+
+def are_known(target: Target) -> bool:
+    """Whether we know a circuit's shots. A plugin that we have not met may have hidden ones."""
+    return bool(target.shots) or target.vendor.shots_known
 
 
-def probe(target: Target, shots: int) -> list[QuantumScript]:
-    """What the device's preprocessing makes of one circuit. Mitigation makes several."""
-    if ("probe", shots) not in target.prepared:
-        device = target.device
-        if isinstance(device, str):
-            device = backends.make(device, target.num_wires, seed=0)
-        angles = np.tile(np.arange(target.slots) ** 2 * _PROBE_STEP % 3, (target.pack, 1))
-        tape = tapes.packed(target, device, angles, shots, heralded=True)
-        target.prepared["probe", shots] = tapes.preprocessed(device, [tape])[0]
-    return target.prepared["probe", shots]
-
-
-def of_job(circuits: list[QuantumScript]) -> Cost:
-    return Cost(len(circuits), sum(tape.shots.total_shots or 0 for tape in circuits), 1)
-
-
-def job_size(target: Target, shots: int) -> int:
-    """How many circuits, packed but not yet preprocessed, go in one job."""
+def batch_size(target: Target, shots: int) -> int:
+    """How many circuits, packed but not yet preprocessed, go to the device at once."""
     if target.account is None:
         return target.batch(shots)
     room = min(target.batch_size, target.limits.job_size(shots))
-    return max(room // max(len(probe(target, shots)), 1), 1)
+    return max(room // max(len(target.probe(shots)), 1), 1)
 
 
 def of_request(target: Target, windows: int, shots: int) -> Cost:
     """The cost of running so many windows that do not wait for each other."""
-    circuits, each = -(-windows // target.pack), of_job(probe(target, shots))
-    jobs = -(-circuits // job_size(target, shots))
+    circuits, each = -(-windows // target.pack), cost_of(target.probe(shots))
+    size, room = batch_size(target, shots), target.limits.job_size(shots)
+    batches, rest = divmod(circuits, size)
+    jobs = batches * -(-size * each.circuits // room) + -(-rest * each.circuits // room)
     return Cost(circuits * each.circuits, circuits * each.shots, jobs)
 
 
@@ -48,6 +35,7 @@ def calibration_shots(target: Target) -> int:
 
 def of_calibration(target: Target) -> Cost:
     """What is still to pay for it."""
-    if target.account is None or not target.account.uncalibrated:
+    if (account := target.account) is None or not account.uncalibrated:
         return Cost()
-    return of_request(target, 2 * target.pack, calibration_shots(target))
+    windows = 2 * target.pack if account.readings is None else account.readings.missing.sum()
+    return of_request(target, int(windows), calibration_shots(target))

@@ -1,147 +1,118 @@
-"""Readouts from a ``Hardware``: replayed if known, or else packed, paid for and recorded."""
+"""The one way from angles to readouts.
+
+With an ``Account`` the readouts are replayed if known, and otherwise calibrated, counted and
+recorded. A bare device is the same way without one.
+"""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.devices import Device
 
-from . import backends, costs, plugins, tapes
+from . import calibration, costs, jobs
 from .account import Account
-from .calibration import Calibration, nudged
-from .journal import Result, digest
+from .request import CALIBRATION, Request, Sheet
 from .target import Target
+from .vendors.default import Vendor
 
-_CALIBRATION_STEP = 2
-"""A pass's own circuits have the steps 0 and 1."""
-
-
-def identity(target: Target) -> list[Any]:
-    """All about the target that decides its results, for the journal."""
-    assert target.account
-    hardware, device = target.account.hardware, target.device
-    # The preprocessed circuit shows the wires, and any noise or mitigation that wraps the device.
-    gates = [
-        [(op.name, list(map(str, op.wires)), *map(_rounded, op.data)) for op in tape.operations]
-        for tape in costs.probe(target, target.shots or 0)
-    ]
-    if isinstance(device, str):
-        device = backends.make(device, target.num_wires, seed=0)
-    options = [hardware.pack, hardware.lookahead, hardware.calibrate, target.shots, target.seed]
-    return [plugins.identity(device), gates, target.widths, options]
+VendorFor = Callable[[int, int], Vendor]
+"""The device for a job, from its first position and its step."""
 
 
-def _rounded(parameter: Any) -> np.ndarray:
-    return np.asarray(parameter, complex).round(9) + 0
+def answer(target: Target, request: Request, sheet: Sheet, vendor_for: VendorFor) -> None:
+    """Fill in what the sheet lacks. After a failure it has all that the device did finish."""
+    account = target.account
+    with account.lock if account else nullcontext(), qml.QueuingManager.stop_recording():
+        if account and not _ready_to_pay(target, account, request, sheet, vendor_for):
+            return
+        _send(target, request, sheet, vendor_for)
 
 
-class Dispatcher:
-    """Runs one pass over one tile. It appends to ``finished``, and replays what is there."""
+def _ready_to_pay(
+    target: Target, account: Account, request: Request, sheet: Sheet, vendor_for: VendorFor
+) -> bool:
+    """Replay what is known. If anything is left, have the budget admit it, and calibrate."""
+    if records := account.records:
+        records.recall(request, sheet)
+    if not sheet.missing.any():
+        return False
+    check = _calibration_request(target, request)
+    if account.uncalibrated and account.readings is None:
+        account.readings = Sheet.empty(check.angles.shape)
+        if records:
+            records.recall_calibration(check, account.readings)
+    if records:
+        records.warn_before_paying(request, sheet)
+    account.admit(
+        request,
+        costs.of_request(target, int(sheet.missing.sum()), request.shots)
+        + costs.of_calibration(target),
+        known=costs.are_known(target),
+    )
+    target.site()
+    if account.uncalibrated:
+        _calibrate(target, account, check, vendor_for)
+    return True
 
-    def __init__(
-        self,
-        target: Target,
-        account: Account,
-        pass_number: int,
-        finished: list,
-        device_for: Callable[[int, int], Device],
-    ) -> None:
-        self._target, self._account, self._pass_number = target, account, pass_number
-        self._finished, self._device_for = finished, device_for
 
-    def readouts(
-        self, angles: np.ndarray, positions: np.ndarray, shots: int, step: int, heralded: bool
-    ) -> np.ndarray:
-        """For each row of angles, the indices' frequencies, or their calibrated weights."""
-        account = self._account
-        if not len(angles):
-            return np.empty(angles.shape)
-        names = [
-            digest(self._pass_number, step, position, shots, heralded, row)
-            for position, row in zip(positions.tolist(), angles, strict=True)
-        ]
-        with account.lock, qml.QueuingManager.stop_recording():
-            if account.uncalibrated:
-                account.calibration = self._calibrated()
-            results = self._results(names, angles, positions, shots, step, heralded, self._finished)
-        places, readouts = map(np.array, zip(*results, strict=True))
-        if heralded and account.calibration:
-            return account.calibration.corrected(readouts, places)
-        return readouts
+def _calibration_request(target: Target, following: Request) -> Request:
+    weights = calibration.patterns(target.slots, target.pack).reshape(-1, target.slots)
+    shots, numbers = costs.calibration_shots(target), np.arange(len(weights))
+    angles = np.pi * (1 - weights)
+    return Request(angles, numbers, shots, True, following.pass_number, CALIBRATION)
 
-    def _calibrated(self) -> Calibration:
-        target, account, pack = self._target, self._account, self._target.pack
-        shots, numbers = costs.calibration_shots(target), np.arange(2 * pack)
-        angles = np.outer(numbers // pack, np.full(target.slots, np.pi))
-        names = [digest("calibration", number, shots) for number in numbers.tolist()]
-        results = self._results(
-            names, angles, numbers, shots, _CALIBRATION_STEP, True, account.calibration_results
-        )
-        weights = np.array([result.readout for result in results])
+
+def _calibrate(target: Target, account: Account, check: Request, vendor_for: VendorFor) -> None:
+    assert account.readings
+    _send(target, check, account.readings, vendor_for)
+    readings = account.readings.readouts.reshape(2, target.pack, target.slots)
+    try:
+        account.calibration = calibration.Calibration.of(readings, check.shots, target.vendor.name)
+    except RuntimeError:
+        # The next attempt must measure again, since the device may have recovered.
+        account.readings = None
+        if account.records:
+            account.records.forget(check)
+        raise
+
+
+def _send(target: Target, request: Request, sheet: Sheet, vendor_for: VendorFor) -> None:
+    """Run the missing rows, a batch at a time."""
+    (missing,) = sheet.missing.nonzero()
+    size = costs.batch_size(target, request.shots) * target.pack
+    account, circuitry = target.account, target.circuitry(request.heralded)
+    records = account and account.records
+    rare = calibration.RARE if request.step == CALIBRATION else 0.0
+    for start in range(0, len(missing), size):
+        rows = missing[start : start + size]
+        tapes = circuitry.tapes(_as_sent(target, request, rows), request.shots)
+        vendor = vendor_for(int(request.positions[rows[0]]), request.step)
+        if records:
+            records.make_room(request, rows)
+        finished: dict[int, Any] = {}
         try:
-            return Calibration.of(weights[:pack], weights[pack:], shots)
-        except RuntimeError:
-            # The next attempt must measure again, since the device may have recovered.
-            account.forget_calibration()
-            if account.journal:
-                account.journal.forget(account.call, names)
-            raise
+            jobs.run(vendor, target.limits, tapes, finished, account)
+        finally:
+            for number, result in finished.items():
+                readouts = circuitry.readouts(tapes[number], result, rare)
+                own = rows[number * target.pack :][: len(readouts)]
+                if account and account.calibration and request.heralded:
+                    readouts = account.calibration.corrected(readouts)
+                sheet.fill(own, readouts[: len(own)])
+            if records:
+                records.write(request, sheet, rows[~sheet.missing[rows]])
 
-    def _results(
-        self,
-        names: list[str],
-        angles: np.ndarray,
-        positions: np.ndarray,
-        shots: int,
-        step: int,
-        heralded: bool,
-        finished: list,
-    ) -> list[Result]:
-        target, account = self._target, self._account
-        # Equal circuits for one position, which lookahead can ask for, share a result.
-        known, row_of = dict(finished), {name: row for row, name in enumerate(names)}
-        if account.journal:
-            known |= account.journal.read(account.call, row_of.keys() - known.keys())
-        rows = [row for name, row in row_of.items() if name not in known]
-        account.saved(
-            costs.of_request(target, len(row_of), shots)
-            + -1 * costs.of_request(target, len(rows), shots)
-        )
-        size = costs.job_size(target, shots) * target.pack
-        for start in range(0, len(rows), size):
-            job = rows[start : start + size]
-            device = self._device_for(int(positions[job[0]]), step)
-            readouts = self._submit(device, angles[job], shots, heralded)
-            fresh = {
-                names[row]: Result(at % target.pack, readouts[at]) for at, row in enumerate(job)
-            }
-            finished.extend(fresh.items())
-            known |= fresh
-            if account.journal:
-                account.journal.write(account.call, fresh)
-        return [known[name] for name in names]
 
-    def _submit(self, device: Device, angles: np.ndarray, shots: int, heralded: bool) -> np.ndarray:
-        """One job, and a readout for each row of angles."""
-        target, account, pack = self._target, self._account, self._target.pack
-        if heralded and account.hardware.calibrate:
-            # A calibration holds for circuits like its own: full ones, with all their gates.
-            angles = np.pad(angles, [(0, -len(angles) % pack), (0, 0)])
-            angles = nudged(angles) if shots and "data_wires" not in target.widths else angles
-        packs = np.split(angles, range(pack, len(angles), pack))
-        circuits, postprocess, config = tapes.preprocessed(
-            device, [tapes.packed(target, device, rows, shots, heralded) for rows in packs]
-        )
-        paying = account.admitted(costs.of_job(circuits))
-        with backends.lock_of(device), plugins.explaining_failures(device), paying:
-            raw = device.execute(circuits, config)
-        if any(result is None or (isinstance(result, list) and not result) for result in raw):
-            raise plugins.empty_job(device)
-        each = [
-            part
-            for rows, result in zip(packs, postprocess(raw), strict=True)
-            for part in (result if len(rows) > 1 else [result])
-        ]
-        table = plugins.checked_table(each, (len(angles), target.slots, -1), device)
-        return tapes.readouts(table, heralded)
+def _as_sent(target: Target, request: Request, rows: np.ndarray) -> np.ndarray:
+    """The angles of these rows, and of any windows that only fill up the last pack."""
+    angles = request.angles[rows]
+    if target.account is None:
+        return angles
+    # A calibration holds for circuits like its own: full ones, with all their gates.
+    calibrated = request.heralded and target.account.hardware.calibrate
+    if calibrated or target.vendor.full_packs:
+        angles = np.pad(angles, [(0, -len(angles) % target.pack), (0, 0)])
+    nudges = calibrated and request.shots and "data_wires" not in target.widths
+    return calibration.nudged(angles) if nudges else angles

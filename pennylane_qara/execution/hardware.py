@@ -1,15 +1,18 @@
 """The wrapper that a user puts round a paid device."""
 
 import os
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
 
 from .. import _checks
 from .budget import Budget, Cost
-from .journal import Journal
+from .journal import Journal, Row
+from .patches import Pair
 from .pickling import picklable
 
 
@@ -17,8 +20,8 @@ class Hardware:
     """A device on which circuits cost money, as the ``device`` of a filter.
 
     Pass it to :func:`qara_filter`, :class:`StreamingFilter` or :func:`estimate_cost`. The device
-    runs every circuit, through PennyLane's device interface. This class has been tested on
-    simulators and on stand-ins for the vendors' services, and never on real hardware.
+    runs every circuit. This class has been tested on simulators and on stand-ins for the vendors'
+    services, and never on real hardware.
 
     Args:
         device: any PennyLane device, or its name.
@@ -27,13 +30,17 @@ class Hardware:
             runs for every reference that it might get, which takes up to ``size`` times the
             circuits. The other methods have no need of it.
         calibrate: whether each call or stream begins with two circuits that measure the noise.
-            The weights of ``"robust"`` are corrected for it, and under any method a device that
-            is too noisy raises ``RuntimeError``.
+            The weights of ``"robust"`` are corrected for it. Under any method, a device that is
+            too noisy or mixes up its wires raises ``RuntimeError``.
         max_shots: the most shots to submit over this object's life, calibration, repeats and
             failed jobs included. A call that might exceed it raises ``ValueError`` before its
             first circuit.
         journal: an SQLite file that keeps each result as it arrives, made if it does not exist.
             A call that is repeated, in any process, submits only what the file lacks.
+        couplings: for a plugin that does not route, the pairs of wires that share a two-qubit
+            gate. Each window then lies on connected wires, and uses only those pairs.
+        label: your name for this machine. A journal never reuses results under another label.
+            Give one if the plugin is none of those that this package has been tested with.
 
     Raises:
         TypeError: if an argument has the wrong type.
@@ -57,6 +64,8 @@ class Hardware:
         calibrate: bool = True,
         max_shots: int | None = None,
         journal: str | os.PathLike[str] | None = None,
+        couplings: Iterable[Iterable[Hashable]] | None = None,
+        label: str | None = None,
     ) -> None:
         if not isinstance(device, str | Device | qml.devices.LegacyDevice):
             raise TypeError(f"device must be a PennyLane device or its name, not {device!r}.")
@@ -64,7 +73,13 @@ class Hardware:
             raise TypeError(f"calibrate must be True or False, not {calibrate!r}.")
         if not isinstance(journal, str | os.PathLike | None):
             raise TypeError(f"journal must be the path of a file, not {journal!r}.")
-        self._device, self._calibrate = device, calibrate
+        if not isinstance(label, str | None):
+            raise TypeError(f"label must be a string, not {label!r}.")
+        if label == "":
+            raise ValueError("label must not be empty; name the machine, or leave it out.")
+        self._device, self._calibrate, self._label = device, calibrate, label
+        self._couplings = None if couplings is None else _pairs(couplings)
+        self._unwritten: list[Row] = []
         self._pack = _checks.integer("pack", pack, 1)
         self._lookahead = _checks.integer("lookahead", lookahead, 1)
         self._budget = Budget()
@@ -105,6 +120,17 @@ class Hardware:
     def journal(self) -> Path | None:
         return self._journal
 
+    @property
+    def couplings(self) -> tuple[Pair, ...] | None:
+        return self._couplings
+
+    @property
+    def label(self) -> str | None:
+        return self._label
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_couplings": None, "_label": None, "_unwritten": []} | state)
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_device": picklable(self._device)}
 
@@ -112,8 +138,28 @@ class Hardware:
         journal = self.journal and self.journal.name
         return (
             f"Hardware({self.device!r}, pack={self.pack}, lookahead={self.lookahead}, "
-            f"calibrate={self.calibrate}, max_shots={self.max_shots}, journal={journal!r})"
+            f"calibrate={self.calibrate}, max_shots={self.max_shots}, journal={journal!r}"
+            + f", label={self.label!r}" * (self.label is not None)
+            + ")"
         )
+
+
+def _pairs(couplings: Any) -> tuple[Pair, ...]:
+    """The user's couplings, with NumPy's integers as plain ones."""
+    try:
+        given = [[pair] if isinstance(pair, str) else list(pair) for pair in couplings]
+        pairs = [[w.item() if isinstance(w, np.generic) else w for w in pair] for pair in given]
+        wrong = [pair for pair in pairs if not len(pair) == len(set(pair)) == 2]
+    except TypeError:
+        raise TypeError(f"couplings must be pairs of wire labels, not {couplings!r}.") from None
+    if wrong:
+        raise ValueError(f"couplings must be pairs of two different wires, not {wrong[0]}.")
+    return tuple((first, second) for first, second in pairs)
+
+
+def unwritten_of(hardware: Hardware) -> list[Row]:
+    """The results that were paid for, and that the journal has not been able to take."""
+    return hardware._unwritten
 
 
 def budget_of(hardware: Hardware) -> Budget:

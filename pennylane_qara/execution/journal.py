@@ -1,124 +1,158 @@
 """The file of finished results. docs/hardware.md describes the format, which must stay readable."""
 
-import json
+import errno
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-VERSION = 1
-_APPLICATION = b"QARA"
-_MAGIC = b"SQLite format 3\0"
+VERSION = 2
+_APPLICATION = int.from_bytes(b"QARA")
 _PATIENCE = 60.0
 """The seconds to wait for another process that is writing."""
-_SCHEMA = (
-    "CREATE TABLE results (call TEXT NOT NULL, circuit TEXT NOT NULL, place INTEGER NOT NULL, "
-    "readout BLOB NOT NULL, checksum TEXT NOT NULL, PRIMARY KEY (call, circuit)) WITHOUT ROWID"
-)
+# Version n has the first n tables. A file gains the others when it is first written to.
+_TABLES = {
+    "results": "CREATE TABLE results (call TEXT NOT NULL, circuit TEXT NOT NULL, place INTEGER NOT "
+    "NULL, readout BLOB NOT NULL, checksum TEXT NOT NULL, PRIMARY KEY (call, circuit)) "
+    "WITHOUT ROWID",
+    "readouts": "CREATE TABLE readouts (circuit TEXT NOT NULL, setup TEXT NOT NULL, samples TEXT "
+    "NOT NULL, time INTEGER NOT NULL, readout BLOB NOT NULL, checksum TEXT NOT NULL, "
+    "PRIMARY KEY (circuit, setup)) WITHOUT ROWID",
+}
+_COLUMNS = {"results": (str, str, int, bytes, str), "readouts": (str, str, str, int, bytes, str)}
+_INSERT = "INSERT OR IGNORE INTO readouts VALUES (?, ?, ?, ?, ?, ?)"
 
 
-class Result(NamedTuple):
+class Row(NamedTuple):
     """What the device gave for one window."""
 
-    place: int
-    """Where the window lay in its packed circuit."""
+    circuit: str
+    setup: str
+    samples: str
+    time: int
     readout: np.ndarray
-    """For each index, its frequency or its heralded weight, not calibrated."""
 
 
-def digest(*parts: Any) -> str:
-    """A name for these arrays and JSON values, which is the same in every process."""
-    return sha256(json.dumps(parts, sort_keys=True, default=_plain).encode()).hexdigest()
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, bytes):
-        return value.hex()
-    array = np.asarray(value)
-    if array.dtype.kind not in "biufc":
-        raise TypeError(f"{value!r} has no stable name.")
-    if array.dtype.char == "g":  # Some of a long double's bytes are padding, and hold anything.
-        return [array.shape, [np.format_float_scientific(number) for number in array.flat]]
-    little = array.astype(array.dtype.newbyteorder("<"), copy=False)
-    return [little.dtype.str, little.shape, sha256(little.tobytes()).hexdigest()]
+class JournalError(OSError):
+    """The file cannot be read or written, as on a full disk."""
 
 
 class Journal:
-    """A checked file. No connection stays open, so threads and processes can share it."""
+    """A checked file. No connection stays open, so threads and processes can share it.
+
+    Only SQLite ever opens it: closing a file drops all of the process's locks on it.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path.expanduser().absolute()
-        # SQLite may write to a file as it opens it, so it never sees one that is not ours.
-        with open(self.path, "a+b") as file:
-            file.seek(0)
-            header = file.read(100)
-        if header:
-            self._check_header(header)
-        if not os.access(self.path.parent, os.W_OK):
-            raise PermissionError(f"journal {self.path} needs a folder that can be written.")
-        with self._transaction() as database:
+        self._check_path()
+        if self.path.exists() and self.path.stat().st_size:
+            self._check_header()
+        with self._transaction("rwc") as database:
             # A crash while the file was being made leaves it empty again.
-            if not self.path.stat().st_size:
-                database.execute(f"PRAGMA application_id = {int.from_bytes(_APPLICATION)}")
-                database.execute(f"PRAGMA user_version = {VERSION}")
-                database.execute(_SCHEMA)
+            if not _version(database) and not self.path.stat().st_size:
+                database.execute(f"PRAGMA application_id = {_APPLICATION}")
+                _upgrade(database)
             if (verdict := database.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
                 raise self._damaged(verdict)
-            if database.execute(
-                "SELECT sql FROM sqlite_master WHERE name = 'results'"
-            ).fetchall() != [(_SCHEMA,)]:
-                raise self._damaged("its table is not that of its version")
-            for row in database.execute("SELECT * FROM results"):
-                self._result(row)
+            schemas = dict(database.execute("SELECT name, sql FROM sqlite_master"))
+            for table in list(_TABLES)[: _version(database)]:
+                if schemas.get(table) != _TABLES[table]:
+                    raise self._damaged("its tables are not those of its version")
+                for row in database.execute(f"SELECT * FROM {table}"):
+                    self._readout(table, row)
+            self.has_version_1 = bool(database.execute("SELECT 1 FROM results").fetchone())
 
-    def read(self, call: str, circuits: Iterable[str]) -> dict[str, Result]:
-        """The results that the file has for these circuits of this call."""
-        query = "SELECT * FROM results WHERE call = ? AND circuit = ?"
+    def read(
+        self, setup: str, circuits: Iterable[str], since: float = 0, not_from: str = ""
+    ) -> dict[str, np.ndarray]:
+        """The readouts of these circuits, if they are new enough and not from those samples."""
+        query = "SELECT * FROM readouts WHERE circuit=? AND setup=? AND time>=? AND samples!=?"
+        rows = self._rows(query, [(circuit, setup, since, not_from) for circuit in circuits])
+        return {row[0]: self._readout("readouts", row) for row in rows}
+
+    def holds(self, samples: str, circuits: Iterable[str]) -> bool:
+        """Whether any setup has a result from these samples, or for one of these circuits."""
+        return bool(
+            self._rows("SELECT 1 FROM readouts WHERE samples = ?", [(samples,)])
+            or self._rows("SELECT 1 FROM readouts WHERE circuit = ?", [(c,) for c in circuits])
+        )
+
+    def read_version_1(self, call: str) -> dict[str, tuple[int, np.ndarray]]:
+        """The place in its pack and the readout of each circuit that version 1 kept for a call."""
         with self._transaction() as database:
-            rows = [database.execute(query, (call, circuit)).fetchone() for circuit in circuits]
-        return {row[1]: self._result(row) for row in rows if row}
+            rows = database.execute("SELECT * FROM results WHERE call = ?", (call,)).fetchall()
+        return {row[1]: (row[2], self._readout("results", row)) for row in rows}
 
-    def write(self, call: str, results: Mapping[str, Result]) -> None:
+    def write(self, rows: Sequence[Row]) -> None:
         """Put a job's results on the disk, all or none."""
-        rows = [
-            (call, circuit, place, readout.astype("<f8").tobytes())
-            for circuit, (place, readout) in results.items()
-        ]
         with self._transaction() as database:
-            database.executemany(
-                "INSERT OR IGNORE INTO results VALUES (?, ?, ?, ?, ?)",
-                [(*row, _checksum(*row)) for row in rows],
-            )
+            _upgrade(database)
+            database.executemany(_INSERT, map(_stored, rows))
 
-    def forget(self, call: str, circuits: Iterable[str]) -> None:
+    def make_room(self, rows: Sequence[Row]) -> None:
+        """Write rows like these and take them out again, which fails if the real ones would."""
         with self._transaction() as database:
+            _upgrade(database)
+            # The pages that fall free are then written too, so the disk really grants them.
+            database.execute("PRAGMA secure_delete = ON")
             database.executemany(
-                "DELETE FROM results WHERE call = ? AND circuit = ?",
-                [(call, circuit) for circuit in circuits],
+                _INSERT, [_stored(row._replace(setup=row.samples)) for row in rows]
             )
+            _delete(database, [(row.circuit, row.samples) for row in rows])
 
-    def _check_header(self, header: bytes) -> None:
-        if not header.startswith(_MAGIC) or header[68:72] != _APPLICATION:
+    def forget(self, setup: str, circuits: Iterable[str]) -> None:
+        with self._transaction() as database:
+            if _version(database) > 1:
+                _delete(database, [(circuit, setup) for circuit in circuits])
+
+    def _rows(self, query: str, keys: list[tuple]) -> list[tuple]:
+        """The first row that the query finds in ``readouts`` for each key, if any."""
+        with self._transaction() as database:
+            if _version(database) == 1:
+                return []
+            return [row for key in keys if (row := database.execute(query, key).fetchone())]
+
+    def _check_path(self) -> None:
+        if self.path.is_dir() or not self.path.parent.is_dir():
+            code = errno.EISDIR if self.path.is_dir() else errno.ENOENT
+            raise OSError(code, os.strerror(code), str(self.path))
+        if self.path.exists() and not os.access(self.path, os.R_OK | os.W_OK):
+            raise PermissionError(f"journal {self.path} cannot be written.")
+        if not os.access(self.path.parent, os.W_OK):
+            raise PermissionError(f"journal {self.path} needs a folder that can be written.")
+
+    def _check_header(self) -> None:
+        # SQLite may write to a file as it opens it, unless it is told that the file is immutable.
+        address = f"{self.path.as_uri()}?mode=ro&immutable=1"
+        try:
+            with closing(sqlite3.connect(address, uri=True)) as database:
+                # This lets it read the header of a file that is in the middle of a write.
+                database.execute("PRAGMA writable_schema = ON")
+                (application,) = database.execute("PRAGMA application_id").fetchone()
+                version = _version(database)
+        except sqlite3.DatabaseError:
+            application = None
+        if application != _APPLICATION:
             raise ValueError(
                 f"{self.path} is not a journal of pennylane-qara, or its start is damaged. It was "
                 "left as it is; give journal another path."
             )
-        if (version := int.from_bytes(header[60:64])) != VERSION:
+        if not 1 <= version <= VERSION:
             raise ValueError(
-                f"journal {self.path} has version {version}, and this release reads version "
+                f"journal {self.path} has version {version}, and this release reads versions 1 to "
                 f"{VERSION}. It was left as it is; upgrade pennylane-qara, or give another path."
             )
 
-    def _result(self, row: tuple) -> Result:
-        kinds = tuple(map(type, row))
-        if kinds != (str, str, int, bytes, str) or _checksum(*row[:4]) != row[4]:
+    def _readout(self, table: str, row: tuple) -> np.ndarray:
+        if tuple(map(type, row)) != _COLUMNS[table] or _checksum(*row[:-1]) != row[-1]:
             raise self._damaged("a result does not match its checksum")
-        return Result(row[2], np.frombuffer(row[3], "<f8"))
+        return np.frombuffer(row[-2], "<f8")
 
     def _damaged(self, how: object) -> ValueError:
         return ValueError(
@@ -127,8 +161,8 @@ class Journal:
         )
 
     @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
-        address = f"{self.path.as_uri()}?mode=rw"
+    def _transaction(self, mode: str = "rw") -> Iterator[sqlite3.Connection]:
+        address = f"{self.path.as_uri()}?mode={mode}"
         try:
             with closing(sqlite3.connect(address, _PATIENCE, uri=True)) as database, database:
                 database.text_factory = lambda text: text.decode(errors="replace")
@@ -138,11 +172,37 @@ class Journal:
         except UnicodeDecodeError as error:  # SQLite's message quotes the damaged bytes.
             raise self._damaged("its schema is unreadable") from error
         except sqlite3.DatabaseError as error:
+            code = getattr(error, "sqlite_errorname", "")
+            unwritable = "full" in str(error) or code.startswith("SQLITE_IOERR")
             faults = ("SQLITE_ERROR", "SQLITE_CORRUPT", "SQLITE_NOTADB")
-            if getattr(error, "sqlite_errorname", "SQLITE_ERROR").startswith(faults):
+            if not unwritable and (not code or code.startswith(faults)):
                 raise self._damaged(error) from error
-            raise OSError(f"journal {self.path} cannot be used: {error}.") from error
+            advice = " Nothing more is submitted while the disk is full or failing." * unwritable
+            raise JournalError(f"journal {self.path} cannot be used: {error}.{advice}") from error
 
 
-def _checksum(call: str, circuit: str, place: int, readout: bytes) -> str:
-    return sha256(f"{call} {circuit} {place} ".encode() + readout).hexdigest()
+def _version(database: sqlite3.Connection) -> int:
+    return database.execute("PRAGMA user_version").fetchone()[0]
+
+
+def _upgrade(database: sqlite3.Connection) -> None:
+    if (version := _version(database)) < VERSION:
+        for schema in list(_TABLES.values())[version:]:
+            database.execute(schema)
+        database.execute(f"PRAGMA user_version = {VERSION}")
+
+
+def _delete(database: sqlite3.Connection, keys: list[tuple[str, str]]) -> None:
+    database.executemany("DELETE FROM readouts WHERE circuit = ? AND setup = ?", keys)
+
+
+def _stored(row: Row) -> tuple:
+    columns = (*row[:-1], row.readout.astype("<f8").tobytes())
+    return *columns, _checksum(*columns)
+
+
+def _checksum(*columns: object) -> str:
+    """Of a row's other columns: each as text and then a space, and last the readout's bytes."""
+    *texts, readout = columns
+    assert isinstance(readout, bytes)
+    return sha256("".join(f"{text} " for text in texts).encode() + readout).hexdigest()

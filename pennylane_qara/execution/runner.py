@@ -1,28 +1,26 @@
 """Readouts of real circuits, on any PennyLane device."""
 
 from threading import get_ident
+from typing import Any
 
 import numpy as np
-import pennylane as qml
-from pennylane.devices import Device
 
-from . import backends, tapes
+from . import backends, dispatch
 from .circuits import TIE, Circuits
-from .dispatch import Dispatcher
+from .request import Request, Sheet
 from .sampler import best_slots
 from .target import Target
+from .vendors.default import Vendor
 
 
 class Runner:
     """Runs circuits on the target's device, in batches.
 
-    Each finished batch is appended to ``finished``. A new runner that is given the same list and
-    the same requests replays those batches instead of paying for them again.
+    The readouts of each request are kept in ``finished``. A new runner that is given the same list
+    and the same requests replays them instead of paying for them again.
     """
 
     closed_form = False
-    block = 2**30
-    """How many circuits to ask for at once: all that there are."""
 
     def __init__(self, target: Target, pass_number: int, finished: list) -> None:
         self.shots, self.slots = target.shots or 0, target.slots
@@ -30,7 +28,7 @@ class Runner:
         self._target = target
         self._pass_number = pass_number
         self._finished = finished
-        self._batches = 0
+        self._requests = 0
 
     def choose(self, circuits: Circuits) -> np.ndarray:
         """Each circuit's most probable or most frequent real slot, or -1 if it has none."""
@@ -67,43 +65,81 @@ class Runner:
         heralded: bool = False,
     ) -> np.ndarray:
         """For each row, the indices' probabilities or frequencies, or their heralded weights."""
-        target, (count, size) = self._target, angles.shape
-        padded = np.zeros((count, self.slots))
+        count, size = angles.shape
+        if not count:
+            return np.empty(angles.shape)
+        padded, repeats = np.zeros((count, self.slots)), np.s_[:]
         np.copyto(padded[:, :size], angles, where=angles == angles)
-        if target.account is not None:
-            paid = Dispatcher(
-                target, target.account, self._pass_number, self._finished, self._device
-            )
-            return paid.readouts(padded, positions, shots, step, heralded)[:, :size]
-        batch = target.batch(shots)
-        readouts = np.empty((count, size))
-        for start in range(0, count, batch):
-            if self._batches == len(self._finished):
-                device = self._device(int(positions[start]), step)
-                with qml.QueuingManager.stop_recording(), backends.lock_of(device):
-                    table = tapes.execute(
-                        target, device, padded[start : start + batch], shots or None, heralded
-                    )
-                self._finished.append(tapes.readouts(table, heralded))
-            readouts[start : start + batch] = self._finished[self._batches][:, :size]
-            self._batches += 1
-        return readouts
+        if self.lookahead > 1:
+            padded, positions, repeats = _distinct(padded, positions)
+        if self._requests == len(self._finished):
+            self._finished.append(Sheet.empty(padded.shape))
+        sheet = self._finished[self._requests]
+        self._requests += 1
+        request = Request(padded, positions, shots, heralded, self._pass_number, step)
+        self._answer(request, sheet)
+        return sheet.readouts[repeats, :size]
 
-    def _device(self, position: int, step: int) -> Device:
+    def _answer(self, request: Request, sheet: Sheet) -> None:
+        dispatch.answer(self._target, request, sheet, self._vendor)
+
+    def _vendor(self, position: int, step: int) -> Vendor:
+        """The device for one job: the user's own, or one that is made from a name or a seed."""
         target, name = self._target, self._target.device
         if not isinstance(name, str):
-            return name if target.seed is None else name.reseeded(self._seed(position, step))
-        if target.seed is not None or (self.shots and not backends.draws_afresh(name)):
-            return backends.make(name, target.num_wires, self._seed(position, step))
+            if target.seed is None:
+                return target.vendor
+            return target.vendor.with_device(name.reseeded(self._seed(position, step)))
+        if target.seed is not None or (self.shots and not target.vendor.draws_afresh):
+            return target.vendor.with_device(
+                backends.make(name, target.wires, self._seed(position, step))
+            )
         if get_ident() not in target.prepared:
             seed = int(np.random.default_rng().integers(2**32))
-            target.prepared[get_ident()] = backends.make(name, target.num_wires, seed)
+            target.prepared[get_ident()] = target.vendor.with_device(
+                backends.make(name, target.wires, seed)
+            )
         return target.prepared[get_ident()]
 
     def _seed(self, position: int, step: int) -> int:
         # Unseeded runs have a random key, so forked workers do not repeat each other's shots.
         entropy = [self._target.key, self._pass_number, step, position]
         return int(np.random.SeedSequence(entropy).generate_state(1)[0])
+
+
+class NotRecorded(Exception):
+    """The journal lacks a circuit that a ``Replayer`` was asked for."""
+
+
+class Replayer(Runner):
+    """Answers one step at a time, from what calls that were cut otherwise left in the journal.
+
+    Which circuits a lookahead runs depends on where its tile begins. Those on the true chain of
+    references do not, so they may all be known although the others are not.
+    """
+
+    def __init__(self, target: Target, pass_number: int) -> None:
+        super().__init__(target, pass_number, [])
+        self.lookahead = 1
+
+    def _answer(self, request: Request, sheet: Sheet) -> None:
+        account = self._target.account
+        if account and account.records:
+            with account.lock:
+                account.records.recall(request, sheet, cut_otherwise=True)
+        if sheet.missing.any():
+            raise NotRecorded
+
+
+def _distinct(angles: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:
+    """These windows without repeats, and where each of them is now.
+
+    Looking ahead, two references may give one position the same circuit.
+    """
+    keys = list(zip(positions.tolist(), map(np.ndarray.tobytes, angles), strict=True))
+    rows = {key: row for row, key in enumerate(keys)}
+    places, kept = {key: place for place, key in enumerate(rows)}, list(rows.values())
+    return angles[kept], positions[kept], [places[key] for key in keys]
 
 
 def _one_shot_of(tally: np.ndarray, position: int) -> np.ndarray:

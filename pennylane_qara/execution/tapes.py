@@ -1,112 +1,110 @@
-"""From rows of angles to PennyLane circuits, and their results."""
+"""From rows of angles to PennyLane circuits, and from their results back to readouts."""
 
-from collections.abc import Callable
-from copy import copy
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.devices import Device, ExecutionConfig
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from ..templates import QARA, CompactQARA
-from . import backends, plugins
-from .target import Target
+from . import lowering, results
+from .patches import Blueprint, Patch, along
+from .vendors.default import Vendor
+
+_PROBE_STEP = 0.375
 
 
-def execute(
-    target: Target, device: Device, angles: np.ndarray, shots: int | None, heralded: bool
-) -> np.ndarray:
-    """P(index, tag) for each row of angles; unless ``heralded``, the last axis has length one."""
-    bits = target.widths.get("data_wires")
-    if not bits and backends.is_lightning(device):
-        if (shots, heralded) not in target.prepared:
-            tape = _tapes(target, device, np.zeros((1, target.slots)), shots, heralded)[0]
-            target.prepared[shots, heralded] = _Prepared(tape, device)
-        results = target.prepared[shots, heralded].execute(device, angles)
-        return np.asarray(results, float).reshape(len(angles), target.slots, -1)
-    tapes, shape = _tapes(target, device, angles, shots, heralded), (len(angles), target.slots, -1)
-    if backends.is_local(backends.name_of(device)):
-        return np.asarray(qml.execute(tapes, device, diff_method=None), float).reshape(shape)
-    with plugins.explaining_failures(device):
-        return plugins.checked_table(qml.execute(tapes, device, diff_method=None), shape, device)
+class Circuitry:
+    """The circuits of one filter, on one kind of device. Each has a window on every patch."""
+
+    def __init__(self, vendor: Vendor, patches: Sequence[Patch], heralded: bool) -> None:
+        """``heralded`` circuits give weights, and the others the frequency of each slot."""
+        self._vendor, self._patches, self._heralded = vendor, patches, heralded
+        paper = bool(patches[0].rest)
+        self._slots = 2 ** len(patches[0].indices)
+        routed = patches[0].graph is not None
+        self._paired = paper or (vendor.keeps_template(heralded) and not routed)
+        self._blueprints = None
+        if not (paper or (self._paired and vendor.preprocesses)):
+            self._blueprints = [Blueprint(patch, self._paired) for patch in patches]
+        # One simulated batch is quicker than many circuits, unless their gates need no preparing.
+        self._broadcasts = (
+            vendor.own_simulator and vendor.preprocesses and not (vendor.wrapped or paper)
+        )
+        self._read = [
+            p.indices + p.tags if heralded or not self._paired else p.indices for p in patches
+        ]
+        self._measurements: dict[tuple[int, bool], list] = {}
+
+    def tapes(self, angles: np.ndarray, shots: int) -> list[QuantumScript]:
+        """Circuits with these rows of angles, in order."""
+        pack = len(self._patches)
+        if self._broadcasts and len(angles) > 1:
+            return [self._tape([angles], shots)]
+        return [self._tape(angles[at : at + pack], shots) for at in range(0, len(angles), pack)]
+
+    def readouts(self, tape: QuantumScript, result: Any, rare: float = 0.0) -> np.ndarray:
+        """A row for each window of a tape, of frequencies or of weights.
+
+        A weight is NaN unless its tag had more than ``rare`` times its fair share of the shots.
+        """
+        tables = np.asarray(self._by_window(tape, result))
+        slots = self._slots
+        if self._paired and not self._heralded:
+            return tables.reshape(-1, slots)
+        joint, tags = tables.reshape(-1, slots, slots), np.arange(slots)
+        if not self._heralded:
+            return joint[:, tags[:, None] ^ tags, tags].sum(axis=-1)
+        totals = joint.sum(axis=1)
+        return joint[:, tags if self._paired else 0, tags] / np.where(
+            totals > rare / slots, totals, np.nan
+        )
+
+    def _by_window(self, tape: QuantumScript, result: Any) -> Any:
+        """The probabilities of each window's wires, which may have shared one measurement."""
+        wires = tape.measurements[0].wires.labels
+        if len(tape.measurements) > 1 or (
+            wires == self._read[0] and isinstance(result, np.ndarray)
+        ):
+            return result
+        return [results.marginal(result, wires, read) for read in self._read if read[0] in wires]
+
+    def _tape(self, windows: Any, shots: int) -> QuantumScript:
+        gates = [gate for place, row in enumerate(windows) for gate in self._gates(place, row)]
+        if (key := (len(windows), bool(shots))) not in self._measurements:
+            self._measurements[key] = self._measured(*key)
+        return QuantumScript(gates, self._measurements[key], shots or None)
+
+    def _gates(self, place: int, angles: np.ndarray) -> list[Operator]:
+        if self._blueprints:
+            return self._blueprints[place].gates(angles)
+        patch = self._patches[place]
+        whole = [template(patch, angles)]
+        return whole if patch.graph is None else along(patch.graph, lowering.common_gates(whole))
+
+    def _measured(self, windows: int, has_shots: bool) -> list:
+        # Every plugin has probs. Some cannot sample bare wires, and others differ on the shape
+        # of a single shot.
+        if self._vendor.several_measurements:
+            return [qml.probs(wires) for wires in self._read[:windows]]
+        wires = lowering.in_order(self._vendor, [w for read in self._read[:windows] for w in read])
+        too_wide = has_shots and len(wires) > self._vendor.widest_probs
+        return [qml.counts(wires=wires) if too_wide else qml.probs(wires)]
 
 
-def readouts(table: np.ndarray, heralded: bool) -> np.ndarray:
-    """From such a table, each index's frequency, or its weight: NaN if no shot had its tag."""
-    if not heralded:
-        return table[..., 0]
-    tags = table.sum(axis=1)
-    return table.diagonal(axis1=1, axis2=2) / np.where(tags, tags, np.nan)
+def probe_angles(slots: int) -> np.ndarray:
+    """A window of unequal angles, to see what a device makes of it."""
+    return np.arange(slots) ** 2 * _PROBE_STEP % 3
 
 
-def packed(
-    target: Target, device: Device, angles: np.ndarray, shots: int, heralded: bool
-) -> QuantumScript:
-    """One circuit with a window for each row of angles, side by side, and a measurement of each."""
-    parts = [
-        _tapes(target, device, row[None], None, heralded, place)[0]
-        for place, row in enumerate(angles)
-    ]
-    return QuantumScript(
-        [part.operations[0] for part in parts],
-        [part.measurements[0] for part in parts],
-        shots=shots or None,
-    )
-
-
-def preprocessed(
-    device: Device, tapes: list[QuantumScript]
-) -> tuple[list[QuantumScript], Callable, ExecutionConfig]:
-    """The circuits that the device would run for these, and what it needs to run and join them."""
-    config = device.setup_execution_config(ExecutionConfig(), tapes[0])
-    circuits, postprocess = device.preprocess_transforms(config)(tapes)
-    return list(circuits), postprocess, config
-
-
-def _tapes(
-    target: Target,
-    device: Device,
-    angles: np.ndarray,
-    shots: int | None,
-    heralded: bool,
-    place: int = 0,
-) -> list[QuantumScript]:
-    registers = backends.registers(device, target.widths, place)
-    wires = registers["index_wires"] + (registers["tag_wires"] if heralded else [])
-    ops: list[Operator]
-    if bits := target.widths.get("data_wires"):
-        ops = [QARA(*_quantised(row, bits), **registers) for row in angles]
-    else:
-        ops = [CompactQARA(angles if len(angles) > 1 else angles[0], **registers)]
-    # Every plugin has probs. Braket cannot sample bare wires, and the others differ on the shape
-    # of a single shot.
-    return [QuantumScript([op], [qml.probs(wires)], shots=shots) for op in ops]
-
-
-class _Prepared:
-    """The compact circuit, preprocessed once: windows differ in the multiplexer's angles alone."""
-
-    def __init__(self, tape: QuantumScript, device: Device) -> None:
-        self._config = device.setup_execution_config()
-        (self._tape,), self._postprocess = device.preprocess_transforms(self._config)([tape])
-        tags, gates = tape.operations[0].hyperparameters["tag_wires"], self._tape.operations
-        # Each of the multiplexer's rotations stands before a CNOT from a tag.
-        self._rotations = [n - 1 for n, gate in enumerate(gates) if gate.wires[0] in tags]
-
-    def execute(self, device: Device, angles: np.ndarray) -> list:
-        tapes = []
-        for row in angles.tolist():
-            # The multiplexer's Walsh transform, on a list: a sample has no time for qml.math.
-            for _ in range(len(row).bit_length() - 1):
-                pairs = list(zip(row[0::2], row[1::2], strict=True))
-                row = [(a + b) / 2 for a, b in pairs] + [(a - b) / 2 for a, b in pairs]
-            gates = list(self._tape.operations)
-            for step, place in enumerate(self._rotations):
-                gates[place] = copy(gates[place])
-                gates[place].data = (row[step ^ (step >> 1)],)
-            tapes.append(QuantumScript(gates, self._tape.measurements, self._tape.shots))
-        return [self._postprocess([result]) for result in device.execute(tapes, self._config)]
+def template(patch: Patch, angles: np.ndarray) -> Operator:
+    """One window as one operation, in the paper's form if the patch has the wires for that."""
+    index, tags, rest, _ = patch
+    if not (bits := len(rest) // 2):
+        return CompactQARA(angles, index, tags)
+    return QARA(*_quantised(angles, bits), index, rest[:bits], tags, rest[bits:])
 
 
 def _quantised(angles: np.ndarray, bits: int) -> tuple[np.ndarray, int]:

@@ -1,24 +1,32 @@
 """Where a filter's circuits run, and with which shots, seed and limits."""
 
-from dataclasses import dataclass, field
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
+import pennylane as qml
 from pennylane.devices import Device
+from pennylane.tape import QuantumScript
 
 from .. import _checks
+from .._warning import warn
 from ..device import QaraQubit
-from . import backends, plugins
+from . import backends, jobs, vendors
 from .account import Account
 from .circuits import RETRY_SHOTS
 from .hardware import Hardware
+from .patches import Patch
 from .pickling import picklable
+from .tapes import Circuitry, probe_angles
+from .vendors.default import Limits, Vendor, name_of
 
 MAX_SHOTS = 10**7
 # Angles are float64, so wider registers would hold nothing more.
 MAX_BITS = 52
 _BATCH_NUMBERS = 2**22
+_NO_LIMITS = Limits()
 
 
 class _Unchosen(int):
@@ -43,11 +51,15 @@ class Target:
     max_circuits: int | None
     on_qara_qubit: bool
     """Whether the device is a bare ``qara.qubit``."""
-    limits: plugins.Limits = plugins.NO_LIMITS
+    limits: Limits = _NO_LIMITS
     account: Account | None = None
     """If the user gave a ``Hardware``; ``device`` is then the one that it wraps."""
     default_shots: bool = False
     """Whether a remote device chose the shots, and the user did not."""
+    patches: list[Patch] | None = None
+    """The wires of each place of a pack. A bare ``qara.qubit`` gets them only if it needs them."""
+    qubits: list[Hashable] | None = None
+    """The chip's qubit for each wire, if we chose those."""
     key: int = 0
     """With a circuit's position, the source of all its random numbers. See ``keyed``."""
     prepared: dict = field(default_factory=dict)
@@ -84,43 +96,52 @@ class Target:
         widths, hardware = backends.register_widths(index_width, bits, form), None
         if isinstance(device, Hardware):
             hardware, device = device, device.device
-        named, limits, default_shots = isinstance(device, str), plugins.NO_LIMITS, False
+        if not isinstance(batch_size, _Unchosen):
+            batch_size = _checks.integer("batch_size", batch_size, 1)
         ours = hardware is None and (type(device) is QaraQubit or device == "qara.qubit")
+        account = Account(hardware) if hardware else None
+        target = cls(device, widths, shots, seed, batch_size, max_circuits, ours, account=account)
         # Our own device can run anything, and making it would take longer than a small call.
-        if not (ours and named):
-            # Made from a name, it is only inspected; unseeded, it would disturb NumPy's generator.
-            wires, pack = sum(widths.values()), hardware.pack if hardware else 1
-            made = backends.checked(device, wires, has_shots=shots is not None, seed=0, pack=pack)
-            default_shots = shots is None and plugins.chose_its_shots(made)
-            device, shots = device if named else made, shots or made.shots.total_shots
-            limits = plugins.limits_of(made, bool(shots))
-            if shots:
-                limits.check(shots, backends.name_of(made))
+        if ours and isinstance(device, str):
+            return target if shots or seed is None else replace(target, seed=None)
+        return target._inspected()
+
+    def _inspected(self) -> Self:
+        """This target, with what the device says of its shots, limits and qubits."""
+        hardware, named = self.account and self.account.hardware, isinstance(self.device, str)
+        # Made from a name, it is only inspected; unseeded, it would disturb NumPy's generator.
+        width, has_shots = sum(self.widths.values()), self.shots is not None
+        made = backends.checked(self.device, width, has_shots=has_shots, seed=0, pack=self.pack)
+        vendor = self._vendor_of(made)
+        shots, seed = self.shots or vendor.default_shots(), self.seed
+        limits = vendor.limits(bool(shots))
+        if shots:
+            limits.check(shots, vendor.name)
         if not shots:
             seed = None
         elif seed is not None and not (
-            backends.takes_seed(device) if named else type(device) is QaraQubit
+            vendors.of(self.device).takes_seed if named else type(made) is QaraQubit
         ):
             seed = None
-            backends.warn(
-                f"seed cannot reach this {backends.name_of(device)} device; where its plugin "
-                "takes a seed, give it one when you make it."
+            warn(
+                f"seed cannot reach this {vendor.name} device; where its plugin takes a seed, "
+                "give it one when you make it."
             )
+        batch_size, couplings = self.batch_size, hardware.couplings if hardware else None
         if hardware and isinstance(batch_size, _Unchosen):
-            batch_size = max(batch_size, hardware.lookahead << index_width)
-        batch_size = _checks.integer("batch_size", batch_size, 1)
-        account = Account(hardware) if hardware else None
-        return cls(
-            device,
-            widths,
-            shots,
-            seed,
-            batch_size,
-            max_circuits,
-            ours,
-            limits,
-            account,
-            default_shots,
+            batch_size = max(batch_size, hardware.lookahead * self.slots, vendor.usual_batch)
+        patches, qubits = backends.placed(vendor, self.widths, self.pack, couplings, named)
+        return replace(
+            self,
+            device=self.device if named else made,
+            shots=shots,
+            seed=seed,
+            batch_size=batch_size,
+            limits=limits,
+            default_shots=not has_shots and vendor.chose_its_shots(),
+            patches=patches,
+            qubits=qubits,
+            prepared={} if named and couplings else {"made": vendor},
         )
 
     def keyed(self) -> Self:
@@ -152,8 +173,61 @@ class Target:
         return 1 if self.account is None else self.account.hardware.lookahead
 
     @cached_property
-    def num_wires(self) -> int:
+    def wires(self) -> int | list[Hashable]:
+        """What to make a named device with."""
+        if self.account and self.account.hardware.couplings and self.patches:
+            return [wire for patch in self.patches for wire in patch.wires]
         return sum(self.widths.values()) * self.pack
+
+    def _vendor_of(self, device: Device) -> Vendor:
+        return vendors.of(device, wrapped=self.account is not None)
+
+    @property
+    def vendor(self) -> Vendor:
+        """The device, or one that was made from its name only to be inspected."""
+        if "made" not in self.prepared:
+            named = isinstance(self.device, str)
+            made = backends.make(self.device, self.wires, seed=0) if named else self.device
+            self.prepared["made"] = self._vendor_of(made)
+        return self.prepared["made"]
+
+    def circuitry(self, heralded: bool) -> Circuitry:
+        if ("circuitry", heralded) not in self.prepared:
+            patches = self.patches or self._first_patches()
+            self.prepared["circuitry", heralded] = Circuitry(self.vendor, patches, heralded)
+        return self.prepared["circuitry", heralded]
+
+    def _first_patches(self) -> list[Patch]:
+        return backends.first_patches(self.vendor.device, self.widths, self.pack)
+
+    def probe(self, shots: int, anywhere: bool = False) -> list[QuantumScript]:
+        """What the device's preprocessing makes of one circuit. Mitigation makes several.
+
+        With ``anywhere``, the circuit does not depend on which qubits were the best today.
+        """
+        if anywhere and self.qubits:
+            with qml.QueuingManager.stop_recording():
+                circuitry = Circuitry(self.vendor, self._first_patches(), heralded=True)
+                return self._preprocessed(circuitry, probe_angles(self.slots), shots)
+        if ("probe", shots) not in self.prepared:
+            with qml.QueuingManager.stop_recording():
+                made = self._preprocessed(self.circuitry(True), probe_angles(self.slots), shots)
+            self.prepared["probe", shots] = made
+        return self.prepared["probe", shots]
+
+    def site(self) -> Any:
+        """Get the device ready, and say which qubits its circuits will run on."""
+        if "site" not in self.prepared:
+            # A single angle turns every rotation, so the two circuits differ in all that can vary.
+            other, shots = probe_angles(self.slots) + np.eye(self.slots)[0], self.shots or 0
+            with qml.QueuingManager.stop_recording():
+                probes = self.probe(shots) + self._preprocessed(self.circuitry(True), other, shots)
+                self.prepared["site"] = self.vendor.settle(self.qubits, probes)
+        return self.prepared["site"]
+
+    def _preprocessed(self, circuitry: Circuitry, angles: np.ndarray, shots: int) -> list:
+        tapes = circuitry.tapes(np.tile(angles, (self.pack, 1)), shots)
+        return list(jobs.prepared(self.vendor, tapes)[0][0].circuits)
 
     @property
     def retry_shots(self) -> int:
@@ -185,7 +259,7 @@ class Target:
         """Refuse a call that could submit so many circuits."""
         if self.max_circuits is not None and circuits > self.max_circuits:
             raise ValueError(
-                f"This call could submit {circuits:,} circuits to {backends.name_of(self.device)}, "
+                f"This call could submit {circuits:,} circuits to {name_of(self.device)}, "
                 f"more than max_circuits={self.max_circuits:,}. Filter fewer samples, use device "
                 "'qara.qubit', or raise max_circuits (None lifts the limit)."
             )

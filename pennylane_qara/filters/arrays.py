@@ -299,10 +299,6 @@ def _fill(
             stage = f" in pass {whole + 1} of {passes}" * (passes > 1)
             if executor is None and overlaps(settings, data.samples.shape):
                 done, stage = progress.done // passes, ""
-            way_on = "A StreamingFilter, or a Hardware with a journal, can resume after a failure."
-            if target.account and target.account.journal:
-                way_on = "The journal has every finished result; repeat the call to go on."
-            error.add_note(
-                f"qara_filter stopped after {done:,} of {count:,} samples{stage}. {way_on}"
-            )
+            samples = f"{done:,} of {count:,} samples"
+            error.add_note(billing.failure_note(settings, error, samples, stage))
             raise

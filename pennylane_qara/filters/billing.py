@@ -1,22 +1,24 @@
-"""The most that a call can cost, and the name under which a journal keeps its results."""
+"""What a call may cost, and what a journal knows of it."""
 
 from collections import Counter
-from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from itertools import product
 from math import prod
 from typing import Any
 
-from ..execution import backends, costs, dispatch
+import numpy as np
+
+from .._warning import warn
+from ..execution import costs, identity
 from ..execution.budget import Cost
-from ..execution.journal import digest
+from ..execution.digest import digest
+from ..execution.journal import JournalError
+from .outlook import Outlook, Tiles
 from .samples import Masked, number
 from .settings import Settings
 from .tiling.schedule import tile_shape
 
-Tiles = Sequence[Counter[tuple[int, int]]]
-"""For each pass, how many tiles there are of each number of lines and length."""
-
+# What version 1 of the journal put in the name of a call. No later argument may join them.
 _WORDS = ("method", "outliers", "fill", "missing")
 _NUMBERS = ("reference", "scale", "tolerance", "cval")
 
@@ -36,61 +38,81 @@ def tiles_of(settings: Settings, shape: tuple[int, ...], spread: bool) -> Tiles:
 
 def worst_case(settings: Settings, data: Masked, tiles: Tiles) -> Cost:
     """The cost if every sample takes every circuit that its method allows it."""
-    method, target, total = settings.method, settings.target, Cost()
-    repeats = target.shots and settings.may_repeat(data)
-    for sweep, counted in zip(method.passes, tiles, strict=True):
-        if sweep.chooses and method.window.size == 1:
-            continue
-        for (lines, length), count in counted.items():
-            if not method.sequential:
-                windows = lines * length
-            elif target.lookahead > 1:
-                # Each step after the first may get any sample of the last window as its reference.
-                windows = lines * (1 + (length - 1) * method.window.size)
-            else:
-                windows, count = lines, count * length
-            request = costs.of_request(target, windows, target.shots or 0)
-            if repeats and sweep.chooses:
-                request += costs.of_request(target, windows, target.retry_shots)
-            total += request * (count * sweep.circuits)
-    return total + costs.of_calibration(target) if total.circuits else total
+    if not costs.are_known(target := settings.target):
+        warn(
+            f"The estimate counts no shots, but {target.vendor.name} may give a circuit shots of "
+            "its own choosing. Pass shots to be sure."
+        )
+    return _with_calibration(settings, Outlook(settings, data, tiles))
+
+
+def _with_calibration(settings: Settings, outlook: Outlook) -> Cost:
+    total = outlook.whole()
+    return total + costs.of_calibration(settings.target) if total.circuits else total
 
 
 def metered(
-    settings: Settings, data: Masked, tiles: Tiles, call: str, limited: bool = True
+    settings: Settings,
+    data: Masked,
+    tiles: Tiles,
+    call: str,
+    limited: bool = True,
+    streaming: bool = False,
 ) -> AbstractContextManager[None]:
     """Run a call inside this. If it is ``limited``, ``max_circuits`` holds for it."""
-    target, worst = settings.target, worst_case(settings, data, tiles)
+    target, outlook = settings.target, Outlook(settings, data, tiles)
+    worst = _with_calibration(settings, outlook)
     if target.account and limited:
         target.admit(worst.circuits)
     if target.default_shots and worst.shots:
-        backends.warn(
-            f"No shots were given, so {backends.name_of(target.device)} takes its default of "
+        warn(
+            f"No shots were given, so {target.vendor.name} takes its default of "
             f"{target.shots:,} for each circuit: up to {worst.shots:,} shots in this call. "
             "Pass shots to choose."
         )
-    return target.account.calling(call, worst) if target.account else nullcontext()
+    if records := identity.records_of(target):
+        old = identity.version_1_results(target, records, call) if call else None
+        opening = _with_samples("", data.at(np.s_[..., :1]) if streaming else data)
+        # The lookahead cuts the samples too.
+        records.begin(_with_samples(str(target.lookahead), data), opening, old)
+    return target.account.calling(outlook) if target.account else nullcontext()
+
+
+def failure_note(settings: Settings, error: BaseException, samples: str, stage: str) -> str:
+    """How far ``qara_filter`` got before this error, and how to go on."""
+    account = settings.target.account
+    # A Hardware's first jobs finish no sample, but they have been paid for.
+    if account:
+        jobs = account.spent.round_trips
+        done = f"{stage}, with {jobs:,} job{'s' * (jobs != 1)} answered"
+    else:
+        done = f" after {samples}{stage}"
+    way_on = "A StreamingFilter, or a Hardware with a journal, can resume after a failure."
+    if isinstance(error, JournalError):
+        way_on = "Mend that, and repeat the call with this Hardware, which holds what was paid for."
+    elif account and account.journal:
+        way_on = "The journal has every finished result; repeat the call to go on."
+    return f"qara_filter stopped{done}. {way_on}"
 
 
 def first_name(settings: Settings, arguments: dict[str, Any]) -> str:
-    """The journal's name for a filter with these arguments, before it has any samples."""
-    if not _is_journaled(settings):
+    """What version 1 called a filter with these arguments, if the journal has such results."""
+    records = identity.records_of(settings.target)
+    if not (records and records.journal.has_version_1) or np.ndim(arguments["tolerance"]):
         return ""
     window = settings.method.window
     chosen = {name: arguments[name] for name in _WORDS}
     chosen |= {n: number(n, arguments[n]) for n in _NUMBERS if arguments[n] is not None}
     geometry = [window.shape, window.before, window.mode, window.axes, window.footprint]
-    return digest(chosen, geometry, dispatch.identity(settings.target))
+    return digest(chosen, geometry, identity.version_1_device(settings.target))
 
 
 def named(settings: Settings, earlier: str, data: Masked) -> str:
-    """The name of a call that adds these samples to what has the name ``earlier``."""
-    if not _is_journaled(settings):
-        return ""
+    """What version 1 called a call that adds these samples to one of the name ``earlier``."""
+    return earlier and _with_samples(earlier, data)
+
+
+def _with_samples(name: str, data: Masked) -> str:
     # What lies under a mask is no part of the input, and may differ between processes.
     samples = data.samples if data.mask is None else data.samples[~data.mask]
-    return digest(earlier, samples, data.mask)
-
-
-def _is_journaled(settings: Settings) -> bool:
-    return bool(settings.target.account and settings.target.account.journal)
+    return digest(name, samples, data.mask)

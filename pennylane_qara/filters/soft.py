@@ -158,8 +158,8 @@ def _weigher(
     if type(device) is QaraQubit and not (options or device.shots or device.tracker.active):
         # The device would work these out too, among slots² probabilities that nobody reads.
         return lambda angles: (heralded_weights(angles), _NO_WEIGHT)
-    if (name := backends.name_of(device)) in _BROADCASTING:
-        check_memory(sum(widths.values()), name, count)
+    if (name := device.name) in _BROADCASTING:
+        check_memory(sum(widths.values()), name, count, mixed=name == "default.mixed")
     registers = backends.registers(device, widths)
 
     def circuit(angles: TensorLike) -> qml.measurements.ProbabilityMP:

@@ -241,7 +241,8 @@ class StreamingFilter:
         if chunk is not None and chunk.samples.size:
             call = billing.named(settings, call or self._first_name, chunk)
         try:
-            with billing.metered(settings, held, backlog.tiles(), call, limited=chunk is not None):
+            limited = chunk is not None
+            with billing.metered(settings, held, backlog.tiles(), call, limited, streaming=True):
                 return self._advance(backlog._replace(call=call), way_on)
         except Refused:
             self._state = before

@@ -42,7 +42,7 @@ def diagonal(phases: np.ndarray, wires: Wires) -> list[Operator]:
 
 
 def _entry(angles: TensorLike, index: int) -> TensorLike:
-    """``angles[..., index]``, but a scalar for one window: Braket's program sets need one."""
+    """``angles[..., index]``, but a scalar for one window: some plugins need one."""
     return angles[index] if qml.math.ndim(angles) == 1 else angles[..., index]
 
 

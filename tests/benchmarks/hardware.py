@@ -1,11 +1,10 @@
-"""What the circuits cost, and how they fare under the noise model of a real chip.
+"""What the circuits cost, and how they fare under the noise models of real chips.
 
-Run ``python -m tests.benchmarks.hardware``. Everything is simulated on this machine, and the
-vendors' services are the stand-ins of ``tests/integrations/services.py``.
+Run ``python -m tests.benchmarks.hardware``. Everything is simulated on this computer, and the
+vendors' services are the stand-ins of ``tests/integrations``.
 """
 
 from contextlib import nullcontext
-from itertools import product
 
 import numpy as np
 import pennylane as qml
@@ -17,13 +16,14 @@ from pennylane_qara.execution.runner import Runner
 from pennylane_qara.execution.target import Target
 from tests import oracles
 from tests.circuits import decomposed
-from tests.integrations.services import IBM, Braket, IonQ
+from tests.integrations.ibm import IBM
+from tests.integrations.services import Braket, IonQ
 
-from . import scenarios
 from .report import table
 
 FOUR, EIGHT = ([5, 0, 15, 10], 4), ([8, 3, 29, 63, 14, 2, 45, 10], 6)
-SHOTS = (4, 16, 64, 256)
+CHIPS = ("Marrakesh", "Fez", "Sherbrooke")
+SHOTS = (16, 64, 256)
 
 
 def chip(num_wires, seed=None):
@@ -49,51 +49,63 @@ def noise_error(values, bits, form, shots=20_000):
 def cost(size, form):
     values = np.random.default_rng(0).integers(256, size=size)
     tape = qml.workflow.construct_tape(filter_qnode("qara.qubit", size, form=form))(values, 128)
-    resources = decomposed(tape.operations[0]).specs["resources"]
-    return tape.num_wires, resources.gate_types["CNOT"], resources.depth
+    gates = decomposed(tape.operations[0])
+    return tape.num_wires, _cnots(gates), gates.graph.get_depth()
 
 
-def noisy_filter():
-    """The robust filter's mistakes against shots, with 12 spikes in 96 samples of the triangle."""
-    clean = scenarios.signals()[0][:384:4]
-    hit = np.arange(96) % 8 == 4
-    noisy = clean.copy()
-    noisy[hit] += np.resize([0.4, -0.6, 0.8, -1], 12) * np.ptp(clean)
-    devices = {"no noise": {"seed": 0}}
-    for name, calibrate in (("Torino", False), ("Torino, calibrated", True)):
-        device = IBM(noisy=True).device(64, avoid_broken=True)
-        devices[name] = {"device": Hardware(device, pack=16, calibrate=calibrate)}
-    for name, options in devices.items():
-        masks = [qara_filter(noisy, 4, shots=n, return_mask=True, **options)[1] for n in SHOTS]
-        yield [name, *(f"{(hit & ~mask).sum()} / {(mask & ~hit).sum()}" for mask in masks)]
+def _cnots(tape):
+    return sum(gate.name == "CNOT" for gate in tape.operations)
 
 
-def recording():
-    """64 samples of a slow wave with a little noise, and which of them are spikes."""
-    signal = 100 + 20 * np.sin(np.arange(64) / 10) + np.random.default_rng(0).normal(size=64)
-    hit = np.arange(64) % 16 == 7
-    signal[hit] += [60, -70, 80, -90]
+def recording(length, heights=(60, 90)):
+    """A slow wave with unit noise and a spike in every 16 samples, and where the spikes are."""
+    random = np.random.default_rng(0)
+    signal = 100 + 20 * np.sin(np.arange(length) / 10) + random.normal(size=length)
+    hit = np.arange(length) % 16 == 7
+    signal[hit] += random.uniform(*heights, hit.sum()) * np.resize([1, -1], hit.sum())
     return signal, hit
 
 
 def bills():
-    """Jobs and shots for that recording at window 4 and 256 shots, bare and wrapped."""
+    """What 1,000 samples take at window 4 and 256 shots, on each vendor."""
     plugins = {
-        "`qiskit.remote`": (IBM, 24),
-        "`ionq.qpu`": (IonQ, 4),
-        "`braket.aws.qubit`, Garnet": (lambda: Braket("iqm/Garnet"), 4),
-        "`braket.aws.qubit`, Forte": (lambda: Braket("ionq/Forte-1"), 4),
+        "IBM Fez": (lambda: IBM(chip="Fez"), 16),
+        "IonQ Forte": (IonQ, 3),
+        "Braket, IQM Garnet": (lambda: Braket("iqm/Garnet"), 3),
+        "Braket, IonQ Forte": (lambda: Braket("ionq/Forte-1"), 3),
     }
-    for name, (make, pack) in plugins.items():
-        row = [name, pack]
-        for method, wrapped in product(("robust", "feedback"), (False, True)):
+    for name, (make, widest) in plugins.items():
+        for pack in (None, widest):
             service = make()
             with service.connected() if isinstance(service, IonQ) else nullcontext():
-                device = service.device(4 * pack if wrapped else 4)
-                device = Hardware(device, pack=pack, lookahead=16) if wrapped else device
-                qara_filter(recording()[0], 4, method=method, shots=256, device=device)
-            row.append(f"{service.billed[2]} / {service.billed[1]:,}")
-        yield row
+                device = service.device(4 * (pack or 1))
+                device = Hardware(device, pack=pack) if pack else device
+                qara_filter(recording(1000)[0], 4, shots=256, device=device)
+            circuits, shots, jobs = service.billed
+            gates = service.two_qubit_gates / circuits / (pack or 1)
+            yield [
+                name,
+                f"`pack={pack}`" if pack else "bare",
+                f"{jobs:,}",
+                f"{shots:,}",
+                f"{gates:.1f}",
+            ]
+
+
+def spikes_left():
+    """The default filter's mistakes on 1,000 samples with spikes of 15 to 60."""
+    signal, hit = recording(1000, heights=(15, 60))
+
+    def mistakes(shots, **options):
+        _, replaced = qara_filter(signal, 4, shots=shots, return_mask=True, **options)
+        return (hit & ~replaced).sum(), (replaced & ~hit).sum()
+
+    runs = [np.array([mistakes(shots, seed=seed) for seed in range(20)]).T for shots in SHOTS]
+    spans = [" / ".join(f"{min(row)} to {max(row)}" for row in run) for run in runs]
+    yield ["no noise, 20 seeds", *spans]
+    for name in CHIPS:
+        hardware = Hardware(IBM(noisy=True, chip=name).device(64), pack=16)
+        yield [name, *("{} / {}".format(*mistakes(shots, device=hardware)) for shots in SHOTS)]
 
 
 def weights(device, size, windows, shots):
@@ -107,29 +119,23 @@ def weights(device, size, windows, shots):
 def weight_error(size, pack, calibrate, circuits, shots=20_000, service=None):
     """The mean error of a weight on Torino's noise model."""
     wires = 2 * (size.bit_length() - 1) * pack
-    device = (service or IBM(noisy=True)).device(wires, avoid_broken=pack > 1)
+    device = (service or IBM(noisy=True)).device(wires, seed_transpiler=0)
     hardware = Hardware(device, pack=pack, calibrate=calibrate)
     return abs(np.subtract(*weights(hardware, size, circuits * pack, shots))).mean()
 
 
 def on_torino():
     for size, pack in ((4, 1), (4, 16), (4, 24), (8, 1), (8, 8), (8, 12), (16, 1)):
-        # Past 64 wires the routes cross, and the noisy simulation is too slow.
-        noisy, circuits = 2 * (size.bit_length() - 1) * pack <= 64, 8 if pack == 1 else 2
-        service = IBM(noisy=noisy)
-        if noisy:
-            errors = [
-                weight_error(size, pack, on, circuits, service=service) for on in (False, True)
-            ]
-        else:
-            weight_error(size, pack, False, circuits, 16, service)
-        gates = f"{np.mean(service.two_qubit_gates[:circuits]) / pack:.0f}"
-        yield [size, pack, gates, *(map("{:.3f}".format, errors) if noisy else "––")]
+        service, circuits = IBM(noisy=True), 8 if pack == 1 else 2
+        errors = [weight_error(size, pack, on, circuits, service=service) for on in (False, True)]
+        yield [size, pack, f"{len(service.pairs[0]) / pack:g}", *map("{:.3f}".format, errors)]
 
 
 def main():
-    columns = [f"`{m}`, {way}" for m in ("robust", "feedback") for way in ("bare", "`Hardware`")]
-    table("Jobs / shots for 64 samples", ["Device", "`pack`", *columns], bills())
+    columns = ["Machine", "Device", "Jobs", "Shots", "Two-qubit gates a window"]
+    table("1,000 samples at window 4 and 256 shots", columns, bills())
+    title = "At pack 16: spikes left, of 63 / good samples replaced, of 937"
+    table(title, ["Shots", *SHOTS], spikes_left())
     columns = ["Window", "`pack`", "Two-qubit gates a window", "Error", "Calibrated"]
     table("On Torino's couplings and noise model", columns, on_torino())
 
@@ -153,8 +159,6 @@ def main():
     table(
         "Total variation from the ideal", ["Values", "Form", "Shots", "Chip", "Uniform guess"], rows
     )
-    title = "`robust`, window 4: spikes left, of 12 / good samples replaced, of 84"
-    table(title, ["Shots", *SHOTS], noisy_filter())
 
 
 if __name__ == "__main__":

@@ -147,6 +147,14 @@ def test_each_place_of_a_pack_has_its_own_calibration():
     assert weights(Hardware(device, pack=2), distances) == pytest.approx(ideal)
 
 
+def test_calibration_undoes_a_misread_tag():
+    distances = np.linspace(-0.2, 1, 10).reshape(2, 5)
+    ideal = np.cos(distances * np.pi / 2) ** 2
+    raw = weights(Hardware(flipping([0, 0.2]), calibrate=False), distances)
+    assert raw == pytest.approx(0.8 * ideal + 0.2 * ideal[::-1])
+    assert weights(Hardware(flipping([0.1, 0.2])), distances) == pytest.approx(ideal)
+
+
 @pytest.mark.parametrize(("options", "shots"), [({}, None), ({}, 1024), ({"tolerance": 8}, 1024)])
 def test_robust_works_where_an_unrotated_weight_reads_under_a_half(options, shots):
     signal = 100 + 20 * np.sin(np.arange(100) / 15) + np.random.default_rng(0).normal(size=100)
@@ -225,6 +233,12 @@ def test_a_seed_repeats_a_run_on_a_named_simulator():
         (TypeError, {"calibrate": "no"}),
         (ValueError, {"max_shots": -1}),
         (TypeError, {"journal": 3}),
+        (TypeError, {"label": 3}),
+        (ValueError, {"label": ""}),
+        (TypeError, {"couplings": [0, 1]}),
+        (ValueError, {"couplings": [(0, 1, 2)]}),
+        (ValueError, {"couplings": [(0, 0)]}),
+        (ValueError, {"couplings": ["ab"]}),
     ],
 )
 def test_bad_arguments(error, options):

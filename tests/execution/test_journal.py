@@ -5,7 +5,8 @@ import signal
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+import time
+from contextlib import ExitStack, closing, contextmanager
 from hashlib import sha256
 from pathlib import Path
 
@@ -14,13 +15,24 @@ import pennylane as qml
 import pytest
 
 from pennylane_qara import Cost, Hardware, StreamingFilter, qara_filter
+from pennylane_qara.execution import journal as journal_module
 from tests import oracles
 from tests.circuits import Unreliable
 from tests.execution.test_hardware import MEAN, flipping
 from tests.filters.test_stream import each_method, streamed
 
-VERSION_1 = Path(__file__).with_name("journal-1.sqlite")
+# These files must never be written again: they stand for those that users hold.
+VERSION_1, VERSION_2 = (Path(__file__).with_name(f"journal-{n}.sqlite") for n in (1, 2))
 DATA = np.array([20, 21, 23, 95, 24, 25, 27, 26])
+VERSION_2_CALLS = [
+    ("qara.qubit", {"method": "mean", "shots": 1}, [20, 23, 23, 24, 24, 27, 25, 26]),
+    (
+        "lightning.qubit",
+        {"method": "feedback", "shots": 1, "seed": 0},
+        [21, 21, 23, 21, 24, 27, 25, 26],
+    ),
+    ("default.qubit", {"tolerance": 100, "shots": 64}, [20, 21, 23, 95, 24, 25, 27, 26]),
+]
 
 
 @pytest.fixture
@@ -28,9 +40,9 @@ def path(tmp_path):
     return tmp_path / "a journal?.sqlite"
 
 
-def rows(path):
+def rows(path, table="readouts"):
     with closing(sqlite3.connect(path)) as database:
-        return database.execute("SELECT * FROM results").fetchall()
+        return database.execute(f"SELECT * FROM {table}").fetchall()
 
 
 @each_method
@@ -92,49 +104,152 @@ def test_a_write_that_was_cut_off_is_rolled_back(path):
     assert path.read_bytes() == VERSION_1.read_bytes()
 
 
-def test_nothing_is_reused_for_other_inputs_settings_or_devices(path):
-    def paid(change, journal):
-        data, device, wrapping, options = (
-            change.get("input", DATA),
-            change.get("device", lambda: "default.qubit")(),
-            change.get("hardware", {}),
-            {"size": 2, "seed": None} | MEAN | change.get("options", {}),
-        )
-        hardware = Hardware(device, journal=journal, **wrapping)
-        qara_filter(data, device=hardware, **options)
-        return hardware.spent
+def paid(journal, data=DATA, device="default.qubit", wrapping=(), **options):
+    hardware = Hardware(device, journal=journal, **dict(wrapping))
+    qara_filter(data, device=hardware, **{"size": 4} | MEAN | options)
+    return hardware.spent
 
-    others = [{"shots": 101}, {"seed": 1}, {"scale": 1}, {"mode": "nearest"}, {"size": 4}]
-    others += [{"method": "feedback"}, {"missing": "keep"}, {"origin": -1}]
+
+def test_another_machine_or_use_of_it_pays_again_after_a_warning(path):
     changes = [
-        {},
-        {"input": DATA + 1},  # Its circuits are the very same.
-        {"input": np.append(DATA[:-1], 0)},
-        {"input": DATA.astype(np.longdouble)},
-        {"input": np.ma.masked_equal(DATA, 26)},
-        *({"options": options} for options in others),
-        *({"hardware": options} for options in ({"pack": 2}, {"calibrate": False})),
-        {"device": lambda: "lightning.qubit"},
-        {"device": lambda: Unreliable(seed=0)},
-        {"device": lambda: qml.device("default.qubit", wires=[5, 6], seed=0)},
-        {"device": lambda: qml.device("default.mixed", wires=2, seed=0)},
-        {"device": lambda: flipping([0.01, 0.01])},
-        {"device": lambda: flipping([0.01, 0.02])},
+        *({"shots": 101}, {"seed": 1}, {"scale": 1000}, {"size": 2}),
+        *({"wrapping": one} for one in ({"pack": 2}, {"calibrate": False}, {"label": "other"})),
+        {"device": "lightning.qubit"},
+        {"device": Unreliable(seed=0)},
+        {"device": qml.device("default.mixed", wires=4, seed=0)},
+        {"device": qml.device("lightning.qubit", wires=4, c_dtype=np.complex64)},
+        {"device": flipping([0.01] * 4)},
+        {"device": flipping([0.01, 0.01, 0.01, 0.02])},
     ]
+    paid(path)
     for change in changes:
-        assert paid(change, path) == paid(change, None), change
-    assert not any(paid(change, path).circuits for change in changes)
+        with pytest.warns(UserWarning, match="cannot be reused") as caught:
+            assert paid(path, **change) == paid(None, **change), change
+        assert [warning.filename for warning in caught] == [__file__]
+    assert not any(paid(path, **change).circuits for change in changes)
 
 
-def test_a_stream_reuses_only_the_chunks_that_are_the_same(path):
-    def paid(*chunks):
-        hardware = Hardware("default.qubit", calibrate=False, journal=path)
-        streamed(StreamingFilter(2, device=hardware, method="mean"), chunks)
-        return hardware.spent.circuits
+@pytest.mark.filterwarnings("error")
+def test_that_warning_comes_before_any_job(path):
+    paid(path)
+    with pytest.raises(UserWarning, match="cannot be reused"):
+        paid(path, device=(device := Unreliable()))
+    assert not device.calls
 
-    assert paid([1, 2, 3], [4, 5]) == 5
-    assert paid([1, 2, 3], [], [4, 6]) == 2
-    assert paid([0, 2, 3], [4, 5]) == 5
+
+@pytest.mark.filterwarnings("error")
+def test_a_result_belongs_to_its_circuit(path):
+    assert paid(path) == Cost(10, 1312, 2)
+    # None of these changes a circuit.
+    assert paid(path, DATA + 1, batch_size=3, missing="keep", wrapping={"lookahead": 2}) == Cost()
+    # Other samples get a calibration of their own. The last one is in the last two windows.
+    assert paid(path, np.append(DATA[:-1], 0)) == Cost(2 + 2, 2 * 256 + 2 * 100, 2)
+
+
+@each_method
+@pytest.mark.filterwarnings("error")
+def test_a_stream_resumes_in_any_chunks(options, path):
+    def run(device, cuts):
+        hardware = Hardware(device, pack=2, lookahead=3, journal=path)
+        stream = StreamingFilter(4, device=hardware, shots=3, **options)
+        return streamed(stream, np.split(data, cuts)).tolist(), hardware.spent
+
+    data = oracles.spiky(14)
+    with pytest.raises(ConnectionError):
+        run(Unreliable([3], seed=0), [5, 9])
+    output, spent = run(Unreliable(seed=1), [2, 3, 11])
+    assert spent.shots == 3 * spent.circuits > 0  # There is no second calibration.
+    hardware = Hardware(Unreliable([1]), pack=2, lookahead=3, journal=path)
+    assert qara_filter(data, 4, device=hardware, shots=3, **options).tolist() == output
+    for cuts in ([], [7], range(1, 14)):
+        assert run(Unreliable([1]), cuts) == (output, Cost())
+
+
+def test_a_calibration_of_yesterday_is_measured_again(path, monkeypatch):
+    with pytest.raises(ConnectionError):
+        paid(path, device=Unreliable([3]), batch_size=4)
+    tomorrow = time.time() + 25 * 60 * 60
+    monkeypatch.setattr(time, "time", lambda: tomorrow)
+    with pytest.raises(ConnectionError):
+        paid(path, device=(device := Unreliable([2])))
+    assert device.batches == [2]
+    assert paid(path, device=Unreliable()) == Cost(4, 400, 1)
+
+
+@pytest.mark.parametrize("pack", [1, 2])
+@pytest.mark.parametrize("door", ["array", "stream"])
+def test_a_resumed_call_needs_a_budget_only_for_what_can_be_left(door, pack, tmp_path):
+    def run(device, journal, **budget):
+        hardware = Hardware(device, pack=pack, journal=journal, **budget)
+        options = {"method": "robust", "tolerance": 5, "shots": 256, "device": hardware}
+        if door == "array":
+            return qara_filter(data, 4, batch_size=16, **options)
+        return StreamingFilter(4, batch_size=16, **options).push(data)
+
+    data = np.where(np.isin(np.arange(60), [7, 12]), 90, 10)
+    run(steady := Unreliable(seed=0), None)
+    # The last two jobs test the two spikes, and choose what replaces them.
+    assert steady.batches[-2:] == [2 // pack] * 2
+    for lost in (1, 2):
+        journal, needed = tmp_path / f"{lost}", lost * 2 // pack * 256
+        with pytest.raises(ConnectionError):
+            run(Unreliable([steady.calls + 1 - lost], seed=0), journal)
+        with pytest.raises(ValueError, match=f"could take {needed:,} shots"):
+            run(Unreliable(seed=0), journal, max_shots=needed - 1)
+        assert (run(Unreliable(seed=0), journal, max_shots=needed) == 10).all()
+
+
+@contextmanager
+def no_file_beyond(size):
+    """In place of a full disk."""
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+def test_a_full_disk_stops_a_call_before_it_pays(path):
+    hardware = Hardware(device := Unreliable(seed=0), calibrate=False, journal=path)
+    qara_filter([1, 2], 4, device=hardware, **MEAN)
+    for _ in range(2):
+        with no_file_beyond(path.stat().st_size), pytest.raises(OSError, match="disk is full") as e:
+            qara_filter(np.arange(50) ** 2, 4, device=hardware, **MEAN)
+        assert "has every finished result" not in "".join(e.value.__notes__)
+    assert device.calls == 1
+
+
+def test_results_that_a_full_disk_refuses_are_not_paid_again(path):
+    class Filling(Unreliable):
+        def execute(self, circuits, execution_config=None):
+            if not self.calls:
+                stack.enter_context(no_file_beyond(0))
+            return super().execute(circuits, execution_config)
+
+    hardware = Hardware(device := Filling(seed=0), calibrate=False, journal=path)
+    qara_filter([1, 2], 4, method="mean", device="default.qubit")  # Imports may write files.
+    with ExitStack() as stack:
+        for _ in range(2):
+            with pytest.raises(OSError, match="disk is full"):
+                qara_filter(DATA, 4, device=hardware, **MEAN)
+    qara_filter(DATA, 4, device=hardware, **MEAN)
+    assert paid(path, device=device, wrapping={"calibrate": False}) == Cost()
+    assert device.calls == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Its locks belong to a handle.")
+def test_opening_a_journal_leaves_the_locks_of_other_threads(path, monkeypatch):
+    code = "import sqlite3, sys; sqlite3.connect(sys.argv[1], 0).execute('BEGIN IMMEDIATE')"
+    Hardware("qara.qubit", journal=path)
+    monkeypatch.setattr(journal_module, "_PATIENCE", 0)
+    with closing(sqlite3.connect(path)) as writer:
+        writer.execute("BEGIN IMMEDIATE")
+        with pytest.raises(OSError, match="locked"):
+            Hardware("qara.qubit", journal=path)
+        other = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True)
+    assert "locked" in other.stderr
 
 
 def test_a_failed_calibration_is_not_kept(path):
@@ -144,7 +259,6 @@ def test_a_failed_calibration_is_not_kept(path):
 
 
 def test_version_1_opens_and_is_reused(path):
-    # The file must never be written again: it stands for those that users hold.
     shutil.copy(VERSION_1, path)
     hardware = Hardware("qara.qubit", pack=2, journal=path, max_shots=0)
     output = qara_filter(DATA, 4, method="mean", shots=1, device=hardware)
@@ -152,14 +266,38 @@ def test_version_1_opens_and_is_reused(path):
     assert path.read_bytes() == VERSION_1.read_bytes()
 
 
+def test_version_1_keeps_every_row_when_it_is_written_to(path):
+    shutil.copy(VERSION_1, path)
+    assert paid(path).circuits == 10
+    assert rows(path, "results") == rows(VERSION_1, "results")
+    assert int.from_bytes(path.read_bytes()[60:64]) == 2
+    assert paid(path, device="qara.qubit", wrapping={"pack": 2}, shots=1) == paid(path) == Cost()
+
+
+def test_version_1_is_not_reused_under_a_label(path):
+    shutil.copy(VERSION_1, path)
+    with pytest.warns(UserWarning, match="cannot be reused"):
+        spent = paid(path, device="qara.qubit", wrapping={"pack": 2, "label": "A"}, shots=1)
+    assert spent.circuits == 6
+
+
+def test_version_2_opens_and_is_reused(path):
+    shutil.copy(VERSION_2, path)
+    for device, options, expected in VERSION_2_CALLS:
+        hardware = Hardware(device, pack=2, journal=path, max_shots=0)
+        assert qara_filter(DATA, 4, device=hardware, **options).tolist() == expected
+    assert path.read_bytes() == VERSION_2.read_bytes()
+
+
 def test_the_file_is_as_documented(path):
     hardware = Hardware("default.qubit", calibrate=False, journal=path)
     qara_filter([0, 4], 2, method="feedback", reference=1, origin=-1, device=hardware)
     content = path.read_bytes()
-    assert (content[68:72], int.from_bytes(content[60:64])) == (b"QARA", 1)
-    for call, circuit, place, readout, checksum in rows(path):
-        assert sha256(f"{call} {circuit} {place} ".encode() + readout).hexdigest() == checksum
-    stored = sorted(np.frombuffer(row[3], "<f8").tolist() for row in rows(path))
+    assert (content[68:72], int.from_bytes(content[60:64])) == (b"QARA", 2)
+    for circuit, setup, samples, written, readout, checksum in rows(path):
+        text = f"{circuit} {setup} {samples} {written} "
+        assert sha256(text.encode() + readout).hexdigest() == checksum
+    stored = sorted(np.frombuffer(row[4], "<f8").tolist() for row in rows(path))
     expected = [[0.5, 0.5], oracles.window_distribution([0, 4], 1)]
     assert np.array(stored) == pytest.approx(np.array(expected))
 
@@ -170,8 +308,8 @@ def foreign_database(_):
         return database.serialize()
 
 
-def with_a_flipped_bit(content):
-    at = content.index(rows(VERSION_1)[0][3])
+def with_a_flipped_bit(file, table):
+    at = (content := file.read_bytes()).index(rows(file, table)[0][-2])
     return content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
 
 
@@ -180,14 +318,16 @@ def with_a_flipped_bit(content):
     [
         (lambda _: b"my notes\n", "not a journal"),
         (foreign_database, "not a journal"),
-        (lambda content: content[:63] + b"\2" + content[64:], "version 2.*upgrade"),
+        (lambda content: content[:63] + b"\2" + content[64:], "damaged"),
+        (lambda content: content[:63] + b"\3" + content[64:], "version 3.*upgrade"),
+        (lambda _: with_a_flipped_bit(VERSION_2, "readouts"), "damaged.*checksum"),
         (lambda content: content[:80], "damaged"),
         (lambda content: content[: len(content) // 2], "damaged"),
         (lambda content: content[:4096] + bytes(len(content) - 4096), "damaged"),
         (lambda content: content.replace(b"CREATE TABLE", b"CREATE \xffABLE"), "damaged"),
         (lambda content: content.replace(b"circuit TEXT", b"circuix TEXT"), "damaged"),
         (lambda content: content.replace(b"place INT", b"plaxe INT"), "damaged"),
-        (with_a_flipped_bit, "damaged.*checksum"),
+        (lambda _: with_a_flipped_bit(VERSION_1, "results"), "damaged.*checksum"),
     ],
 )
 def test_a_damaged_or_foreign_file_is_refused_and_left(spoil, words, path):

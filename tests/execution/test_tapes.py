@@ -1,5 +1,7 @@
 """Lightning gets gates that were prepared once, and still runs every circuit."""
 
+from unittest import mock
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -18,6 +20,13 @@ def test_each_bound_circuit_has_its_windows_distribution(size, wires):
     windows, references = oracles.windows(data, size), [95, *output[:-1]]
     for result, *asked in zip(tracker.history["results"], windows, references, strict=True):
         assert result == pytest.approx(oracles.window_distribution(*asked))
+
+
+def test_the_papers_form_reaches_lightning_as_gates():
+    device = qml.device("lightning.qubit")
+    with mock.patch.object(device, "execute", wraps=device.execute) as execute:
+        qara_filter([1, 2], 2, method="mean", form="paper", bits=2, device=device)
+    assert all(len(tape.operations) > 1 for tape in execute.call_args.args[0])
 
 
 def test_a_subclass_preprocesses_every_circuit():

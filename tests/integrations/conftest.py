@@ -1,6 +1,8 @@
 import os
+import socket
 
 import jax
+import numpy as np
 import pennylane as qml
 import pytest
 
@@ -13,3 +15,19 @@ def capture():
     qml.capture.enable()
     yield
     qml.capture.disable()
+
+
+@pytest.fixture
+def offline(monkeypatch):
+    import boto3
+
+    from tests.integrations.services import braket_drawing_from
+
+    def refuse(*_, **__):
+        pytest.fail("A test reached for the network or for credentials.")
+
+    monkeypatch.setattr(socket.socket, "connect", refuse)
+    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+    monkeypatch.setattr(boto3.Session, "__init__", refuse)
+    with braket_drawing_from(np.random.default_rng(0)):
+        yield

@@ -1,57 +1,19 @@
-"""Stand-ins for the vendors' services, which simulate the submitted gates in this process.
-
-Each replaces a network client and nothing else, so the real plugin and SDK build every job and
-read every result. ``jobs`` lists the circuits and the shots of each job that ran. ``faults`` maps
-the number of a submission, from 1, to ``"failed"`` or ``"empty"``.
-"""
+"""Stand-ins for the services of IonQ and Amazon, which simulate the submitted gates here."""
 
 import json
 from contextlib import contextmanager
-from copy import copy
-from functools import cache
 from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 import pennylane as qml
-import rustworkx
 from braket.default_simulator import StateVectorSimulation, StateVectorSimulator
 from braket.schema_common import BraketSchemaBase
 from pennylane_ionq import api_client
 from qiskit import QuantumCircuit
-from qiskit.providers import BackendV2, Options
 from qiskit.quantum_info import Statevector
-from qiskit.result import Result
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
-from qiskit_ibm_runtime.fake_provider import FakeTorino
 
-
-class Rejected(Exception):
-    """The service does not accept the job."""
-
-
-def require(condition, reason):
-    if not condition:
-        raise Rejected(reason)
-
-
-class Service:
-    def __init__(self, faults=None):
-        self.jobs, self.submitted, self.faults = [], 0, faults or {}
-        self.random = np.random.default_rng(0)
-
-    def accept(self, circuits, shots):
-        """Bill a job of so many shots in all, unless it fails. Returns its fault, if any."""
-        self.submitted += 1
-        if (fault := self.faults.get(self.submitted)) != "failed":
-            self.jobs.append((circuits, shots))
-        return fault
-
-    @property
-    def billed(self):
-        """Circuits, shots and jobs."""
-        return sum(job[0] for job in self.jobs), sum(job[1] for job in self.jobs), len(self.jobs)
+from tests.service import Service, require
 
 
 class IonQ(Service):
@@ -78,13 +40,17 @@ class IonQ(Service):
         circuits = program.get("circuits", [program])
         self._fault = self.accept(len(circuits), len(circuits) * shots)
         results = [
-            {} if self._fault else self._histogram(one["circuit"], shots) for one in circuits
+            {} if self._fault in ("failed", "empty") else self._histogram(one["circuit"], shots)
+            for one in circuits
         ]
         several = {f"child-{n}": result for n, result in enumerate(results)}
         self._results = several if "circuits" in program else results[0]
         return self._reply({"id": "job", "status": "submitted"})
 
     def get(self, url, **_):
+        if self._fault == "bad gateway":
+            self._fault = None
+            return SimpleNamespace(status_code=502)
         if url.endswith("probabilities"):
             return self._reply(self._results)
         if self._fault == "failed":
@@ -100,6 +66,7 @@ class IonQ(Service):
         for gate in gates:
             arguments = [gate[part] for part in ("rotation", "control", "target") if part in gate]
             getattr(circuit, gate["gate"].replace("cnot", "cx"))(*arguments)
+        self.two_qubit_gates += circuit.num_nonlocal_gates()
         counts = self.random.multinomial(shots, Statevector(circuit).probabilities())
         return {str(state): counts[state] / shots for state in np.flatnonzero(counts)}
 
@@ -154,6 +121,7 @@ class Braket(Service):
             require(circuits <= self._sets["maximumExecutables"], "too many executables")
             require(shots <= self._sets["maximumTotalShots"], "too many shots in a program set")
         failed, arn = self.accept(circuits, shots), f"task-{self.submitted}"
+        self.two_qubit_gates += action.count("cnot ")
         with braket_drawing_from(self.random):
             result = json.loads(StateVectorSimulator().run(program, shots=shots).json())
         if "resultTypes" in result:
@@ -185,99 +153,3 @@ def _probabilities(kind, result):
     states = np.array(result["measurements"], int)[:, columns] @ 2 ** np.arange(len(columns))[::-1]
     counts = np.bincount(states, minlength=2 ** len(columns))
     return {"type": kind, "value": (counts / len(states)).tolist()}
-
-
-@cache
-def torino():
-    return FakeTorino()
-
-
-@cache
-def torino_noise():
-    return NoiseModel.from_backend(torino())
-
-
-def _noise_on(qubits):
-    """Torino's noise model, without the errors of other qubits, which Aer takes seconds to read."""
-    noise = copy(torino_noise())
-    noise._local_quantum_errors = {
-        gate: {where: error for where, error in errors.items() if qubits.issuperset(where)}
-        for gate, errors in noise._local_quantum_errors.items()
-    }
-    readout = noise._local_readout_errors.items()
-    noise._local_readout_errors = {at: error for at, error in readout if qubits.issuperset(at)}
-    return noise
-
-
-class IBM(Service, BackendV2):
-    """A back end with Torino's 133 qubits, gates and couplings, and on request its noise model.
-
-    Groups of qubits that no gate joins are simulated apart. That is exact, since the model has no
-    crosstalk, and it lets a circuit be as wide as the chip.
-    """
-
-    max_circuits = None
-
-    def __init__(self, faults=None, noisy=False):
-        Service.__init__(self, faults)
-        BackendV2.__init__(self, name="torino_stand_in")
-        self.two_qubit_gates, self._noisy = [], noisy
-
-    def device(self, wires, avoid_broken=False):
-        options = {"backend": self, "seed_transpiler": 0}
-        if avoid_broken:
-            working = [list(pair) for pair, cz in self.target["cz"].items() if cz.error < 0.05]
-            options["coupling_map"] = working
-        return qml.device("qiskit.remote", wires=wires, **options)
-
-    def __deepcopy__(self, memo):
-        return self  # Qiskit copies the back end for each job.
-
-    @property
-    def target(self):
-        return torino().target
-
-    def configuration(self):
-        return torino().configuration()
-
-    @classmethod
-    def _default_options(cls):
-        return Options()
-
-    def run(self, circuits, shots, **_):
-        (circuit,) = circuits
-        require(shots <= torino().configuration().max_shots, "too many shots")
-        if self.accept(1, shots):
-            raise ConnectionError("the job was lost")
-        self.two_qubit_gates.append(circuit.num_nonlocal_gates())
-        memory = [0] * shots
-        for part in _parts(circuit):
-            used = {part.find_bit(qubit).index for gate in part for qubit in gate.qubits}
-            simulator = AerSimulator(
-                method="automatic" if len(used) <= 14 else "matrix_product_state",
-                noise_model=_noise_on(used) if self._noisy else None,
-                max_parallel_threads=1,
-                seed_simulator=int(self.random.integers(2**31)),
-            )
-            ran = simulator.run(part, shots=shots, memory=True).result()
-            words = self.random.permutation(ran.data()["memory"])
-            memory = [bits | int(word, 16) for bits, word in zip(memory, words, strict=True)]
-        experiment = {"shots": shots, "success": True, "data": {"memory": list(map(hex, memory))}}
-        result = Result.from_dict({"success": True, "results": [experiment]})
-        return SimpleNamespace(result=lambda: result)
-
-
-def _parts(circuit):
-    """A circuit for each group of qubits that gates join, if any of them is measured."""
-    graph, gates = rustworkx.PyGraph(), [gate for gate in circuit.data if gate.name != "barrier"]
-    graph.add_nodes_from(circuit.qubits)
-    numbers = [[circuit.find_bit(qubit).index for qubit in gate.qubits] for gate in gates]
-    graph.add_edges_from_no_data([tuple(pair) for pair in numbers if len(pair) == 2])
-    parts = []
-    for group in rustworkx.connected_components(graph):
-        part = circuit.copy_empty_like()
-        for gate, qubits in zip(gates, numbers, strict=True):
-            if qubits[0] in group:
-                part.append(gate)
-        parts += [part] * ("measure" in part.count_ops())
-    return parts

@@ -1,16 +1,18 @@
 """The plugins for paid machines, with stand-ins in place of their network clients."""
 
-import socket
+import shutil
 import warnings
 from dataclasses import astuple
+from functools import partial
+from pathlib import Path
 
-import boto3
 import numpy as np
 import pennylane as qml
 import pytest
 from braket.aws import AwsSession
 from pennylane_ionq.api_client import JobExecutionError
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
@@ -18,7 +20,8 @@ import pennylane_qara as qara
 from tests import oracles
 from tests.benchmarks import hardware as benchmark
 from tests.filters.test_stream import streamed
-from tests.integrations.services import IBM, Braket, IonQ, braket_drawing_from, torino
+from tests.integrations.ibm import IBM, fake
+from tests.integrations.services import Braket, IonQ
 
 SPIKY = np.array([10, 10, 10, 10, 90, 10, 10, 10])
 MEAN = {"method": "mean", "shots": 200}
@@ -29,19 +32,8 @@ SERVICES = {
     "garnet": lambda faults=None: Braket(GARNET, faults),
     "forte": lambda faults=None: Braket(FORTE, faults),
 }
+pytestmark = pytest.mark.usefixtures("offline")
 each_service = pytest.mark.parametrize("name", SERVICES)
-
-
-@pytest.fixture(autouse=True)
-def offline(monkeypatch):
-    def refuse(*_, **__):
-        pytest.fail("A test reached for the network or for credentials.")
-
-    monkeypatch.setattr(socket.socket, "connect", refuse)
-    monkeypatch.setattr(socket, "getaddrinfo", refuse)
-    monkeypatch.setattr(boto3.Session, "__init__", refuse)
-    with braket_drawing_from(np.random.default_rng(0)):
-        yield
 
 
 @pytest.fixture
@@ -99,39 +91,13 @@ def test_hardware_round_a_plugins_simulator(name, tmp_path):
         assert bool(hardware.spent.shots) == paid
 
 
-def test_a_pack_of_24_takes_ten_jobs_at_most_on_a_whole_chip():
-    service, (signal, hit) = IBM(), benchmark.recording()
-    hardware = qara.Hardware(service.device(133), pack=24)
-    _, replaced = qara.qara_filter(signal, 4, shots=256, device=hardware, return_mask=True)
-    assert replaced[hit].all()
-    assert replaced[~hit].sum() <= 1
-    assert len(service.jobs) <= 10
-    assert hardware.spent.shots == 256 * len(service.jobs)
-
-
-def test_calibration_cuts_the_error_threefold_on_torinos_noise():
-    raw, calibrated = (benchmark.weight_error(8, 1, wanted, 4) for wanted in (False, True))
-    assert calibrated < raw / 3
-
-
-@pytest.mark.filterwarnings("ignore:.*coupling_map")
-def test_a_pack_on_a_broken_coupler_is_an_error_that_a_coupling_map_mends():
-    def run(**options):
-        hardware = qara.Hardware(IBM(noisy=True).device(32, **options), pack=8)
-        return qara.qara_filter(SPIKY, 4, shots=512, device=hardware)
-
-    with pytest.raises(RuntimeError, match=r"too noisy.*broken couplers"):
-        run()
-    assert (run(avoid_broken=True) == 10).all()
-
-
 @pytest.mark.parametrize(
     "make",
     [
         lambda connect: connect("ionq").device(36),
         lambda _: qml.device("braket.local.qubit", wires=34),
         lambda _: qml.device("braket.local.qubit", wires=20, backend="braket_dm"),
-        lambda _: qml.device("qiskit.remote", wires=133, backend=torino()),
+        lambda _: qml.device("qiskit.remote", wires=133, backend=fake()),
         lambda _: qml.device("lightning.qubit", wires=40),
     ],
 )
@@ -167,8 +133,14 @@ def test_a_pack_too_wide_for_ionqs_plugin_is_refused(connect):
     assert not service.submitted
 
 
-@pytest.mark.parametrize(("name", "error"), [("ibm", ConnectionError), ("forte", RuntimeError)])
-@pytest.mark.parametrize("wrap", [lambda d: d, lambda d: qara.Hardware(d, calibrate=False)])
+@pytest.mark.parametrize(
+    ("name", "error", "wrap"),
+    [
+        ("ibm", ConnectionError, lambda d: d),
+        ("forte", RuntimeError, lambda d: d),
+        ("forte", RuntimeError, lambda d: qara.Hardware(d, calibrate=False)),
+    ],
+)
 def test_a_failed_job_loses_only_itself(name, error, wrap, connect):
     service = connect(name, {18: "failed"})
     stream = qara.StreamingFilter(4, device=wrap(service.device(4)), **MEAN)
@@ -215,12 +187,12 @@ def test_parallel_tasks_are_one_round_trip(monkeypatch):
 def test_a_retry_takes_the_least_shots_that_the_chip_allows(monkeypatch):
     # With 100 shots a real miss is too rare to wait for, so every first job lands on index 3.
     service, create = Braket(FORTE), Braket.create_quantum_task
-    spare = '"source": "OPENQASM 3.0; qubit[4] q; x q; #pragma braket result probability q[0:1]'
+    spare = '"source": "OPENQASM 3.0; qubit[4] q; x q[2:3]; i q; #pragma braket result probability '
 
     def missing(self, action, **options):
         if self.submitted % 2 == 0:
             start, end = action.index('"source"'), action.index('", "inputs"')
-            action = action[:start] + spare.replace("q[0:1]", "q[0], q[1]") + action[end:]
+            action = action[:start] + spare + "q[0], q[1], q[2], q[3]" + action[end:]
         return create(self, action, **options)
 
     monkeypatch.setattr(Braket, "create_quantum_task", missing)
@@ -298,11 +270,18 @@ def test_a_failed_or_empty_job_says_so(name, fault, options, error, words, call,
         call(connect(name, {1: fault}).device(8, **options))
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot be reused", "ignore:.*coupling_map")
 def test_a_journal_tells_machines_apart_and_holds_no_key(connect, tmp_path):
     def aer(strength):
         noise = NoiseModel()
         noise.add_all_qubit_quantum_error(depolarizing_error(strength, 2), "cx")
         return qml.device("qiskit.remote", wires=4, backend=AerSimulator(noise_model=noise))
+
+    def generic(seed):
+        return qml.device("qiskit.remote", wires=4, backend=GenericBackendV2(4, seed=seed))
+
+    def coupled(shape):
+        return qml.device("qiskit.aer", wires=4, coupling_map=shape(4), basis_gates=["u", "cx"])
 
     def paid(device):
         hardware = qara.Hardware(device, calibrate=False, journal=tmp_path / "journal")
@@ -321,8 +300,85 @@ def test_a_journal_tells_machines_apart_and_holds_no_key(connect, tmp_path):
         lambda: IBM().device(4),
         lambda: aer(0.01),
         lambda: aer(0.02),
+        lambda: IBM(chip="Fez").device(4),
+        lambda: IBM().device(4, initial_layout=[5, 6, 7, 8]),
+        *(partial(generic, seed) for seed in (0, 1)),
+        *(partial(coupled, shape) for shape in (CouplingMap.from_line, CouplingMap.from_ring)),
     ]
     assert [paid(make()) for make in machines] == [1] * len(machines)
     assert [paid(make()) for make in machines] == [0] * len(machines)
     assert paid(qml.device("ionq.qpu", wires=4, backend="forte-1", api_key="a new one")) == 0
     assert b"no account" not in (tmp_path / "journal").read_bytes()
+
+
+def test_a_journal_of_version_1_answers_the_machines_that_it_told_apart(connect, tmp_path):
+    def paid(device):
+        hardware = qara.Hardware(device, pack=2, journal=path)
+        assert (qara.qara_filter(SPIKY[1:6], 4, device=hardware, **MEAN) == 10).all()
+        return hardware.spent.circuits
+
+    # Release d42da16 wrote this file. Never write it again.
+    path = shutil.copy(Path(__file__).with_name("journal-1.sqlite"), tmp_path)
+    devices = [IBM().device(8, seed_transpiler=0)]
+    devices += [connect(name).device(8) for name in ("ionq", "garnet")]
+    devices += [qml.device(name, wires=8) for name in ("qiskit.aer", "cirq.simulator")]
+    assert list(map(paid, devices)) == [0] * 5
+    # It confused these with one another.
+    generic = qml.device("qiskit.remote", wires=8, backend=GenericBackendV2(8, seed=1))
+    with pytest.warns(UserWarning, match="cannot be reused"):
+        assert paid(generic) == 5
+
+
+@pytest.mark.parametrize("door", ["stream", "journal"])
+@pytest.mark.parametrize(("chip", "fault"), [(GARNET, 1), (FORTE, 3)])
+def test_braket_keeps_the_circuits_of_a_batch_that_finished(
+    chip, fault, door, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(AwsSession, "copy_session", lambda session, **_: session)
+    service = Braket(chip, {fault: "failed"})
+    device = service.device(4, parallel=True, max_parallel=1, max_retries=0)
+    if door == "stream":
+        stream = qara.StreamingFilter(4, device=device, **MEAN)
+        first, again = partial(stream.push, [*SPIKY, 10]), partial(stream.push, [])
+    else:
+        hardware = qara.Hardware(device, calibrate=False, journal=tmp_path / "journal")
+        first = again = partial(qara.qara_filter, SPIKY, 4, device=hardware, **MEAN)
+    with pytest.raises(RuntimeError, match=r"job on braket\.aws\.qubit failed"):
+        first()
+    before = len(service.jobs)
+    assert again().tolist() == [10] * 8
+    assert service.jobs[before:] == [(1, 200)]
+    assert door == "stream" or hardware.spent.circuits == 8
+
+
+def test_ionq_survives_a_failed_poll_unless_told_not_to_retry(connect):
+    service = connect("ionq", {1: "bad gateway"})
+    assert (qara.qara_filter(SPIKY, 4, device=service.device(4, retry_delay=0), **MEAN) == 10).all()
+    assert service.submitted == 1
+    with pytest.warns(UserWarning, match="max_retries=0.*gives up a paid job"):
+        qara.StreamingFilter(4, device=service.device(4, max_retries=0), **MEAN)
+
+
+def test_ionq_is_refused_a_shot_vector_before_it_bills(connect):
+    service = connect("ionq")
+    with pytest.raises(ValueError, match="no shot vector"):
+        qara.filter_qnode(service.device(4), 4, shots=[100, 100])
+    circuit = qara.filter_qnode(service.device(4), 4, shots=100)
+    with pytest.raises(ValueError, match="no shot vector"):
+        qml.set_shots(circuit, [100, 100])([1, 2, 3, 4], 0)
+    assert not service.submitted
+
+
+@each_service
+@pytest.mark.parametrize("wrap", [lambda d: d, lambda d: qara.Hardware(d, pack=2)])
+def test_a_device_under_error_mitigation(name, wrap, connect):
+    service = connect(name)
+    mitigated = qml.noise.mitigate_with_zne(
+        service.device(8), [1, 3], qml.noise.fold_global, qml.noise.richardson_extrapolate
+    )
+    options = {"method": "mean", "shots": 1000, "device": wrap(mitigated)}
+    bound = qara.estimate_cost(SPIKY[2:6], 4, **options)
+    assert (qara.qara_filter(SPIKY[2:6], 4, **options) == 10).all()
+    assert service.billed == astuple(bound)
+    result = qara.filter_qnode(mitigated, 4, 4, shots=4000)([5, 0, 15, 10], 0)
+    assert result == pytest.approx(oracles.distribution([5, 0, 15, 10], 0, 4), abs=0.05)

@@ -1,17 +1,17 @@
 """A box of the data with its margins: the unit of work for streams, threads and executors."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from ...execution.runner import Runner
 from ...execution.sampler import Sampler
 from ...execution.target import Target
 from ..samples import Levels, Masked, fill_value, shifted, to_levels
 from ..settings import Settings
 from .frame import Frame
+from .on_device import run_on_device
 from .windows import Box, Window
 
 
@@ -74,7 +74,7 @@ class Tile:
         number: int,
         trust: np.ndarray | None,
         out: Masked | None = None,
-        finished: list[np.ndarray] | None = None,
+        finished: list | None = None,
     ) -> Masked:
         """The result of the pass with this number, written into ``out`` if it is given.
 
@@ -83,7 +83,13 @@ class Tile:
         passes, target = self.settings.method.passes, self.settings.target
         frame, rule, references, exponent = self._flat = self._flat or self.flattened()
         earlier = references if trust is None else trust
-        result = passes[number].run(frame, rule, earlier, source_for(target, number, finished))
+        if target.closed_form:
+            result = passes[number].run(frame, rule, earlier, sampler_for(target, number))
+        else:
+            sweep = partial(passes[number].run, frame, rule, earlier)
+            own = None if trust is None else frame.own(trust)
+            shape = len(self.positions), frame.length
+            result = run_on_device(sweep, self.settings, number, shape, own, finished)
         if number < len(passes) - 1:
             out = out or Masked(result.reshape(self.shape), None)
             out.samples[...] = result.reshape(self.shape)
@@ -152,11 +158,9 @@ def run_together(settings: Settings, data: Masked, boxes: list[Box], out: Masked
     tile.run(len(boxes) - 1, earlier, out)
 
 
-def source_for(target: Target, number: int, finished: list[np.ndarray] | None = None) -> Any:
-    """What gives the readouts of the pass with this number."""
-    if target.closed_form:
-        return Sampler.of(target.shots or 0, target.key, target.slots, number)
-    return Runner(target, number, [] if finished is None else finished)
+def sampler_for(target: Target, number: int) -> Sampler:
+    """The closed form, for the pass with this number."""
+    return Sampler.of(target.shots or 0, target.key, target.slots, number)
 
 
 def read_only(levels: np.ndarray) -> np.ndarray:

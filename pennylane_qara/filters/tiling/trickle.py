@@ -9,7 +9,7 @@ import numpy as np
 from ..samples import LARGEST, SMALLEST, Masked, shifted, to_levels
 from .backlog import Backlog
 from .frame import Frame
-from .tiles import read_only, source_for
+from .tiles import read_only, sampler_for
 
 _ROOM = 1024
 
@@ -63,7 +63,7 @@ class Trickle:
         rule = method.rule(frame, high.shape, 0)
         earlier = self._reference if method.sequential else None
         for number, (sweep, done) in enumerate(zip(method.passes, backlog.done, strict=True)):
-            run = partial(sweep.run, frame, rule, earlier, source_for(self._target, number))
+            run = partial(sweep.run, frame, rule, earlier, sampler_for(self._target, number))
             known = earlier if number else None
             earlier = self._trust[number] if number < len(self._trust) else None
             self._passes.append((run, backlog.received - done, known, earlier))

@@ -1,0 +1,58 @@
+"""Running a QNode's circuits on a plugin the way that the filters run theirs."""
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+import pennylane as qml
+from pennylane.devices import Device, ExecutionConfig
+from pennylane.tape import QuantumScript
+
+from . import jobs, vendors
+
+
+def for_qnode(device: Device, diff_method: Any) -> Device:
+    """What a QNode should run on in place of ``device``, which may be the device itself."""
+    # These methods need the device's own execution.
+    by_device = diff_method in ("backprop", "adjoint", "device")
+    return device if by_device or vendors.of(device).own_simulator else _Adapter(device)
+
+
+class _Adapter(Device):
+    """Hands every circuit to a plugin's device, those of a gradient too, through ``jobs``."""
+
+    def __init__(self, device: Device) -> None:
+        super().__init__(wires=device.wires)
+        self._vendor = vendors.of(device)
+
+    @property
+    def name(self) -> str:
+        return self._vendor.name
+
+    def preprocess_transforms(
+        self, execution_config: ExecutionConfig | None = None
+    ) -> qml.CompilePipeline:
+        return qml.CompilePipeline(qml.transforms.broadcast_expand)
+
+    def execute(
+        self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
+    ) -> tuple:
+        if not circuits:
+            return ()
+        vendor, finished = self._vendor, dict[int, Any]()
+        for shots in {tape.shots for tape in circuits}:
+            vendor.check_shots(shots)
+        with qml.QueuingManager.stop_recording():
+            parts = [self._by_shots(tape) for tape in circuits]
+            limits = vendor.limits(has_shots=bool(circuits[0].shots))
+            jobs.run(vendor, limits, [tape for part in parts for tape in part], finished)
+        results = (finished[number] for number in sorted(finished))
+        return tuple(
+            tuple(islice(results, len(part))) if len(part) > 1 else next(results) for part in parts
+        )
+
+    def _by_shots(self, tape: QuantumScript) -> list[QuantumScript]:
+        """A circuit for each entry of a shot vector, unless the device takes it whole."""
+        if self._vendor.shot_vectors or not tape.shots.has_partitioned_shots:
+            return [tape]
+        return [tape.copy(shots=shots) for shots in tape.shots]

@@ -1,0 +1,82 @@
+"""Rewriting a circuit for a plugin that does little of that itself."""
+
+from collections.abc import Hashable, Iterable
+from copy import copy
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from .patches import along, graph_of
+from .vendors.default import Vendor
+
+_COMMON = frozenset({"RX", "RY", "RZ", "Hadamard", "PauliX", "CNOT"})
+_INVISIBLE = ("GlobalPhase", "Identity")
+
+
+def lowered(vendor: Vendor, tape: QuantumScript) -> QuantumScript:
+    """``tape`` in common gates, on coupled wires if the plugin names those."""
+    gates = common_gates(tape.operations)
+    if (couplings := vendor.couplings()) is not None:
+        gates = along(graph_of(couplings), gates)
+    return vendor.adapted(_with_wires_in_order(vendor, tape.copy(operations=gates)))
+
+
+def is_plain(tape: QuantumScript) -> bool:
+    """Whether ``tape`` has only common gates."""
+    return _COMMON.issuperset([gate.name for gate in tape.operations])
+
+
+def common_gates(operations: Iterable[Operator]) -> list[Operator]:
+    """The gates that every plugin takes, with plain floats. A noise channel stays as it is."""
+    gates = []
+    for operation in operations:
+        if operation.name in _COMMON:
+            gates.append(_with_floats(operation))
+        elif operation.name in _INVISIBLE:
+            continue
+        elif operation.has_decomposition:
+            gates += common_gates(operation.decomposition())
+        else:
+            gates.append(operation)
+    return gates
+
+
+def _with_floats(gate: Operator) -> Operator:
+    if all(type(angle) is float or np.ndim(angle) for angle in gate.data):
+        return gate
+    plain = copy(gate)
+    plain.data = tuple(map(float, gate.data))
+    return plain
+
+
+def without_adjoints(tape: QuantumScript) -> QuantumScript:
+    """``tape`` with plain gates for the adjoints that folding adds after a device's own checks."""
+    gates = [
+        gate.base.adjoint() if isinstance(gate, qml.ops.Adjoint) and gate.base.has_adjoint else gate
+        for gate in tape.operations
+    ]
+    return tape.copy(operations=gates)
+
+
+def in_order(vendor: Vendor, wires: Iterable[Hashable]) -> list:
+    """These wires in the device's order."""
+    if vendor.device.wires is not None:
+        return sorted(wires, key=vendor.device.wires.index)
+    labels: list = list(wires)
+    return sorted(labels) if all(isinstance(label, int) for label in labels) else labels
+
+
+def _with_wires_in_order(vendor: Vendor, tape: QuantumScript) -> QuantumScript:
+    """The same circuit, whose gates first meet the wires in the device's order.
+
+    Some plugins number the wires by that order, and others as the gates meet them. If the two
+    agree, probabilities over all wires have only one meaning.
+    """
+    gates, opening = list(tape.operations), []
+    for wire in in_order(vendor, tape.wires):
+        first = next((at for at, gate in enumerate(gates) if wire in gate.wires), None)
+        alone = first is not None and len(gates[first].wires) == 1
+        opening.append(gates.pop(first) if first is not None and alone else qml.RZ(0.0, [wire]))
+    return tape.copy(operations=opening + gates)

@@ -1,0 +1,155 @@
+"""The filters' circuit for one window, on a patch of wires that need not all be coupled.
+
+docs/theory.md derives it, under "The filters' circuit".
+"""
+
+from collections.abc import Collection, Hashable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+
+from ..templates._basis import in_rotation_basis
+
+Pair = tuple[Hashable, Hashable]
+Graph = dict[Hashable, list[Hashable]]
+"""The wires with which each wire shares a gate."""
+
+
+def graph_of(pairs: Collection[Collection[Hashable]]) -> Graph:
+    graph: Graph = {}
+    for first, second in pairs:
+        graph.setdefault(first, []).append(second)
+        graph.setdefault(second, []).append(first)
+    return graph
+
+
+def routes_to(end: Hashable, graph: Graph, through: Collection[Hashable]) -> dict[Hashable, list]:
+    """A shortest way to ``end`` from each wire that has one ``through`` these, nearest first."""
+    routes, queue = {end: [end]}, [end]
+    for wire in queue:
+        for neighbour in graph.get(wire, ()):
+            if neighbour in through and neighbour not in routes:
+                routes[neighbour] = [neighbour, *routes[wire]]
+                queue.append(neighbour)
+    return routes
+
+
+def _ladder(route: Sequence[Hashable]) -> list[Pair]:
+    """CNOTs that add the XOR of a route's other wires to its last, and restore those."""
+    steps = list(pairwise(route))
+    return steps + steps[-2::-1]
+
+
+def bridged(control: Hashable, target: Hashable, graph: Graph | None) -> list[Pair]:
+    """One CNOT as CNOTs between neighbours."""
+    if graph is None or target in graph.get(control, ()):
+        return [(control, target)]
+    if (route := routes_to(target, graph, graph).get(control)) is None:
+        raise ValueError(f"No chain of couplings joins the wires {control!r} and {target!r}.")
+    return _ladder(route) + _ladder(route[1:])
+
+
+def along(graph: Graph | None, gates: Sequence[Operator]) -> list[Operator]:
+    """These gates, with every CNOT between neighbours."""
+    routed: list[Operator] = []
+    for gate in gates:
+        if gate.name == "CNOT":
+            routed += [qml.CNOT(pair) for pair in bridged(gate.wires[0], gate.wires[1], graph)]
+        else:
+            routed.append(gate)
+    return routed
+
+
+class Patch(NamedTuple):
+    """The wires of one window. The rotations act on the last index wire, the *centre*."""
+
+    indices: tuple[Hashable, ...]
+    tags: tuple[Hashable, ...]
+    """The later a tag stands, the more often it is used."""
+    rest: tuple[Hashable, ...] = ()
+    """The data and the reference of the paper's form."""
+    graph: Graph | None = None
+    """The couplings among the wires, unless any two will do."""
+
+    @property
+    def wires(self) -> tuple[Hashable, ...]:
+        return self.indices + self.tags + self.rest
+
+    def renamed(self, names: dict[Hashable, Hashable]) -> "Patch":
+        index, tags, rest = (tuple(names[wire] for wire in part) for part in self[:3])
+        graph = self.graph and {names[a]: [names[b] for b in bs] for a, bs in self.graph.items()}
+        return Patch(index, tags, rest, graph)
+
+    def flips(self) -> list[list[Pair]]:
+        """The CNOTs that follow each rotation of the multiplexer, in the order of a Gray code.
+
+        A tag that is no neighbour of the centre reaches it along other tags, and flips it by their
+        XOR. That only renumbers the slots, as does leaving the last ladder standing.
+        """
+        centre, tags = self.indices[-1], self.tags
+        routes = routes_to(centre, self.graph, tags) if self.graph else {}
+        codes = [step ^ (step >> 1) for step in range(2 ** len(tags))]
+        turns = [tags[-(code ^ after).bit_length()] for code, after in pairwise([*codes, 0])]
+        ladders = {tag: _ladder(routes.get(tag, [tag, centre])) for tag in tags}
+        *flips, last = [ladders[tag] for tag in turns]
+        return [*flips, last[: len(last) // 2 + 1]]
+
+    def cnots(self) -> list[Pair]:
+        """All the CNOTs of the compact circuit."""
+        wanted = [*pairwise(self.indices)] * 2 + [pair for flip in self.flips() for pair in flip]
+        return [step for pair in wanted for step in bridged(*pair, self.graph)]
+
+
+class Blueprint:
+    """A patch's gates, made once: windows differ in the multiplexer's angles alone.
+
+    The index starts at zero, and a shot's slot is its index XOR its tag. If the blueprint is
+    ``paired``, the index starts as a copy of the tag, as in ``CompactQARA``.
+    """
+
+    def __init__(self, patch: Patch, paired: bool) -> None:
+        flips = patch.flips()
+        rotations = [qml.RY(0.0, [patch.indices[-1]]) for _ in flips]
+        multiplexer = [
+            gate
+            for rotation, flip in zip(rotations, flips, strict=True)
+            for gate in (rotation, *map(qml.CNOT, flip))
+        ]
+        gates = [qml.H([tag]) for tag in patch.tags]
+        gates += [qml.CNOT(pair) for pair in zip(patch.tags, patch.indices, strict=True) if paired]
+        gates += in_rotation_basis(Wires(patch.indices), lambda _: multiplexer)
+        self._gates = along(patch.graph, gates)
+        free = set(map(id, rotations))
+        self._places = [place for place, gate in enumerate(self._gates) if id(gate) in free]
+        self._shares = _shares(patch, flips)
+
+    def gates(self, angles: np.ndarray) -> list[Operator]:
+        """The circuit for one window's angles, or broadcast over rows of them."""
+        gates, turns = list(self._gates), angles @ self._shares
+        for place, turn in zip(
+            self._places, turns.T if turns.ndim > 1 else turns.tolist(), strict=True
+        ):
+            gates[place] = gates[place].__copy__()
+            gates[place].data = (turn,)
+        return gates
+
+
+def _shares(patch: Patch, flips: list[list[Pair]]) -> np.ndarray:
+    """How much of each slot's angle goes to each rotation.
+
+    This follows every state of the tags through the CNOTs. A rotation turns backwards while the
+    centre is flipped, and those signs make a Hadamard matrix, whose inverse is its transpose.
+    """
+    centre, states = patch.indices[-1], np.arange(len(flips))
+    bits = {tag: states >> place & 1 for place, tag in enumerate(reversed(patch.tags))}
+    bits[centre], signs = np.zeros_like(states), np.empty((len(states), len(states)))
+    for step, flip in enumerate(flips):
+        signs[:, step] = 1 - 2 * bits[centre]
+        for control, target in flip:
+            bits[target] = bits[target] ^ bits[control]
+    slots = sum(bits[tag] << place for place, tag in enumerate(reversed(patch.tags)))
+    return signs[np.argsort(slots)] / len(states)

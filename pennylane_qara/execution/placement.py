@@ -1,0 +1,146 @@
+"""Choosing a patch of coupled qubits for each window of a pack, with no qubit used twice."""
+
+from collections.abc import Collection, Hashable, Iterator
+from functools import lru_cache
+from itertools import islice, zip_longest
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .patches import Graph, Pair, Patch, graph_of, routes_to
+
+_EFFORT = 2**13
+"""The most sets of qubits to compare, times a window's slots. That covers all the sets of a
+heavy-hex chip for a window of 8."""
+_CHAINS = 4
+"""The most ways to lay the index from one centre."""
+_GATE_COST = 0.05
+"""What a CNOT counts for beside its error. Few gates come first, as error rates are never fresh."""
+_NODES = 200
+"""Where the solver stops looking for a better choice. Unlike a time limit, this repeats exactly."""
+
+
+class Chip(NamedTuple):
+    """The qubits and the couplers that may be used, each with its chance of an error."""
+
+    qubits: dict[Hashable, float]
+    couplers: dict[frozenset, float]
+    are_wires: bool = True
+    """Whether the qubits are the device's wires. If not, its compiler lays the wires on them."""
+
+    @classmethod
+    def of(cls, pairs: Collection[Pair]) -> Self:
+        return cls(dict.fromkeys(graph_of(pairs), 0.0), dict.fromkeys(map(frozenset, pairs), 0.0))
+
+
+def best_patches(chip: Chip, index_width: int, width: int, pack: int) -> list[Patch]:
+    """``pack`` patches of ``width`` qubits with few gates and errors, or as many as there are."""
+    # The search goes by the qubits' numbers, so that it does not depend on how labels hash.
+    names: dict[Hashable, Hashable] = dict(enumerate(chip.qubits))
+    numbers: dict[Hashable, Any] = {name: number for number, name in names.items()}
+    couplers = sorted((*sorted(map(numbers.__getitem__, p)), e) for p, e in chip.couplers.items())
+    found = _search(tuple(chip.qubits.values()), tuple(couplers), index_width, width, pack)
+    return [patch.renamed(names) for patch in found]
+
+
+@lru_cache(maxsize=8)
+def _search(errors: tuple, couplers: tuple, index_width: int, width: int, pack: int) -> list[Patch]:
+    chip = Chip(dict(enumerate(errors)), {frozenset(pair): error for *pair, error in couplers})
+    graph = graph_of([pair for *pair, _ in couplers])
+    tiles = _tiling(graph, width)
+    # The paper's form is too wide to list its choices.
+    groups = tiles + (_connected_sets(chip, graph, width) if width == 2 * index_width else [])
+    patches = [
+        min(_arrangements(group, graph, index_width), key=lambda patch: _cost(patch, chip))
+        for group in dict.fromkeys(groups)
+    ]
+    chosen = _disjoint(patches, [_cost(patch, chip) for patch in patches], len(errors), pack)
+    # On a chip that must be filled to the brim, the solver may give up too soon.
+    return max(chosen, patches[: min(len(tiles), pack)], key=len)
+
+
+def _cost(patch: Patch, chip: Chip) -> float:
+    gates = sum(_GATE_COST + chip.couplers[frozenset(pair)] for pair in patch.cnots())
+    return gates + sum(chip.qubits[qubit] for qubit in patch.wires)
+
+
+def _connected_sets(chip: Chip, graph: dict[Any, list], width: int) -> list[tuple]:
+    """All sets of so many connected qubits, or those with the least errors if there are many."""
+    groups: list[tuple] = [(qubit,) for qubit in graph]
+    for _ in range(width - 1):
+        grown: set[tuple] = {
+            tuple(sorted((*group, neighbour)))
+            for group in groups
+            for qubit in group
+            for neighbour in graph[qubit]
+            if neighbour not in group
+        }
+        by_start: dict[Hashable, list] = {}
+        for group in sorted(grown, key=lambda g: (sum(map(chip.qubits.__getitem__, g)), g)):
+            by_start.setdefault(group[0], []).append(group)
+        # Taking turns between the first qubits keeps sets from all over the chip.
+        in_turn = (group for row in zip_longest(*by_start.values()) for group in row if group)
+        groups = list(islice(in_turn, _EFFORT >> width // 2))
+    return groups
+
+
+def _tiling(graph: Graph, width: int) -> list[tuple]:
+    """Disjoint connected sets, cut from a walk along the rim so that few qubits are left over."""
+    free, groups, group = dict.fromkeys(graph), [], list[Any]()
+
+    def beside(qubits: list) -> list:
+        return [near for qubit in qubits for near in graph[qubit] if near in free]
+
+    while free:
+        choices, group = beside(group[-1:]) or list(free), []
+        while choices and len(group) < width:
+            group.append(min(choices, key=lambda qubit: len(beside([qubit]))))
+            del free[group[-1]]
+            choices = beside(group[-1:]) or beside(group)
+        if len(group) == width:
+            groups.append(tuple(sorted(group)))
+    return groups
+
+
+def _arrangements(group: tuple, whole: Graph, index_width: int) -> Iterator[Patch]:
+    """Ways to share out a set of qubits: the index as a chain if it can be, and the tags nearby."""
+    graph = {qubit: [near for near in whole[qubit] if near in group] for qubit in group}
+    for centre in group:
+        nearest = list(routes_to(centre, graph, group))
+        chains = list(islice(_chains([centre], graph, index_width), _CHAINS))
+        for index in chains or [nearest[:index_width]]:
+            others = [qubit for qubit in nearest if qubit not in index]
+            tags, rest = others[:index_width], others[index_width:]
+            yield Patch(tuple(index[::-1]), tuple(tags[::-1]), tuple(rest), graph)
+
+
+def _chains(start: list, graph: Graph, length: int) -> Iterator[list]:
+    if len(start) == length:
+        yield start
+        return
+    for neighbour in graph[start[-1]]:
+        if neighbour not in start:
+            yield from _chains([*start, neighbour], graph, length)
+
+
+def _disjoint(patches: list[Patch], costs: list[float], qubits: int, pack: int) -> list[Patch]:
+    """As many patches as fit together, up to ``pack``, at the least cost. The cheapest is first."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    if not patches:
+        return []
+    uses = np.zeros((qubits + 1, len(patches)))
+    for column, patch in enumerate(patches):
+        uses[np.array([*patch.wires, qubits]), column] = 1
+    # One more patch is worth more than any saving on the others.
+    reward = pack * max(costs) + 1
+    chosen = milp(
+        np.array(costs) - reward,
+        constraints=LinearConstraint(uses, ub=[1] * qubits + [pack]),
+        integrality=np.ones(len(patches)),
+        bounds=Bounds(0, 1),
+        options={"node_limit": _NODES, "mip_rel_gap": 0},
+    ).x
+    return [
+        patches[column] for column in sorted(np.flatnonzero(chosen.round()), key=costs.__getitem__)
+    ]

@@ -1,0 +1,170 @@
+"""Which of a journal's results answer a request.
+
+A result belongs to a *setup*, which is a machine and how it is used, and to a window's circuit.
+Nothing else about the call counts, so it does not matter how the samples were cut.
+"""
+
+import time
+from pathlib import Path
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+
+from .._warning import warn
+from .digest import digest
+from .journal import Journal, Row
+from .request import CALIBRATION, Request, Sheet
+
+_CALIBRATION_LIFE = 24 * 60 * 60
+"""The seconds for which a resumed call keeps its calibration. Vendors retune about daily."""
+_FLUSHING = Lock()
+
+
+class Setup(NamedTuple):
+    """The names under which a journal knows a device."""
+
+    name: str
+    site: str
+    """The qubits that the circuits run on, to which a calibration belongs."""
+    stranger: str | None
+    """The device's name, if we cannot tell it from others of its plugin."""
+
+
+class Version1(NamedTuple):
+    """What a journal of version 1 has for the call that is under way."""
+
+    results: dict[str, tuple[int, np.ndarray]]
+    usable: bool
+    """Whether that version knew which machine they came from."""
+    pack: int
+    calibration_shots: int | None
+
+    def calibration(self) -> list[str]:
+        count = 0 if self.calibration_shots is None else 2 * self.pack
+        return [digest("calibration", number, self.calibration_shots) for number in range(count)]
+
+    def take(self, request: Request, row: int) -> np.ndarray | None:
+        """A window's readout, corrected by that version's calibration with equal angles."""
+        angles, positions, shots, heralded, pass_number, step = request
+        # The digest tells NumPy's integers from Python's, and that release used both.
+        number = np.int64(step) if heralded else int(step)
+        name = digest(pass_number, number, int(positions[row]), shots, heralded, angles[row])
+        if not self.usable or name not in self.results:
+            return None
+        place, readout = self.results.pop(name)
+        if not heralded or self.calibration_shots is None:
+            return readout
+        top, floor = (
+            np.nanmean(self.results[n][1]) for n in self.calibration()[place :: self.pack]
+        )
+        return ((readout - floor) / (top - floor)).clip(0, 1)
+
+    def has_leftovers(self) -> bool:
+        return bool(self.results.keys() - set(self.calibration()))
+
+
+class Records:
+    """A journal, as one call or one stream uses it."""
+
+    def __init__(self, path: Path, unwritten: list[Row], setup: Setup) -> None:
+        self.journal, self._unwritten, self._setup = Journal(path), unwritten, setup
+        self._samples, self._opening, self._old = "", "", Version1({}, False, 1, None)
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin a new signal."""
+        self._origin: str | None = None
+        self._replayed = self._has_paid = False
+
+    def begin(self, samples: str, opening: str, old: Version1 | None) -> None:
+        """Begin a call or a ``push``, whose samples have this name.
+
+        ``opening`` names those by which a repeat is known: all of an array's, or a stream's first.
+        """
+        self._samples, self._opening = samples, opening
+        self._old = old or self._old._replace(results={})
+
+    def recall(self, request: Request, sheet: Sheet, cut_otherwise: bool = False) -> None:
+        """Fill in the readouts that the journal has, or only those of calls ``cut_otherwise``."""
+        self._flush()
+        if not len(rows := np.flatnonzero(sheet.missing)):
+            return
+        names = self._names(request, rows)
+        # A call that begins in the same way resumes this one, and may share its calibration.
+        self._origin = self._origin or digest(self._opening, names[0])
+        found = self.journal.read(self._setup.name, names, not_from=self._samples * cut_otherwise)
+        for row, name in zip(rows.tolist(), names, strict=True):
+            readout = found.get(name)
+            if readout is None and not cut_otherwise and self._old.results:
+                readout = self._old.take(request, row)
+            if readout is not None:
+                self._note_replay()
+                sheet.fill(row, readout)
+
+    def recall_calibration(self, check: Request, sheet: Sheet) -> None:
+        """Fill in the calibration of an earlier attempt, if it is fresh and of the same qubits."""
+        names = self._names(check, check.positions)
+        found = self.journal.read(self._setup.name, names, time.time() - _CALIBRATION_LIFE)
+        for row, name in enumerate(names):
+            if name in found:
+                self._note_replay()
+                sheet.fill(row, found[name])
+        if stale := [name for name in names if name not in found]:
+            self.journal.forget(self._setup.name, stale)
+
+    def warn_before_paying(self, request: Request, sheet: Sheet) -> None:
+        """Say once if the journal has results for these samples that are of no use here."""
+        if self._has_paid:
+            return
+        # A flat window's circuit turns up in any data.
+        telling = np.flatnonzero(sheet.missing & request.angles.any(axis=1))
+        if self._old.has_leftovers() or (
+            not self._replayed and self.journal.holds(self._samples, self._names(request, telling))
+        ):
+            warn(
+                f"journal {self.journal.path.name} holds results for these samples that cannot be "
+                "reused, so this call pays again. They come from another machine or label, or "
+                "from other shots, seed, pack, calibration or circuits."
+            )
+        self._has_paid = True
+
+    def make_room(self, request: Request, rows: np.ndarray) -> None:
+        """Make sure that these windows' results can be kept, before they are paid for."""
+        self.journal.make_room(self._rows(request, rows, request.angles))
+
+    def write(self, request: Request, sheet: Sheet, rows: np.ndarray) -> None:
+        self._unwritten += self._rows(request, rows, sheet.readouts)
+        self._flush()
+
+    def forget(self, request: Request) -> None:
+        self.journal.forget(self._setup.name, self._names(request, np.arange(len(request.angles))))
+
+    def _flush(self) -> None:
+        """Write the results that are waiting. If that fails they wait on, in the ``Hardware``."""
+        with _FLUSHING:
+            if waiting := list(self._unwritten):
+                self.journal.write(waiting)
+                del self._unwritten[: len(waiting)]
+
+    def _note_replay(self) -> None:
+        if self._setup.stranger and not self._replayed:
+            warn(
+                f"journal {self.journal.path.name} has results from a {self._setup.stranger} "
+                "device, and they are reused, though nothing shows that it was this machine. Give "
+                "each machine a label, as in Hardware(device, label='chip A')."
+            )
+        self._replayed = True
+
+    def _names(self, request: Request, rows: np.ndarray) -> list[str]:
+        if request.step == CALIBRATION:
+            return [digest(self._origin, self._setup.site, row) for row in rows.tolist()]
+        kind = request.pass_number, int(request.step), request.heralded
+        # Adding zero makes -0.0 plain.
+        windows = zip(request.positions[rows].tolist(), request.angles[rows] + 0.0, strict=True)
+        return [digest(*kind, position, angles) for position, angles in windows]
+
+    def _rows(self, request: Request, rows: np.ndarray, readouts: np.ndarray) -> list[Row]:
+        shared = self._setup.name, self._samples, int(time.time())
+        named = zip(self._names(request, rows), readouts[rows], strict=True)
+        return [Row(name, *shared, readout) for name, readout in named]

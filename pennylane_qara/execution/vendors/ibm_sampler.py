@@ -1,0 +1,145 @@
+"""Many circuits in one of IBM's jobs: one compiled circuit, and a row of parameters for each.
+
+The plugin would compile each circuit anew, onto other qubits, and send it as a job of its own.
+"""
+
+from collections.abc import Hashable, Sequence
+from copy import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+from pennylane.tape import QuantumScript
+from pennylane.wires import Wires
+
+
+class _Compiled(NamedTuple):
+    """The circuit for all tapes of one structure."""
+
+    circuit: Any
+    constants: np.ndarray
+    """The angles of the tape that it was made from."""
+    free: np.ndarray
+    """Which of those became parameters. The compiler can merge the others' gates."""
+
+
+class CompiledSampler:
+    """Runs tapes on the back end, in the session and with the options of a ``qiskit.remote``."""
+
+    def __init__(self, device: Any) -> None:
+        self._device = device
+        self._compiled: dict[tuple, _Compiled] = {}
+        self._layout: list | None = None
+
+    def settle(self, qubits: Sequence[Hashable] | None, probes: list[QuantumScript]) -> list:
+        """Compile these tapes onto these qubits, and return the qubits of their gates."""
+        self._layout = None if qubits is None else list(qubits)
+        circuits = [self._circuit(tapes).circuit for tapes in _by_structure(probes).values()]
+        return [
+            sorted(
+                [circuit.find_bit(bit).index for bit in (*gate.qubits, *gate.clbits)]
+                for gate in circuit.data
+                if len(gate.qubits) + len(gate.clbits) == 2
+            )
+            for circuit in circuits
+        ]
+
+    def run(self, tapes: Sequence[QuantumScript]) -> list:
+        """One job, with results in the form that the device's own ``execute`` gives them."""
+        from qiskit_ibm_runtime import SamplerV2
+
+        device, groups = self._device, list(_by_structure(tapes).values())
+        sampler = SamplerV2(mode=device.session or device.backend)
+        sampler.options.update(**device._kwargs)
+        answers = sampler.run(map(self._request, groups), shots=tapes[0].shots.total_shots).result()
+        results = {
+            id(tape): _measured(tape, bits)
+            for group, answer in zip(groups, answers, strict=False)
+            for tape, bits in zip(group, _bits(answer), strict=False)
+        }
+        self._track(tapes, results)
+        return [results[id(tape)] for tape in tapes if id(tape) in results]
+
+    def _request(self, tapes: list[QuantumScript]) -> tuple[Any, np.ndarray]:
+        circuit = self._circuit(tapes).circuit
+        # A parameter is named after its angle's place, and the compiler may have dropped some.
+        return circuit, _angles(tapes)[:, [parameter.index for parameter in circuit.parameters]]
+
+    def _circuit(self, tapes: list[QuantumScript]) -> _Compiled:
+        structure, angles = _structure(tapes[0]), _angles(tapes)
+        known = self._compiled.get(structure)
+        known = known or _Compiled(None, angles[0], np.zeros(angles.shape[1], bool))
+        free = known.free | (angles != known.constants).any(axis=0)
+        if known.circuit is None or (free != known.free).any():
+            known = known._replace(circuit=self._compile(tapes[0], free), free=free)
+            self._compiled[structure] = known
+        return known
+
+    def _compile(self, tape: QuantumScript, free: np.ndarray) -> Any:
+        from pennylane_qiskit.converter import circuit_to_qiskit
+        from qiskit import ClassicalRegister
+        from qiskit.circuit import ParameterVector
+
+        angles = zip(_angles([tape])[0], ParameterVector("angle", len(free)), free, strict=True)
+        values = (symbol if is_free else angle for angle, symbol, is_free in angles)
+        gates = [copy(gate) for gate in tape.operations]
+        for gate in gates:
+            gate.data = tuple(value if np.ndim(value) else next(values) for value in gate.data)
+
+        device, wires = self._device, _measured_wires(tape)
+        if self._layout is not None:
+            device = copy(device)
+            device._transpile_args = device._transpile_args | {"initial_layout": self._layout}
+        width = len(self._layout or device.wires)
+        circuit = circuit_to_qiskit(QuantumScript(gates), width, diagonalize=False, measure=False)
+        circuit.add_register(ClassicalRegister(len(wires), "c"))
+        circuit.measure(wires.tolist(), range(len(wires)))
+        (compiled,) = device.compile_circuits([circuit])
+        if self._layout is None and compiled.layout:  # Any other structure gets the same qubits.
+            self._layout = compiled.layout.initial_index_layout(filter_ancillas=True)
+        return compiled
+
+    def _track(self, tapes: Sequence[QuantumScript], results: dict[int, Any]) -> None:
+        if (tracker := self._device.tracker).active:
+            tracker.update(batches=1)
+            tracker.record()
+            for tape in tapes:
+                shots, resources = tape.shots.total_shots, tape.specs["resources"]
+                result = results.get(id(tape))
+                tracker.update(executions=1, shots=shots, results=result, resources=resources)
+                tracker.record()
+
+
+def _structure(tape: QuantumScript) -> tuple:
+    """All about a tape but its angles."""
+    gates = (
+        (gate.name, gate.wires, *(np.asarray(v).tobytes() for v in gate.data if np.ndim(v)))
+        for gate in tape.operations
+    )
+    return *gates, _measured_wires(tape)
+
+
+def _by_structure(tapes: Sequence[QuantumScript]) -> dict[tuple, list[QuantumScript]]:
+    groups: dict[tuple, list[QuantumScript]] = {}
+    for tape in tapes:
+        groups.setdefault(_structure(tape), []).append(tape)
+    return groups
+
+
+def _angles(tapes: list[QuantumScript]) -> np.ndarray:
+    rows = [[v for gate in t.operations for v in gate.data if not np.ndim(v)] for t in tapes]
+    return np.array(rows, float)
+
+
+def _measured_wires(tape: QuantumScript) -> Wires:
+    return Wires.all_wires([measurement.wires for measurement in tape.measurements])
+
+
+def _bits(answer: Any) -> np.ndarray:
+    """From the answer to a request, the bits by circuit, shot and measured wire."""
+    packed = answer.data.c
+    return np.unpackbits(packed.array, axis=-1)[..., : -packed.num_bits - 1 : -1].astype(int)
+
+
+def _measured(tape: QuantumScript, bits: np.ndarray) -> tuple:
+    order = _measured_wires(tape)
+    return tuple(measurement.process_samples(bits, order) for measurement in tape.measurements)

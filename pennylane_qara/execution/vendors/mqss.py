@@ -1,0 +1,23 @@
+"""The Munich Quantum Software Stack. Its ``probs`` covers all wires, which ``results`` undoes."""
+
+from typing import Any
+
+from .default import UNLIMITED, Storage, Vendor
+
+
+class MQSS(Vendor):
+    modules = ("mqss.pennylane_adapter.",)
+    only_samples = True
+    widest_probs = UNLIMITED  # It has no counts.
+
+    def storage(self, wires: int, pack: int) -> Storage | None:
+        return Storage(idle_wires=False)
+
+    def default_shots(self) -> int | None:
+        return self.plugin._legacy_shots
+
+    def machine(self) -> Any:
+        return self.plugin.BACKENDS
+
+    def known_to_version_1(self) -> bool:
+        return False

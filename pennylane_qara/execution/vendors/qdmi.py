@@ -1,0 +1,48 @@
+"""Devices behind QDMI, such as those of ibm-qdmi. The plugin does not route."""
+
+from functools import cached_property
+from typing import Any
+
+import pennylane as qml
+from pennylane.tape import QuantumScript
+
+from ..patches import Pair
+from .default import Vendor
+
+
+class QDMI(Vendor):
+    modules = ("mqt.core.plugins.pennylane.", "ibm.qdmi.")
+    only_samples = True
+
+    @cached_property
+    def _pairs(self) -> list[Pair] | None:
+        """The control and the target of each two-qubit gate that the device's wires allow."""
+        chip, wires = self.plugin.qdmi_device, self.device.wires
+        listed = [gate.site_pairs() for gate in chip.operations() if gate.qubits_num() == 2]
+        sites = next(filter(None, listed), None) or chip.coupling_map()
+        if sites is None:
+            return None
+        numbers = [(first.index(), second.index()) for first, second in sites]
+        return [(wires[a], wires[b]) for a, b in numbers if max(a, b) < len(wires)]
+
+    def couplings(self) -> list[Pair] | None:
+        return self._pairs
+
+    def adapted(self, tape: QuantumScript) -> QuantumScript:
+        """Hadamards turn a CNOT round, where a coupler works one way only."""
+        pairs = set(self._pairs or ())
+        gates = []
+        for gate in tape.operations:
+            wires = gate.wires.labels
+            if gate.name == "CNOT" and wires not in pairs and wires[::-1] in pairs:
+                before, after = ([qml.H([wire]) for wire in wires] for _ in range(2))
+                gates += [*before, qml.CNOT(wires[::-1]), *after]
+            else:
+                gates.append(gate)
+        return tape.copy(operations=gates)
+
+    def machine(self) -> Any:
+        return self.plugin.qdmi_device.name()
+
+    def known_to_version_1(self) -> bool:
+        return False

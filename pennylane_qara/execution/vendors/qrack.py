@@ -1,0 +1,17 @@
+"""The Qrack simulators."""
+
+from typing import Any
+
+from .default import Vendor
+from .settings import settings_of
+
+
+class Qrack(Vendor):
+    modules = ("pennylane_qrack.",)
+    several_measurements = shots_known = True
+
+    def machine(self) -> Any:
+        return settings_of(self.plugin, "device_kwargs", "noise", "readout_noise_prob")
+
+    def known_to_version_1(self) -> bool:
+        return False

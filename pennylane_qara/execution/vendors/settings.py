@@ -1,0 +1,55 @@
+"""Describing a plugin's settings, for the names under which a journal keeps results.
+
+Stored journals depend on every detail here. Describe anything new in its vendor's module.
+"""
+
+from typing import Any
+
+import numpy as np
+
+_SECRETS = ("token", "key", "secret", "password", "credential", "default_shots")
+_VERSION_1 = (
+    *("backend", "backend_name", "machine", "target", "noise_model", "readout_err", "c_dtype"),
+    *("gateset", "compilation", "error_mitigation", "sharpen", "noise_seed"),  # IonQ
+    *("_kwargs", "_transpile_args", "transpile_args", "run_args"),  # Qiskit
+    *("_device", "_noise_model", "_verbatim", "_run_kwargs"),  # Braket
+    "_simulator",  # Cirq
+)
+
+
+def settings_of(plugin: Any, *attributes: str) -> dict[str, Any]:
+    """Those of these attributes that are set, as JSON values and arrays."""
+    settings = {name: described(getattr(plugin, name, None)) for name in attributes}
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def version_1_identity(name: str, plugin: Any) -> dict[str, Any]:
+    """How a journal of version 1 knew any device."""
+    return {"name": name, "class": type(plugin).__name__} | settings_of(plugin, *_VERSION_1)
+
+
+def described(value: Any) -> Any:
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, np.ndarray | np.number | complex):
+        return np.asarray(value)
+    if isinstance(value, type):
+        return value.__name__
+    if isinstance(value, list | tuple | range):
+        return [described(item) for item in value]
+    if isinstance(value, dict):
+        return {
+            str(key): described(item)
+            for key, item in value.items()
+            # Qiskit gives each error of a noise model a random id.
+            if key != "id" and not any(word in str(key).lower() for word in _SECRETS)
+        }
+    if hasattr(value, "to_dict"):  # A noise model.
+        return described(value.to_dict())
+    # A back end or a simulator. Only its names and its noise are read, never its client.
+    names = [getattr(value, name, None) for name in ("arn", "name")]
+    noise = getattr(getattr(value, "options", None), "noise_model", None)
+    if type(value).__module__.startswith("cirq."):
+        noise = repr(getattr(value, "noise", None))
+    known = [name for name in names if isinstance(name, str)] or [type(value).__name__]
+    return [*known, described(noise)]

@@ -1,0 +1,107 @@
+"""The most that the unfinished part of a call can cost."""
+
+from collections import Counter
+from collections.abc import Sequence
+from threading import Lock, get_ident
+
+import numpy as np
+
+from ..execution import costs
+from ..execution.budget import Cost
+from ..execution.request import Request
+from .samples import Masked
+from .settings import Settings
+
+Shape = tuple[int, int]
+"""A tile's number of lines, and their length."""
+Tiles = Sequence[Counter[Shape]]
+"""For each pass, how many tiles there are of each shape."""
+
+
+class Outlook:
+    """At first every sample may need every circuit. Finished tiles then lower the bound.
+
+    They lower that of later passes too, since those run circuits for doubted samples only.
+    """
+
+    def __init__(self, settings: Settings, data: Masked, tiles: Tiles) -> None:
+        self._method, self._target = settings.method, settings.target
+        self._repeats = bool(self._target.shots) and settings.may_repeat(data)
+        self._left = [Counter(counted) for counted in tiles]
+        self._running: dict[int, tuple[Shape, int]] = {}
+        """The tile that each thread is at, and how many of its windows may need a circuit."""
+        self._lock = Lock()
+
+    def whole(self) -> Cost:
+        """The worst case of all tiles, whatever is known of their samples."""
+        return sum((self._of_tiles(*numbered) for numbered in enumerate(self._left)), Cost())
+
+    def begin(self, shape: Shape, trust: np.ndarray | None) -> None:
+        """Note a tile that this thread begins, with its trust from the pass before."""
+        self._running[get_ident()] = shape, shape[0] * shape[1] if trust is None else _doubts(trust)
+
+    def finish(self, number: int, trust: np.ndarray | None) -> None:
+        """Note that this thread's tile has finished a pass. The last pass gives no trust."""
+        account = self._target.account
+        assert account
+        with self._lock:
+            shape, doubted = self._running.pop(get_ident())
+            self._left[number] -= Counter([shape])
+            # A stream's doubts outlast one push, so the account keeps them.
+            waiting = Counter({number + 1: 0 if trust is None else _doubts(trust)})
+            account.doubted = account.doubted - Counter({number: doubted}) + waiting
+
+    def after(self, request: Request) -> Cost:
+        """The worst case of all that follows this request, in this thread's tile and the others."""
+        account = self._target.account
+        assert account
+        with self._lock:
+            shape, doubted = self._running[get_ident()]
+            requests = self._requests(request.pass_number)[request.step + 1 :]
+            total = self._of_requests(requests, max(doubted, len(request.angles)))
+            # Any window that has not been through the first pass may turn out doubted.
+            suspects = sum(lines * length * n for (lines, length), n in self._left[0].items())
+            for number, tiles in enumerate(self._left):
+                suspects += account.doubted[number]
+                own = number == request.pass_number
+                others = tiles - Counter([shape] * own)
+                total += self._at_most(number, others, suspects - doubted * own)
+        return total
+
+    def _at_most(self, number: int, tiles: Counter[Shape], suspects: int) -> Cost:
+        """The cost of a pass over these tiles, if no more than ``suspects`` need circuits."""
+        worst = self._of_tiles(number, tiles)
+        if number == 0:
+            return worst
+        # Each tile may end in a pack that is not full.
+        spare = (self._target.pack - 1) * max(min(tiles.total(), suspects) - 1, 0)
+        likely = self._of_requests(self._requests(number), max(suspects, 0) + spare)
+        return min(worst, likely, key=lambda cost: cost.shots)
+
+    def _of_tiles(self, number: int, tiles: Counter[Shape]) -> Cost:
+        method, total = self._method, Cost()
+        for (lines, length), count in tiles.items():
+            if not method.sequential:
+                windows = lines * length
+            elif self._target.lookahead > 1:
+                # Each step after the first may get any sample of the last window as its reference.
+                windows = lines * (1 + (length - 1) * method.window.size)
+            else:
+                windows, count = lines, count * length
+            total += self._of_requests(self._requests(number), windows) * count
+        return total
+
+    def _requests(self, number: int) -> list[int]:
+        """The shots of each request that a pass may make for one tile."""
+        sweep, target = self._method.passes[number], self._target
+        if sweep.chooses and self._method.window.size == 1:
+            return []
+        repeat = [target.retry_shots] if self._repeats and sweep.chooses else []
+        return [target.shots or 0, *repeat] * sweep.circuits
+
+    def _of_requests(self, requests: list[int], windows: int) -> Cost:
+        return sum((costs.of_request(self._target, windows, shots) for shots in requests), Cost())
+
+
+def _doubts(trust: np.ndarray) -> int:
+    return int(np.count_nonzero(trust != 1))
