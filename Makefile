@@ -1,12 +1,16 @@
 # Each target makes the virtual environment that it needs. Choose Python with `make PYTHON=python3.13`.
 PYTHON ?= python3
+# pyenv's python3.12 answers only if it is told which version to use.
+PLUGINS_PYTHON ?= PYENV_VERSION=3.12 python3.12
 # The hardware plugins and frameworks are large and pin their own versions, so they live apart.
 DEV := .venv/bin
 ALL := .venv-integrations/bin
 NEXT := .venv-next/bin
+PLUGINS := .venv-plugins/bin
+MQSS := .venv-mqss/bin
 export MPLBACKEND := agg
 
-.PHONY: demo test test-device test-integrations test-wheel test-next test-notebooks notebooks lint docs picture bench fit bench-recordings bench-composing bench-hardware clean
+.PHONY: demo test test-device test-integrations test-plugins test-wheel test-next test-notebooks notebooks lint docs picture bench fit bench-recordings bench-composing bench-hardware clean
 
 demo: .venv/demo
 	$(DEV)/python demos/demo.py
@@ -22,6 +26,11 @@ test-device: .venv-integrations/ready
 
 test-integrations: .venv-integrations/ready
 	$(ALL)/pytest -q tests/integrations
+
+# Ten more plugins, outside CI. One of them needs Python 3.12, which PLUGINS_PYTHON names.
+test-plugins: .venv-plugins/ready .venv-mqss/ready
+	$(PLUGINS)/pytest -q tests/plugins/test_plugins.py -k "not mqss"
+	$(MQSS)/pytest -q tests/plugins/test_plugins.py -k mqss
 
 test-wheel: .venv/dev
 	bash tests/installed_wheel.sh $(DEV)/python
@@ -71,10 +80,23 @@ bench-hardware: .venv-integrations/ready
 	$(ALL)/python -m tests.benchmarks.hardware
 
 clean:
-	rm -rf .venv .venv-integrations .venv-next build dist
+	rm -rf .venv .venv-integrations .venv-next .venv-plugins .venv-mqss build dist
 
 $(DEV)/python $(ALL)/python $(NEXT)/python:
 	$(PYTHON) -m venv $(dir $(@D))
+
+$(PLUGINS)/python $(MQSS)/python:
+	$(PLUGINS_PYTHON) -m venv $(dir $(@D))
+
+# Qrack's two packages have the same files, and the one that needs no OpenCL must come last.
+.venv-plugins/ready: pyproject.toml tests/plugins/requirements.txt | $(PLUGINS)/python
+	$(PLUGINS)/python -m pip install -q -e . pytest hypothesis -r tests/plugins/requirements.txt
+	$(PLUGINS)/python -m pip install -q --force-reinstall --no-deps pyqrack-cpu
+	touch $@
+
+.venv-mqss/ready: pyproject.toml tests/plugins/requirements-mqss.txt | $(MQSS)/python
+	$(MQSS)/python -m pip install -q -e . pytest hypothesis -r tests/plugins/requirements-mqss.txt
+	touch $@
 
 .venv/demo: pyproject.toml | $(DEV)/python
 	$(DEV)/python -m pip install -q -e ".[plot]"
