@@ -91,9 +91,11 @@ def filter_qnode(
         reference: TensorLike | None = None,
         *,
         inputs: TensorLike | None = None,
+        **unknown: Any,
     ) -> qml.measurements.ProbabilityMP:
-        # TorchLayer reads this signature. AutoGraph rewrites this body, so it must not branch.
-        return gates(*_window_and_reference(values, reference, inputs))
+        # Without **unknown, which gates refuses, TorchLayer would demand a weight named values.
+        # AutoGraph rewrites this body, so it must not branch.
+        return gates(*_window_and_reference(values, reference, inputs), **unknown)
 
     @unconverted
     def gates(values: TensorLike, reference: TensorLike) -> qml.measurements.ProbabilityMP:
