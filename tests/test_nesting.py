@@ -12,6 +12,10 @@ WINDOWS = np.stack([SIGNAL, SIGNAL[::-1]])
 DEVICES = ["qara.qubit", "default.qubit", "default.mixed", "lightning.qubit"]
 
 
+def hardware(device):
+    return qara.Hardware(device, pack=2)
+
+
 def through(stream):
     return np.concatenate([stream.push(SIGNAL[:1]), *stream.process(SIGNAL[1:])])
 
@@ -33,7 +37,11 @@ CALLS = {
         SIGNAL, 2, method="feedback", device=d, form="paper", bits=2
     ),
     "qara_filter, shots": lambda d: qara.qara_filter(SIGNAL, 4, device=d, shots=99, seed=0),
+    "Hardware": lambda d: qara.qara_filter(SIGNAL, 2, device=hardware(d)),
+    "estimate_cost": lambda d: qara.estimate_cost(SIGNAL, 2, device=d, shots=9).shots,
+    "Cost": lambda d: qara.estimate_cost(SIGNAL, 2, device=hardware(d), shots=9).shots,
     "StreamingFilter": lambda d: through(qara.StreamingFilter(2, device=d)),
+    "StreamingFilter, Hardware": lambda d: through(qara.StreamingFilter(2, device=hardware(d))),
 }
 
 
@@ -44,6 +52,14 @@ def test_nothing_is_queued(call, device):
         inside = call(device)
     assert queue.queue == []
     assert np.allclose(inside, call(device))
+
+
+def test_naming_a_journals_entries_queues_nothing(tmp_path):
+    with qml.queuing.AnnotatedQueue() as queue:
+        device = qara.Hardware("lightning.qubit", journal=tmp_path / "runs")
+        qara.qara_filter(SIGNAL, 2, device=device)
+        through(qara.StreamingFilter(2, device=device))
+    assert queue.queue == []
 
 
 @pytest.mark.parametrize("device", DEVICES)

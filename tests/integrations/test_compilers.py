@@ -245,3 +245,12 @@ def test_axes_takes_the_place_of_torch_vmap():
         torch.vmap(lambda x: qara.soft_filter(x, 4, scale=2.0))(signals)
     expected = [soft(signal, 4, 2.0) for signal in signals.numpy()]
     assert np.allclose(qara.soft_filter(signals, 4, scale=2.0, axes=1), expected)
+
+
+def test_torch_compile_leaves_the_filters_alone():
+    def filtered(signal):
+        whole = qara.qara_filter(signal.numpy(), 4, method="feedback")
+        return torch.from_numpy(whole[:3] + qara.StreamingFilter(4).push(signal.numpy())) + 1
+
+    compiled = torch.compile(filtered, backend="aot_eager")
+    assert compiled(torch.tensor([5.0, 5, 90, 7])).tolist() == [11, 11, 11]
