@@ -1,6 +1,6 @@
 """What a request for readouts costs on a device, found without submitting anything."""
 
-from . import calibration
+from . import calibration, probes
 from .budget import Cost
 from .jobs import cost_of
 from .target import Target
@@ -16,12 +16,12 @@ def batch_size(target: Target, shots: int) -> int:
     if target.account is None:
         return target.batch(shots)
     room = min(target.batch_size, target.limits.job_size(shots))
-    return max(room // max(len(target.probe(shots)), 1), 1)
+    return max(room // max(len(probes.circuits(target, shots)), 1), 1)
 
 
 def of_request(target: Target, windows: int, shots: int) -> Cost:
     """The cost of running so many windows that do not wait for each other."""
-    circuits, each = -(-windows // target.pack), cost_of(target.probe(shots))
+    circuits, each = -(-windows // target.pack), cost_of(probes.circuits(target, shots))
     size, room = batch_size(target, shots), target.limits.job_size(shots)
     batches, rest = divmod(circuits, size)
     jobs = batches * -(-size * each.circuits // room) + -(-rest * each.circuits // room)

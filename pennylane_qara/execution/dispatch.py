@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from . import calibration, costs, jobs
+from . import calibration, costs, jobs, probes
 from .account import Account
 from .request import CALIBRATION, Request, Sheet
 from .target import Target
@@ -51,7 +51,7 @@ def _ready_to_pay(
         + costs.of_calibration(target),
         known=costs.are_known(target),
     )
-    target.site()
+    probes.site(target)
     if account.uncalibrated:
         _calibrate(target, account, check, vendor_for)
     return True

@@ -8,11 +8,11 @@ import pennylane as qml
 from pennylane.devices import ExecutionConfig
 from pennylane.tape import QuantumScript
 
-from . import backends, costs
+from . import backends, costs, probes
 from .digest import digest
 from .hardware import unwritten_of
 from .records import Records, Setup, Version1
-from .tapes import probe_angles, template
+from .tapes import template
 from .target import Target
 from .vendors.settings import version_1_identity
 
@@ -34,13 +34,13 @@ def _setup(target: Target) -> Setup:
     foreign = not plugin.__module__.startswith(vendor.modules) and hardware.label is None
     gates = None
     if vendor.transformed or foreign:
-        gates = _gates(target.probe(target.shots or 0, anywhere=True))
+        gates = _gates(probes.on_any_qubits(target))
     stranger = vendor.name if machine is None and hardware.label is None else None
     machine = vendor.guessed_machine() if machine is None else machine
     # A subclass keeps its parent's name, and may answer differently.
     device = [vendor.name, plugin.__name__, machine, hardware.label, gates]
     usage = [target.widths, hardware.pack, hardware.calibrate, target.shots, target.seed]
-    return Setup(digest(device, usage), digest(target.site()), stranger)
+    return Setup(digest(device, usage), digest(probes.site(target)), stranger)
 
 
 def _gates(tapes: Iterable[QuantumScript]) -> list:
@@ -62,7 +62,7 @@ def version_1_device(target: Target) -> list[Any] | None:
     with qml.QueuingManager.stop_recording():
         patches = backends.first_patches(device, target.widths, target.pack)
         tape = QuantumScript(
-            [template(patch, probe_angles(target.slots)) for patch in patches],
+            [template(patch, probes.angles(target.slots)) for patch in patches],
             [qml.probs(patch.indices + patch.tags) for patch in patches],
             target.shots,
         )

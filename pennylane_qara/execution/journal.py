@@ -25,6 +25,7 @@ _TABLES = {
     "PRIMARY KEY (circuit, setup)) WITHOUT ROWID",
 }
 _COLUMNS = {"results": (str, str, int, bytes, str), "readouts": (str, str, str, int, bytes, str)}
+_NO_SETUP = "0" * 64
 _INSERT = "INSERT OR IGNORE INTO readouts VALUES (?, ?, ?, ?, ?, ?)"
 
 
@@ -83,6 +84,11 @@ class Journal:
             or self._rows("SELECT 1 FROM readouts WHERE circuit = ?", [(c,) for c in circuits])
         )
 
+    def count(self, setup: str, samples: str) -> int:
+        """How many results this setup has from these samples."""
+        query = "SELECT count(*) FROM readouts WHERE setup = ? AND samples = ?"
+        return sum(count for (count,) in self._rows(query, [(setup, samples)]))
+
     def read_version_1(self, call: str) -> dict[str, tuple[int, np.ndarray]]:
         """The place in its pack and the readout of each circuit that version 1 kept for a call."""
         with self._transaction() as database:
@@ -101,10 +107,8 @@ class Journal:
             _upgrade(database)
             # The pages that fall free are then written too, so the disk really grants them.
             database.execute("PRAGMA secure_delete = ON")
-            database.executemany(
-                _INSERT, [_stored(row._replace(setup=row.samples)) for row in rows]
-            )
-            _delete(database, [(row.circuit, row.samples) for row in rows])
+            database.executemany(_INSERT, [_stored(row._replace(setup=_NO_SETUP)) for row in rows])
+            _delete(database, [(row.circuit, _NO_SETUP) for row in rows])
 
     def forget(self, setup: str, circuits: Iterable[str]) -> None:
         with self._transaction() as database:

@@ -69,13 +69,15 @@ class Records:
 
     def __init__(self, path: Path, unwritten: list[Row], setup: Setup) -> None:
         self.journal, self._unwritten, self._setup = Journal(path), unwritten, setup
-        self._samples, self._opening, self._old = "", "", Version1({}, False, 1, None)
+        self._old = Version1({}, False, 1, None)
+        self.begin("", "", None)
         self.restart()
 
     def restart(self) -> None:
         """Begin a new signal."""
         self._origin: str | None = None
         self._replayed = self._has_paid = False
+        self._used = 0
 
     def begin(self, samples: str, opening: str, old: Version1 | None) -> None:
         """Begin a call or a ``push``, whose samples have this name.
@@ -94,6 +96,7 @@ class Records:
         # A call that begins in the same way resumes this one, and may share its calibration.
         self._origin = self._origin or digest(self._opening, names[0])
         found = self.journal.read(self._setup.name, names, not_from=self._samples * cut_otherwise)
+        self._used += len(found)
         for row, name in zip(rows.tolist(), names, strict=True):
             readout = found.get(name)
             if readout is None and not cut_otherwise and self._old.results:
@@ -119,9 +122,12 @@ class Records:
             return
         # A flat window's circuit turns up in any data.
         telling = np.flatnonzero(sheet.missing & request.angles.any(axis=1))
-        if self._old.has_leftovers() or (
-            not self._replayed and self.journal.holds(self._samples, self._names(request, telling))
-        ):
+        # A call that resumes another has replayed all of that one's results by now.
+        unused = self.journal.count(self._setup.name, self._samples) > self._used
+        foreign = not self._replayed and self.journal.holds(
+            self._samples, self._names(request, telling)
+        )
+        if unused or foreign or self._old.has_leftovers():
             warn(
                 f"journal {self.journal.path.name} holds results for these samples that cannot be "
                 "reused, so this call pays again. They come from another machine or label, or "
@@ -165,6 +171,7 @@ class Records:
         return [digest(*kind, position, angles) for position, angles in windows]
 
     def _rows(self, request: Request, rows: np.ndarray, readouts: np.ndarray) -> list[Row]:
-        shared = self._setup.name, self._samples, int(time.time())
+        samples = "none" if request.step == CALIBRATION else self._samples
+        shared = self._setup.name, samples, int(time.time())
         named = zip(self._names(request, rows), readouts[rows], strict=True)
         return [Row(name, *shared, readout) for name, readout in named]

@@ -13,8 +13,6 @@ from . import lowering, results
 from .patches import Blueprint, Patch, along
 from .vendors.default import Vendor
 
-_PROBE_STEP = 0.375
-
 
 class Circuitry:
     """The circuits of one filter, on one kind of device. Each has a window on every patch."""
@@ -92,11 +90,6 @@ class Circuitry:
         wires = lowering.in_order(self._vendor, [w for read in self._read[:windows] for w in read])
         too_wide = has_shots and len(wires) > self._vendor.widest_probs
         return [qml.counts(wires=wires) if too_wide else qml.probs(wires)]
-
-
-def probe_angles(slots: int) -> np.ndarray:
-    """A window of unequal angles, to see what a device makes of it."""
-    return np.arange(slots) ** 2 * _PROBE_STEP % 3
 
 
 def template(patch: Patch, angles: np.ndarray) -> Operator:

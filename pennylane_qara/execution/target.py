@@ -6,20 +6,18 @@ from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
-import pennylane as qml
 from pennylane.devices import Device
-from pennylane.tape import QuantumScript
 
 from .. import _checks
 from .._warning import warn
 from ..device import QaraQubit
-from . import backends, jobs, vendors
+from . import backends, vendors
 from .account import Account
 from .circuits import RETRY_SHOTS
 from .hardware import Hardware
 from .patches import Patch
 from .pickling import picklable
-from .tapes import Circuitry, probe_angles
+from .tapes import Circuitry
 from .vendors.default import Limits, Vendor, name_of
 
 MAX_SHOTS = 10**7
@@ -193,41 +191,9 @@ class Target:
 
     def circuitry(self, heralded: bool) -> Circuitry:
         if ("circuitry", heralded) not in self.prepared:
-            patches = self.patches or self._first_patches()
+            patches = self.patches or backends.first_patches(self.vendor.device, self.widths, 1)
             self.prepared["circuitry", heralded] = Circuitry(self.vendor, patches, heralded)
         return self.prepared["circuitry", heralded]
-
-    def _first_patches(self) -> list[Patch]:
-        return backends.first_patches(self.vendor.device, self.widths, self.pack)
-
-    def probe(self, shots: int, anywhere: bool = False) -> list[QuantumScript]:
-        """What the device's preprocessing makes of one circuit. Mitigation makes several.
-
-        With ``anywhere``, the circuit does not depend on which qubits were the best today.
-        """
-        if anywhere and self.qubits:
-            with qml.QueuingManager.stop_recording():
-                circuitry = Circuitry(self.vendor, self._first_patches(), heralded=True)
-                return self._preprocessed(circuitry, probe_angles(self.slots), shots)
-        if ("probe", shots) not in self.prepared:
-            with qml.QueuingManager.stop_recording():
-                made = self._preprocessed(self.circuitry(True), probe_angles(self.slots), shots)
-            self.prepared["probe", shots] = made
-        return self.prepared["probe", shots]
-
-    def site(self) -> Any:
-        """Get the device ready, and say which qubits its circuits will run on."""
-        if "site" not in self.prepared:
-            # A single angle turns every rotation, so the two circuits differ in all that can vary.
-            other, shots = probe_angles(self.slots) + np.eye(self.slots)[0], self.shots or 0
-            with qml.QueuingManager.stop_recording():
-                probes = self.probe(shots) + self._preprocessed(self.circuitry(True), other, shots)
-                self.prepared["site"] = self.vendor.settle(self.qubits, probes)
-        return self.prepared["site"]
-
-    def _preprocessed(self, circuitry: Circuitry, angles: np.ndarray, shots: int) -> list:
-        tapes = circuitry.tapes(np.tile(angles, (self.pack, 1)), shots)
-        return list(jobs.prepared(self.vendor, tapes)[0][0].circuits)
 
     @property
     def retry_shots(self) -> int:

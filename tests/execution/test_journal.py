@@ -25,7 +25,7 @@ from tests.filters.test_stream import each_method, streamed
 VERSION_1, VERSION_2 = (Path(__file__).with_name(f"journal-{n}.sqlite") for n in (1, 2))
 DATA = np.array([20, 21, 23, 95, 24, 25, 27, 26])
 VERSION_2_CALLS = [
-    ("qara.qubit", {"method": "mean", "shots": 1}, [20, 23, 23, 24, 24, 27, 25, 26]),
+    ("qara.qubit", {"method": "mean", "shots": 1}, [20, 20, 21, 23, 25, 95, 24, 26]),
     (
         "lightning.qubit",
         {"method": "feedback", "shots": 1, "seed": 0},
@@ -129,6 +129,13 @@ def test_another_machine_or_use_of_it_pays_again_after_a_warning(path):
     assert not any(paid(path, **change).circuits for change in changes)
 
 
+def test_a_few_circuits_in_common_do_not_hide_that_warning(path):
+    data = np.append(np.zeros(5), DATA)
+    paid(path, data)
+    with pytest.warns(UserWarning, match="cannot be reused"):
+        assert paid(path, data, scale=1000).circuits == len(data) - 4
+
+
 @pytest.mark.filterwarnings("error")
 def test_that_warning_comes_before_any_job(path):
     paid(path)
@@ -163,6 +170,18 @@ def test_a_stream_resumes_in_any_chunks(options, path):
     assert qara_filter(data, 4, device=hardware, shots=3, **options).tolist() == output
     for cuts in ([], [7], range(1, 14)):
         assert run(Unreliable([1]), cuts) == (output, Cost())
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_stream_that_failed_at_its_flush_resumes_without_a_warning(path):
+    def run(device):
+        stream = StreamingFilter(4, device=Hardware(device, journal=path), **MEAN)
+        return streamed(stream, [DATA[:4]])
+
+    with pytest.raises(ConnectionError):
+        run(Unreliable([3]))
+    run(device := Unreliable())
+    assert device.batches == [1]
 
 
 def test_a_calibration_of_yesterday_is_measured_again(path, monkeypatch):
