@@ -20,7 +20,7 @@ from pennylane_qara.filters.methods.robust.survey import grid
 from . import recordings, scenarios
 from .kinds import KINDS
 
-SEEDS, LENGTH = range(10, 12), 10_000
+SEED, LENGTH = 10, 12_000
 MARGIN = 0.6
 """The penalty begins where a figure has used this share of the room that its goal leaves."""
 HARM = 1.5
@@ -51,11 +51,8 @@ def kind_terms(shape):
         return data
 
     def loss(kind):
-        runs = [
-            kind(qara_filter, np.random.default_rng(seed), LENGTH)
-            for seed in SEEDS[: 2 - (shape == "plane")]
-        ]
-        return sum(penalty(np.mean([f.used for f in same])) for same in zip(*runs, strict=True))
+        figures = kind(qara_filter, np.random.default_rng(SEED), LENGTH)
+        return sum(penalty(figure.used) for figure in figures)
 
     for name, kind in KINDS.items():
         windows = []
@@ -88,7 +85,7 @@ def quality_terms(shape):
     def harm(images, size):
         return HARM * 100 * np.mean([np.mean(qara_filter(im, size) != im) for im in images])
 
-    rng, images = np.random.default_rng(SEEDS[0]), scenarios.images()
+    rng, images = np.random.default_rng(SEED), scenarios.images()
     if shape == "line":
         images = [image[::8] for image in images]
         cases = {n: case for n, case in scenarios.SCENARIOS.items() if shape_of(case[1]) == shape}
@@ -104,7 +101,7 @@ def quality_terms(shape):
             "random values, 20 %": (partial(scenarios.impulses, share=0.2), (5, 5)),
         }
     for name, (damage, size) in cases.items():
-        cleans = images if len(size) == 2 else scenarios.signals() * 3
+        cleans = images if len(size) == 2 else scenarios.signals() * 4
         yield name, partial(loss, [(clean, damage(clean, rng)) for clean in cleans], size)
     yield (
         "clean photographs",

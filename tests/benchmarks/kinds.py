@@ -128,8 +128,8 @@ def flat_field(f, rng, length):
     return untouched(f, rng.poisson(10, frame(length)) * np.linspace(1, 1.01, 128), 3)
 
 
-def low_light(f, rng, shape, size):
-    return untouched(f, rng.poisson(0.5, shape) * rng.normal(1, 0.02, shape), size, most=0.2)
+def low_light(f, rng, shape, size, mean=0.5):
+    return untouched(f, rng.poisson(mean, shape) * rng.normal(1, 0.02, shape), size, most=0.2)
 
 
 def detrended(f, rng, length):
@@ -206,6 +206,22 @@ def specks(f, rng, length):
     ]
 
 
+def turns(f, rng, shape, size):
+    """Two noisy values that take turns, as in a mosaic or two interleaved converters."""
+    return untouched(f, rng.normal(100 * (np.indices(shape).sum(axis=0) % 2)), size)
+
+
+def short_lines(f, rng, length):
+    lines = rng.normal(size=(length // 12, 12))
+    return [Figure("samples changed", 100 * np.mean(f(lines, 5, axes=1) != lines), most=0.5)]
+
+
+def beside_an_enormous_spike(f, rng, length):
+    clean, place = rng.normal(size=length), np.arange(length) % 200
+    result = f(clean + np.select([place == 50, place == 51, place == 53], [1e9, 1e9, 50]), 8)
+    return [Figure("spikes fixed", 100 * np.mean(result[place == 53] < 25), least=95)]
+
+
 def sentinels(f, rng, length):
     clean = rng.normal(15, 1, length)
     return despiked(f, clean, (-9999 - clean) * (rng.random(length) < 0.05))
@@ -233,15 +249,23 @@ KINDS = {
     "stars": stars,
     "gaps": gaps,
     "specks in noise, 3×3": specks,
+    "values that take turns": lambda f, rng, n: turns(f, rng, (n,), 8),
+    "values that take turns, 3×3": lambda f, rng, n: turns(f, rng, frame(n), 3),
+    "three values at random": lambda f, rng, n: untouched(f, rng.integers(3, size=n)),
+    "short lines": short_lines,
+    "beside an enormous spike": beside_an_enormous_spike,
     "sentinels": sentinels,
     "counts after a flat field": flat_field,
     "low light, calibrated": lambda f, rng, n: low_light(f, rng, n, 8),
+    "low light, calibrated, mean 1": lambda f, rng, n: low_light(f, rng, n, 8, mean=1),
     "low light, calibrated, 3×3": lambda f, rng, n: low_light(f, rng, frame(n), 3),
     "readings less a trend": detrended,
     "differences of quiet readings": lambda f, rng, n: differences(f, rng, n, 0.02),
+    "differences of readings": lambda f, rng, n: differences(f, rng, n, 0.05),
     "differences of noisy readings": lambda f, rng, n: differences(f, rng, n, 0.1),
     "prices, a few off the grid": prices,
     "depth in steps of 4": depth,
+    "day and night, 12": lambda f, rng, n: day_and_night(f, rng, n, 12),
     "day and night, 24": lambda f, rng, n: day_and_night(f, rng, n, 24),
     "day and night, 96": lambda f, rng, n: day_and_night(f, rng, n, 96),
     "held samples": held,

@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter
 
 from pennylane_qara import qara_filter
 
-from . import peers, scenarios
+from . import peers, scenarios, stability
 from .kinds import KINDS
 from .report import table
 
@@ -47,11 +47,13 @@ def best(function, clean, noisy):
 def dense_noise():
     cases = [("salt and pepper", scenarios.salt_and_pepper, n / 10) for n in (1, 3, 5, 7)]
     cases += [("random values", scenarios.impulses, n / 10) for n in (1, 2, 4)]
+    cases += [("random values, `tolerance=10`", scenarios.impulses, 0.4)]
     for title, photographs in zip(("fitted", "unseen"), scenarios.photographs(), strict=True):
         rows = []
         for name, damage, share in cases:
             peer = peers.acwm if damage is scenarios.impulses else peers.adaptive_median
-            filters, scores = [median_filter, peer, qara_filter, FILTERS['`fill="mean"`']], []
+            ours = partial(qara_filter, tolerance=10 if "tolerance" in name else None)
+            filters, scores = [median_filter, peer, ours, partial(ours, fill="mean")], []
             for clean in photographs.values():
                 noisy = damage(clean, np.random.default_rng(0), share)
                 scores.append([best(function, clean, noisy) for function in filters])
@@ -74,6 +76,21 @@ def kinds():
         yield [name, "; ".join(cells)]
 
 
+def flips():
+    """For each small change, the kind on which most verdicts flip, and the second."""
+
+    def compared(data, size, **options):
+        for change in stability.CHANGES:
+            found[change][name] = 100 * stability.flipped(data, size, change, **options)
+        return data
+
+    found = {change: {} for change in stability.CHANGES}
+    for name, kind in KINDS.items():  # noqa: B007
+        kind(compared, np.random.default_rng(100), 10_000)
+    for change, shares in found.items():
+        yield [change, *(f"{shares[n]:.2f} ({n})" for n in sorted(shares, key=shares.get)[:-3:-1])]
+
+
 def main():
     images, signals = scenarios.images(), scenarios.signals()
     compare("PSNR in dB", list(FILTERS), images, signals)
@@ -82,6 +99,7 @@ def main():
 
     dense_noise()
     table("Mean (and worst) of 20 seeds, %", ["Kind", "Result"], kinds())
+    table("Verdicts that a small change flips, %", ["Change", "Most", "Next"], flips())
 
     names = ["camera", "coins", "text", "MRI", "portrait", "retina", "deep field", "clock", "page"]
     clean = [*images, *unseen, skimage.data.page()]

@@ -15,6 +15,7 @@ from scipy.ndimage import median_filter
 
 from pennylane_qara import qara_filter
 
+from . import stability
 from .peers import wide_hampel
 from .report import table
 
@@ -82,6 +83,8 @@ def main():
         if goal and (scores[0][0] < goal[0] or scores[0][1] > goal[1]):
             missed.append(label)
         cells = [f"{fixed} / {changed:,}" for fixed, changed in scores]
+        flips = max(stability.flipped(data, size, c, **options) for c in stability.CHANGES)
+        cells.append(f"{100 * flips:.2f} %")
         window = "×".join(map(str, np.atleast_1d(size)))
         rows[name in HELD_OUT].append([label, f"{data.size:,}", spikes, window, *cells])
 
@@ -90,7 +93,7 @@ def main():
     if ROUNDED in records:
         add(ROUNDED, f'{ROUNDED}, `peaks="remove"`', ROUNDED_GOAL, **ROUNDED_OPTIONS)
     for held_out, title in ((False, "fitted"), (True, "held out")):
-        header = ["Record", "Samples", "Spikes", "Window", *FILTERS]
+        header = ["Record", "Samples", "Spikes", "Window", *FILTERS, "Flips"]
         table(f"Spikes fixed / good samples changed, {title}", header, rows[held_out])
     if missed:
         sys.exit(f"Missed: {'; '.join(missed)}")

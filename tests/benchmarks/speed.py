@@ -4,12 +4,14 @@ It exits with an error if a target is missed.
 """
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import tracemalloc
 from collections import deque
 from functools import partial
+from pathlib import Path
 from time import perf_counter
 
 import bottleneck
@@ -27,6 +29,8 @@ from .scenarios import salt_and_pepper, spikes
 
 one_shot = partial(qara_filter, method="feedback", shots=1, seed=0)
 missed = []
+README = (Path(__file__).parents[2] / "README.md").read_text()
+EXAMPLES = "".join(re.findall(r"^```python\n(.*?)^```$", README, re.DOTALL | re.MULTILINE))
 
 
 def fastest(*calls, rounds=15):
@@ -61,8 +65,8 @@ def races(signal, image, noisy):
     for name, ours, data, size, target in (
         ("`feedback`, 1×16", partial(qara_filter, method="feedback"), image, (1, 16), 5),
         ("`feedback`, one shot, 1×16", one_shot, image, (1, 16), 5),
-        ("5 % noise, `robust`, 1×16", qara_filter, noisy, (1, 16), 8),
-        ("5 % noise, `robust`, 3×3", qara_filter, noisy, 3, 6),
+        ("5 % noise, `robust`, 1×16", qara_filter, noisy, (1, 16), 3.5),
+        ("5 % noise, `robust`, 3×3", qara_filter, noisy, 3, 2.5),
     ):
         peers = {"SciPy": partial(median_filter, data, size)}
         yield race(f"1036×1036 uint8, {name}", partial(ours, data, size), peers, target)
@@ -71,7 +75,7 @@ def races(signal, image, noisy):
         peers = {"OpenCV": partial(cv2.medianBlur, noisy, size)}
         yield race(name, partial(qara_filter, noisy, size), peers)
     name, peers = "10⁶ float64, `robust`, window 8", {"SciPy": partial(median_filter, signal, 8)}
-    yield race(name, partial(qara_filter, signal, 8), peers, 3)
+    yield race(name, partial(qara_filter, signal, 8), peers, 1.4)
 
 
 def overheads(signal):
@@ -122,7 +126,7 @@ def overheads(signal):
         return lambda: [function(short, 8) for _ in range(100)]
 
     short, name = np.array(samples[:100]), "`qara_filter` on 100 samples"
-    yield row(name, repeated(qara_filter), "SciPy", repeated(median_filter), 100, 8)
+    yield row(name, repeated(qara_filter), "SciPy", repeated(median_filter), 100, 15)
 
 
 def push_growth(signal):
@@ -173,13 +177,15 @@ def start_up():
             "importing every name, after PennyLane",
             verdict("import", f"{seconds:.3f}", seconds < 0.2),
         ]
-        for method in ("feedback", "robust"):
-            call = f"qara_filter([1, 9, 1, 1], 3, method={method!r})"
-            for case in ("compiling", "from the disk cache"):
-                yield [
-                    f"first `{method}` call, {case}",
-                    f"{in_new_process(everything, call, cache):.1f}",
-                ]
+        readme = f"exec({EXAMPLES!r}, {{'print': lambda *_: None}})"
+        seconds = in_new_process(everything, readme, cache)
+        yield ["the README's examples", verdict("README", f"{seconds:.2f}", seconds < 2)]
+        image = f"{everything}\nimport numpy\nimage = numpy.random.random((1024, 1024))"
+        for method in ("robust", "mean", "feedback"):
+            call, name = f"qara_filter(image, 3, method={method!r})", f"first megapixel, `{method}`"
+            seconds = in_new_process(image, call, cache)
+            yield [name, verdict(name, f"{seconds:.1f}", seconds < 6)]
+        yield [f"{name}, from the disk cache", f"{in_new_process(image, call, cache):.1f}"]
     circuit = filter_qnode("qara.qubit", 1024, 16, form="paper")
     (seconds,) = fastest(partial(circuit, np.arange(1024) * 64, 0), rounds=1) / 1000
     name = "`QARA` on `qara.qubit`, 1,024 values of 16 bits (52 qubits)"

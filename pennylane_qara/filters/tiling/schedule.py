@@ -87,7 +87,9 @@ def run_passes(
     # Each pass is finished over all the data before the next begins.
     threads, sequential, trust = thread_count() if helpers else 1, settings.method.sequential, None
     guessing = sequential and settings.target.shots == 1 and threads > 1
-    *lines, pieces = slices(shape, tile_shape(settings, shape, threads, executor is not None))
+    # The trust between passes takes memory, so their tiles are those of twice as many threads.
+    extents = tile_shape(settings, shape, threads * min(passes, 2), executor is not None)
+    *lines, pieces = slices(shape, extents)
     # The boxes of one round do not wait for each other.
     if sequential and not guessing:
         rounds = [list(product(*lines, [piece])) for piece in pieces]
@@ -188,7 +190,7 @@ def tile_shape(settings: Settings, shape: tuple[int, ...], threads: int, spread:
         # Each thread holds a few arrays of its tile's size. With the output, and the trust
         # between passes, they must stay under three float64 copies of the input.
         each = max(
-            10 if len(settings.method.passes) > 1 else 2, ceil(prod(shape) / windows / threads)
+            5 if len(settings.method.passes) > 1 else 2, ceil(prod(shape) / windows / threads)
         )
         # Half a tile less keeps the rounding to whole lines from adding one.
         windows = min(windows, max(ceil(prod(shape) / (each * threads - 0.5)), SMALLEST_SHARE))

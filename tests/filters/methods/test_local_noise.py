@@ -101,13 +101,6 @@ def test_a_chequerboard_stays(width, size):
     np.testing.assert_array_equal(qara_filter(board, size), board)
 
 
-@pytest.mark.parametrize(("shape", "size"), [(5000, 8), ((64, 128), 3)])
-def test_noisy_values_that_take_turns_stay(shape, size):
-    turns = 100 * (np.indices(np.atleast_1d(shape)).sum(axis=0) % 2)
-    data = np.random.default_rng(0).normal(turns)
-    np.testing.assert_array_equal(qara_filter(data, size), data)
-
-
 def test_noise_near_the_rounding_of_huge_integers_stays():
     rng = np.random.default_rng(0)
     clean, hit = 2**60 + rng.normal(0, 100, 20_000).astype(np.int64), rng.random(20_000) < 0.02

@@ -44,9 +44,14 @@ REACH = 3
 FEW = 4
 """So many steps are those of two lone outliers. It takes that many to show a pattern."""
 SPARSE = 0.25
-"""Where more of a cell's samples are missing or telltale, few gaps are whole, and it closes up."""
+"""Missing or telltale samples are sparse up to this share of a cell, which leaves enough gaps."""
+GAPS = 6.5
+"""The tolerance, in upper quantiles of the gaps. For Gaussian noise those are 0.5 to 0.9 σ."""
 TIED = 0.051
 """A gap under this share of the gaps' quantile is a tie."""
+COMMON_BEND, COMMON_BENDS = 0.45, 2.0
+"""The tolerance is at least twice this quantile of the bends, 3 σ of Gaussian noise. Outliers would
+have to be a quarter of the samples to raise it."""
 UNSURE = 360.0
 """Noise that is read from n gaps is raised by this over (n + 2)², since few say little."""
 ROUNDING = 4.0
@@ -62,8 +67,6 @@ TIES = 0.1
 """At least this share of its bends are ties, or else its noise shows without any help."""
 MOVE = 30.3
 """A move is this many times that quantile. For Gaussian bends that is 4 σ, so noise has none."""
-LARGE_BENDS, LEAST_MOVE = 0.75, 0.123
-"""A move is also this share of that quantile of the bends, which is a few steps or else a tie."""
 SMALL_MOVES = 0.15
 """The quantile of the moves that is one step."""
 CROWD = 0.151
@@ -84,8 +87,9 @@ ALIKE = 1e-3
 """Values within this share of a cell's range are the same extreme: under one of 256 levels."""
 MINORITY = 0.55
 """An extreme that more of the samples hold is their ground."""
-ABRUPT = 0.7
-"""A telltale value is reached in a step that is this share of the last two. Noise gives 1/2."""
+ABRUPT, ABRUPT_RISE = 1.3, 5.0
+"""The step to a telltale value is this many times the one before, plus the second times its share
+of the samples. A mistake costs more as that grows, and the zeros of faint counts reach 2."""
 FAR, FAR_ALONE = 0.5, 1.0
 """It lies this many tolerances from its neighbours. A lone line, with less evidence, needs more."""
 BUNCHED = 1.3
@@ -112,25 +116,22 @@ class Judging(NamedTuple):
     doubt: float
     """The trust that every neighbour gets where none has earned any."""
     nearness: float
-    """The power of one over its distance in a neighbour's share of the reference."""
-    choice_nearness: float
-    """The same for a replacement, which should match this very spot."""
+    """The power of one over its distance in a neighbour's share of the reference. For a
+    replacement, which should match this very spot, it is one more."""
 
 
 class Surveying(NamedTuple):
     """How differences between neighbours become a tolerance."""
 
     gap_quantile: float
-    gaps: float
-    """The tolerance is this many times that quantile of a cell's gaps."""
+    """The tolerance is ``GAPS`` times this quantile of a cell's gaps."""
     bend_quantile: float
     bends: float
     """Or this many times that quantile of its bends, if that is less, as it is on a slope."""
     least_gaps: float
     """But it is at least this many times the gaps' quantile, since no slope is known exactly."""
     own_cell: float
-    next_cell: float
-    """A cell keeps these shares of its own tolerance, and of that of a cell beside it."""
+    """A cell keeps this share of its own tolerance, however quiet those around it are."""
     jumps: float
     flanks: float
     """To count towards the density, an outlier jumps so many tolerances, plus so many times the
@@ -162,70 +163,63 @@ GIVEN = Judging(
     unsupported=UNTRUSTED,
     doubt=0.01,
     nearness=1.0,
-    choice_nearness=2.0,
 )
 """With a ``tolerance`` from the user. Earlier releases' outputs and journals depend on these."""
 REMOVING = {"spreads": 1.4, "doubt": 1e-4, "nearness": 0.25}
 """With ``peaks="remove"``. A rounded spike's rough, untrusted flanks would shelter it."""
 LINE = Tuning(
     judging=Judging(
-        screen_scale=2.85,
-        review_scale=3.59,
-        spreads=3.12,
-        unsupported=0.175,
-        doubt=0.032,
-        nearness=1.1,
-        choice_nearness=2.65,
+        screen_scale=3.25,
+        review_scale=3.78,
+        spreads=2.85,
+        unsupported=0.206,
+        doubt=0.0426,
+        nearness=1.32,
     ),
     surveying=Surveying(
-        gap_quantile=0.756,
-        gaps=6.35,
-        bend_quantile=0.781,
-        bends=1.68,
-        least_gaps=0.1,
-        own_cell=0.7,
-        next_cell=0.241,
-        jumps=0.662,
-        flanks=0.334,
-        dense_quantile=0.5,
-        usual=0.002,
-        dense=0.07,
-        fall=0.5,
-        spread_fall=1.3,
-        peak=3.4,
-        peak_bend=1.1,
-        peak_kink=0.55,
+        gap_quantile=0.755,
+        bend_quantile=0.81,
+        bends=1.8,
+        least_gaps=0.0713,
+        own_cell=0.68,
+        jumps=0.677,
+        flanks=0.248,
+        dense_quantile=0.555,
+        usual=0.00266,
+        dense=0.0654,
+        fall=0.567,
+        spread_fall=1.19,
+        peak=3.09,
+        peak_bend=1.15,
+        peak_kink=0.539,
     ),
 )
 """For windows that are lines."""
 PLANE = Tuning(
     judging=Judging(
-        screen_scale=4.33,
-        review_scale=4.56,
-        spreads=1.48,
-        unsupported=0.19,
-        doubt=0.00138,
-        nearness=5.13,
-        choice_nearness=6.0,
+        screen_scale=4.57,
+        review_scale=5.51,
+        spreads=1.58,
+        unsupported=0.163,
+        doubt=0.00128,
+        nearness=5.56,
     ),
     surveying=Surveying(
-        gap_quantile=0.911,
-        gaps=8.16,
-        bend_quantile=0.448,
-        bends=3.39,
-        least_gaps=1.82,
-        own_cell=0.979,
-        next_cell=0.305,
-        jumps=0.471,
-        flanks=0.875,
-        dense_quantile=0.769,
-        usual=0.0108,
-        dense=0.0331,
-        fall=2.91,
-        spread_fall=0.133,
-        peak=5.71,
-        peak_bend=1.39,
-        peak_kink=2.15,
+        gap_quantile=0.9,
+        bend_quantile=0.412,
+        bends=3.48,
+        least_gaps=1.75,
+        own_cell=1.04,
+        jumps=0.478,
+        flanks=0.798,
+        dense_quantile=0.748,
+        usual=0.0117,
+        dense=0.0339,
+        fall=3.36,
+        spread_fall=0.141,
+        peak=5.61,
+        peak_bend=1.51,
+        peak_kink=1.8,
     ),
 )
 """For all others, which offer two directions and far more samples near by."""

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from ....execution.circuits import TIE, Circuits
-from ....execution.sampler import best_slots, weights_of
+from ....execution.sampler import best_slots
 from ...tiling.frame import Frame
 from ..base import Changes
+from . import replacing
 from .clearing import surely_cleared
-from .constants import CLEARED, DECIDING_SCALE, KEPT, LEAN, SURE, UNTRUSTED
+from .constants import CLEARED, DECIDING_SCALE, KEPT, SURE
 from .neighbours import Neighbours, total
 from .profiles import Profiles
-from .ramp import ramp
+from .ramp import trust_from
 from .rule import Rule
 
 _BLOCK = 2**14
@@ -38,7 +39,7 @@ def screen(frame: Frame, rule: Rule, _: None, source: Any) -> np.ndarray:
         weights[~seen] = 0
         with np.errstate(invalid="ignore"):
             support = total(weights) / seen.sum(axis=0)
-        earned = ramp(support, rule.judging.unsupported, 1) ** 2
+        earned = trust_from(support, rule.judging.unsupported)
         trust[windows] = np.where(support < CLEARED, earned, 1)
     return trust
 
@@ -50,7 +51,7 @@ def review(frame: Frame, rule: Rule, earlier: np.ndarray, source: Any) -> np.nda
         distances, allowances = _tests(frame, rule, earlier, places)
         circuits = Circuits(distances, rule.judging.review_scale * allowances, positions)
         # Where no shot had the sample's tag, nothing speaks against it.
-        earned = _trust_from(np.fmin(_own_weights(frame, circuits, source), 1))
+        earned = trust_from(np.fmin(_own_weights(frame, circuits, source), 1))
         if rule.surveyed:
             earned[earned > SURE] = 1
         trust[windows] = np.where(np.isnan(allowances), trust[windows], earned)
@@ -64,16 +65,16 @@ def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Any) -> Changes:
     tested = frame.high if rule.means else rule.witnesses
     for windows, places, positions in blocks(frame, failed, source.closed_form, tested):
         distances, allowances = _tests(frame, rule, trust, places)
-        allowances[np.isnan(rule.witnesses[places])] *= 0
+        allowances[np.isnan(rule.witnesses[places])] *= 0  # Unless it is NaN, and has no test.
         allowances[rule.side * distances[frame.centre] > 0] = np.nan
         circuits = Circuits(distances, DECIDING_SCALE * allowances, positions)
         failed[windows] = _own_weights(frame, circuits, source) < KEPT
 
     changes, replaceable = [], frame.high if frame.keeps_missing else None
     for windows, places, positions in blocks(frame, failed, source.closed_form, replaceable):
-        distances, spread = _candidates(frame, rule, trust, places)
+        distances, spread = replacing.candidates(frame, rule, trust, places)
         if rule.means:
-            slots, shifts = _means(distances)
+            slots, shifts = replacing.means(distances)
         else:
             circuits, shifts = Circuits(distances, DECIDING_SCALE * spread, positions), None
             weights = source.weigh(circuits, range(len(distances)), 1)
@@ -102,10 +103,6 @@ def blocks(
         yield tuple(part[begin : begin + size] for part in found)
 
 
-def _trust_from(weights: np.ndarray) -> np.ndarray:
-    return ramp(weights, UNTRUSTED, 1) ** 2
-
-
 def _own_weights(frame: Frame, circuits: Circuits, source: Any) -> np.ndarray:
     return source.weigh(circuits, range(frame.centre, frame.centre + 1), 0)[0]
 
@@ -120,44 +117,3 @@ def _tests(
     # Journals know a circuit by its exact angles, and those of earlier releases rounded this once.
     allowances = neighbours.tolerance + neighbours.spreads * spread.astype(np.longdouble)
     return distances, allowances.astype(float)
-
-
-@np.errstate(all="ignore")
-def _candidates(
-    frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The distances and the spread that pick each output. A slot that may not win is NaN."""
-    neighbours, given = Neighbours(frame, rule, trust, places), rule.surveyed is None
-    distances, spread = neighbours.predict(rule.judging.choice_nearness, rule.means or not given)
-    if neighbours.slope is not None:
-        # An output is a sample as it is, with the slope in it. If even the nearest is further off
-        # than the outlier, the outlier wins.
-        steepness = abs(neighbours.slope).sum(axis=0)
-        lean = (
-            0 if rule.means else LEAN * steepness * np.sign(np.nan_to_num(distances[frame.centre]))
-        )
-        distances += np.where(rule.nearness, 1, -1) * lean - neighbours.rise
-        spread += steepness
-    if rule.side:
-        distances[rule.side * frame.gaps(frame.offsets[:, None] + places, places) > 0] = np.nan
-    missing, real = np.isnan(frame.high[places]), distances == distances
-    if given:
-        distances[frame.centre] = np.nan
-        if missing.any():
-            # A gap stays one if it sees samples, but none with any trust.
-            best = neighbours.trust.max(axis=0, where=real, initial=-1)
-            distances[:, missing & (best == 0)] = np.nan
-    else:
-        # A neighbour that fails its own test may be the outlier, and the sample the good one.
-        at_allowance = _trust_from(weights_of(np.array(1 / rule.judging.review_scale)))
-        good = real & (neighbours.trust > at_allowance)
-        distances[missing & ~good] = np.nan
-        distances[:, ~good.any(axis=0) & ~np.isnan(rule.witnesses[places])] = np.nan
-    return distances, spread
-
-
-def _means(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each reference as a slot and a shift from it, kept within the range of the candidates."""
-    slots = best_slots(-abs(distances), 0)
-    between = (distances < 0).any(axis=0) & (distances > 0).any(axis=0)
-    return slots, np.where(between, distances[slots, np.arange(len(slots))], 0)

@@ -1,8 +1,15 @@
-"""The soft threshold that keeps a small change in the data from making a large one in a result."""
+"""Soft thresholds, which keep a small change in the data from making a large one in a result."""
 
 import numpy as np
+
+from .constants import UNTRUSTED
 
 
 def ramp(value: np.ndarray, start: float, end: float) -> np.ndarray:
     """0 up to ``start`` and for NaN, 1 from ``end`` on, and a straight line between."""
     return np.minimum(np.fmax((value - start) / (end - start), 0), 1)
+
+
+def trust_from(weights: np.ndarray, least: float = UNTRUSTED) -> np.ndarray:
+    """The trust that a readout earns, which is none up to the ``least`` weight."""
+    return ramp(weights, least, 1) ** 2

@@ -6,44 +6,19 @@ each *pools* the measurements of the cells around it. Nothing here keeps or repl
 
 from concurrent.futures import Executor
 from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ....samples import Levels, Masked, to_levels
 from ....tiling.threads import each_box
 from ....tiling.windows import Box
-from ..constants import (
-    EVEN,
-    FAR,
-    FAR_ALONE,
-    LIVELY,
-    MOVE,
-    REACH,
-    READING,
-    ROUNDING,
-    SINGLE_RANGE,
-    SPARED,
-)
+from ..constants import FAR, FAR_ALONE, MOST_RUNGS, REACH, ROUNDING, SINGLE_RANGE, SPARED
 from . import noise, resolution, telltales
 from .grid import Grid, greatest
+from .records import joined, rescaled
 from .statistics import Ranked
 from .steps import Steps
-
-# The fields, here and in the measurements, that are in levels, and not counts or shares.
-_IN_LEVELS = {
-    "tolerance",
-    "pepper",
-    "salt",
-    "gap",
-    "rise",
-    "size",
-    "tie",
-    "value",
-    "band",
-    "scatter",
-    "distance",
-}
 
 
 class Survey(NamedTuple):
@@ -81,25 +56,7 @@ def survey(data: Masked, grid: Grid, helpers: Executor | None) -> tuple[Survey, 
     each_box(measure, shape, prod(grid.cell), helpers)
     common = max(exponent for _, exponent in parts.values())
     in_order = [rescaled(part, own - common) for part, own in map(parts.pop, sorted(parts))]
-    return _pool(_joined(in_order, shape), grid, precision), common
-
-
-def rescaled(record: Any, shift: int) -> Any:
-    """``record``, and those in it, for levels that are ``2**shift`` times as large."""
-    if not shift or isinstance(record, np.ndarray):
-        return record
-    with np.errstate(over="ignore"):
-        return record._make(
-            np.ldexp(field, shift, dtype=float) if name in _IN_LEVELS else rescaled(field, shift)
-            for name, field in record._asdict().items()
-        )
-
-
-def _joined(parts: Any, shape: tuple[int, ...]) -> Any:
-    """Records of successive cells as one record, with arrays of this shape."""
-    if isinstance(parts[0], np.ndarray):
-        return (np.concatenate(parts) if len(parts) > 1 else parts[0]).reshape(shape)
-    return parts[0]._make(_joined(fields, shape) for fields in zip(*parts, strict=True))
+    return _pool(joined(in_order, shape), grid, precision), common
 
 
 @np.errstate(all="ignore")
@@ -116,44 +73,14 @@ def _measure(lines: Levels, grid: Grid, precision: float) -> _Measured:
     steps.leave_out(suspects | np.isnan(values), lines)
     bends, rounding = Ranked(steps.bends()), _rounding(low, high, precision)
     moves = resolution.measure(bends, rounding)
-    if (
-        doubtful.size
-        and (rungs := _may_be_rungs(low, high, bends, moves, rounding)[doubtful]).any()
-    ):
+    if doubtful.size:
+        # But the suspects may be no more than the outer values of rounded data.
+        rungs = telltales.may_be_rungs(low, high, bends, moves.flicker(), rounding)[doubtful]
         again = resolution.measure(Ranked(with_suspects[rungs]), rounding[doubtful[rungs]])
         for whole, part in zip(moves, again, strict=True):
             whole[doubtful[rungs]] = part
     found = noise.measure(steps, bends, moves.flicker(), grid)
     return _Measured(found, moves, low, high)
-
-
-def _may_be_rungs(
-    low: telltales.Extreme,
-    high: telltales.Extreme,
-    ground: Ranked,
-    moves: resolution.Moves,
-    rounding: np.ndarray,
-) -> np.ndarray:
-    """Whether a cell's suspects may be no more than the outer values of rounded data.
-
-    They may if the ground is no noisier than they are, or if it moves in steps like theirs.
-    """
-    scatter = np.maximum(low.scatter * low.suspect, high.scatter * high.suspect)
-    flat = ground.quantile(1 - LIVELY) <= np.fmax(MOVE * scatter, rounding)
-    return flat | (np.fmin(low.distance, high.distance) < moves.flicker())
-
-
-def _is_salt_or_pepper(
-    step: np.ndarray, low: telltales.Extreme, high: telltales.Extreme, grid: Grid
-) -> np.ndarray:
-    """Where what passes for a resolution is the step from a flat ground to salt or to pepper.
-
-    They look like a reading that flickers to both sides. But such a reading seldom touches zero.
-    """
-    odds = low.sums.holders / high.sums.holders
-    both = low.suspect & high.suspect & (low.value == 0) & (odds < EVEN) & (odds > 1 / EVEN)
-    white = greatest(grid.around(np.where(both, high.value, np.nan), REACH, across=REACH))
-    return white < READING * step
 
 
 def _rounding(low: telltales.Extreme, high: telltales.Extreme, precision: float) -> np.ndarray:
@@ -168,9 +95,11 @@ def _pool(measured: _Measured, grid: Grid, precision: float) -> Survey:
     lowest = -greatest(grid.around(-low.value, REACH, across=REACH))
     highest = greatest(grid.around(high.value, REACH, across=REACH))
     step = resolution.pool(measured.moves, (lowest, highest), grid)
-    step[_is_salt_or_pepper(step, low, high, grid)] = 0
+    step[telltales.are_the_moves(step, low, high, grid)] = 0
     floor = np.fmax(SPARED * step, _rounding(low, high, precision))
-    far = np.maximum((FAR_ALONE if grid.is_alone else FAR) * usual, floor)
+    far = np.maximum(
+        (FAR_ALONE if grid.is_alone else FAR) * usual, np.fmax(MOST_RUNGS * step, floor)
+    )
     pepper = telltales.pool(low, lowest, far, grid) + low.band
     salt = telltales.pool(high, highest, far, grid) - high.band
     tolerance = np.maximum(tolerance / (1 + tuning.fall * crowding), floor)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import REACH, TIED, TIES, UNSURE, Surveying
+from ..constants import COMMON_BEND, COMMON_BENDS, GAPS, REACH, TIED, TIES, UNSURE, Surveying
 from ..ramp import ramp
 from .grid import AROUND, Grid, greatest, ranked
 from .statistics import Ranked, count
@@ -23,7 +23,7 @@ class Noise(NamedTuple):
     gap: np.ndarray
     """The upper quantile of its gaps."""
     rise: np.ndarray
-    """The gap that nearly all its samples have, which only a slope can give."""
+    """Its median gap, which exceeds the tolerance only on a slope."""
     gaps: np.ndarray
     """How many it has."""
     density: np.ndarray
@@ -44,14 +44,14 @@ def measure(steps: Steps, bends: Ranked, flicker: np.ndarray, grid: Grid) -> Noi
         # A handful of gaps may all be ties by chance, so the least step counts too.
         gap[short] = np.fmax(gap[short], np.fmin.reduce(abs(own[short]), axis=1))
     on_slope = tuning.bends * bends.quantile(tuning.bend_quantile)
-    # Two values that take turns leave no gap. But a bend that nearly all have is no outlier's.
-    common_bend = bends.quantile(TIES) * ~short
-    tolerance = np.fmax(np.fmin(tuning.gaps * gap, on_slope), common_bend)
+    # Counts, and values that take turns, leave few gaps. But a bend that most have is no outlier's.
+    common_bend = COMMON_BENDS * bends.quantile(COMMON_BEND) * ~short
+    tolerance = np.fmax(np.fmin(GAPS * gap, on_slope), common_bend)
 
     rises, falls = _outliers(steps, bends, np.fmax(tuning.jumps * tolerance, flicker), tuning)
     # Clipped noise, speckle and ink stand out to one side only. A plane has the samples to tell.
     density = (2 * np.sqrt(rises * falls) if grid.is_plane else rises + falls) / bends.count
-    return Noise(tolerance, gap, gaps.quantile(TIES), gaps.count, density)
+    return Noise(tolerance, gap, gaps.quantile(0.5), gaps.count, density)
 
 
 def _outliers(steps: Steps, bends: Ranked, far: np.ndarray, tuning: Surveying) -> np.ndarray:
@@ -74,9 +74,8 @@ def pool(noise: Noise, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     own = np.where(full, noise.tolerance, np.nan)
     # The median ignores a cell that a cluster of outliers has raised. But where the noise
     # changes, the louder side must count.
-    loudest = np.fmax(tuning.own_cell * own, tuning.next_cell * greatest(grid.around(own, 1)))
     usual = ranked(grid.around(own, reach)).quantile(0.5)
-    tolerance = np.fmax(usual, loudest)
+    tolerance = np.fmax(usual, tuning.own_cell * own)
     # Bends miss the edges between flat parts. No slope is known exactly, either.
     gap = ranked(grid.around(np.where(full, noise.gap, np.nan), reach)).quantile(0.5)
     tolerance = np.fmax(tolerance, tuning.least_gaps * gap)

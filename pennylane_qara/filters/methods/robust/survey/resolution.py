@@ -13,8 +13,6 @@ from ..constants import (
     BLUR,
     CROWD,
     FEW,
-    LARGE_BENDS,
-    LEAST_MOVE,
     MOST_RUNGS,
     MOVE,
     REACH,
@@ -52,14 +50,19 @@ def measure(bends: Ranked, rounding: np.ndarray) -> Moves:
     least = np.fmax(MOVE * bends.quantile(TIES), rounding)
     size, (tie, crowd, strays) = np.full(len(least), np.nan), np.zeros((3, len(least)))
     if (cells := np.flatnonzero(bends.greatest() > least)).size:
-        # Where a calibration leaves some ties exact, the others must not pass for moves.
-        least = np.fmax(least, LEAST_MOVE * bends.quantile(LARGE_BENDS))
-        ordered = bends.sorted[cells]
-        is_tie = ordered <= least[cells, None].astype(ordered.dtype)
+        ordered, number = bends.sorted[cells], bends.count[cells]
+
+        def move_above(limits: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
+            is_tie = ordered <= limits.astype(ordered.dtype)[:, None]
+            rank = count(is_tie) * (1 - share) + number * share
+            return is_tie, ordered[np.arange(len(cells)), np.minimum(rank.astype(int), number - 1)]
+
+        # Beside the usual move, a few values off the grid are ties too.
+        _, usual = move_above(least[cells], 0.5)
+        is_tie, unit = move_above(np.fmax(least[cells], usual / READING), SMALL_MOVES)
         ties = count(is_tie)
-        moves = bends.count[cells] - ties
-        small = np.minimum(ties + (SMALL_MOVES * moves).astype(int), bends.count[cells] - 1)
-        size[cells] = unit = ordered[np.arange(len(cells)), small]
+        moves = number - ties
+        size[cells] = unit
         tie[cells] = ordered.sum(axis=1, where=is_tie) / ties
         rungs = ordered / unit[:, None]
         crowd[cells] = count(abs(rungs - np.rint(rungs).clip(1, MOST_RUNGS)) < CROWD)

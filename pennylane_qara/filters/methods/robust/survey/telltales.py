@@ -7,9 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import ABRUPT, ALIKE, BUNCHED, FEW, MINORITY, MOVE, REACH, RUN, SPARSE
-from .grid import Grid, total
-from .statistics import count
+from ..constants import (
+    ABRUPT,
+    ABRUPT_RISE,
+    ALIKE,
+    BUNCHED,
+    EVEN,
+    FEW,
+    LIVELY,
+    MINORITY,
+    MOVE,
+    REACH,
+    READING,
+    RUN,
+    SPARSE,
+)
+from .grid import Grid, greatest, total
+from .statistics import Ranked, count
 from .steps import Steps
 
 _SIDES = np.array([[-1], [1]])
@@ -24,15 +38,16 @@ class Sums(NamedTuple):
     """The runs that the holders form along the cells' lines."""
     approaches: np.ndarray
     """The places where two other samples in a row lead up to a holder."""
-    abruptness: np.ndarray
-    """The sum, over those, of the share that the last step has in the two."""
+    flanks: np.ndarray
+    """The sum, over those, of the step between the two."""
 
-    def are_suspect(self, grid: Grid, approaches: int) -> np.ndarray:
-        """Whether the holders are scattered and abrupt, on at least so many approaches."""
-        share = self.holders / self.samples
-        longest = BUNCHED if grid.is_plane else max(BUNCHED, RUN * grid.window.size)
-        scattered = (share < MINORITY) & (self.holders * (1 - share) < longest * self.runs)
-        abrupt = self.abruptness > ABRUPT * self.approaches
+    def are_suspect(self, distance: np.ndarray, approaches: int, grid: Grid) -> np.ndarray:
+        """Whether holders at this ``distance`` are scattered and abrupt, on so many approaches."""
+        share, run = self.holders / self.samples, self.holders / self.runs
+        scattered = (share < MINORITY) & (run * (1 - share) < BUNCHED)
+        if not grid.is_plane:
+            scattered |= (share < SPARSE) & (run < RUN * grid.window.size)
+        abrupt = distance * self.approaches > (ABRUPT + ABRUPT_RISE * share) * self.flanks
         return scattered & abrupt & (self.approaches >= approaches)
 
 
@@ -57,54 +72,75 @@ def measure(
     """Each cell's two extremes, from its ``span``; and which samples hold one that is suspect."""
     low, high = span
     band, samples = ALIKE * (high - low), count(values == values)
-    lows, highs = values <= (low + band)[:, None], values >= (high - band)[:, None]
-    counts, extremes, suspects = (count(lows), count(highs)), [], np.zeros(values.shape, bool)
-    rare = [(holders > 1) & (holders < MINORITY * samples) for holders in counts]
-    lows &= rare[0][:, None]
-    highs &= rare[1][:, None]
-    # An outlier's step says nothing of the ground. But among dense outliers there are few others.
-    scarce = [
-        holds & (n < SPARSE * samples)[:, None]
-        for holds, n in zip((lows, highs), counts, strict=True)
-    ]
-    sides, either = highs.view(np.int8) - lows.view(np.int8), scarce[0] | scarce[1]
-    for value, holds, holders in zip(span, (lows, highs), counts, strict=True):
-        places = np.flatnonzero(holds)
+    lows = _Holders(values <= (low + band)[:, None], samples)
+    highs = _Holders(values >= (high - band)[:, None], samples)
+    extremes, suspects = [], np.zeros(values.shape, bool)
+    for value, own, other in ((low, lows, highs), (high, highs, lows)):
+        places = np.flatnonzero(own.marks)
         cells = places // values.shape[1]
-        terms = (
-            *_approaches(places, holds, sides, either, steps),
-            abs(values.take(places) - value[cells]),
+        terms = _approaches(places, own.marks, other.marks, other.scarce[cells], steps)
+        runs, approaches, flanks, logarithms, off = (
+            np.bincount(cells, term, len(values))
+            for term in (*terms, abs(values.take(places) - value[cells]))
         )
-        runs, approaches, abruptness, logarithms, off = (
-            np.bincount(cells, term, len(values)) for term in terms
-        )
-        sums = Sums(samples, holders, runs + (holders == 1), approaches, abruptness)
-        scatter, distance = off / holders, np.exp(logarithms / approaches)
-        suspect = sums.are_suspect(grid, FEW) & (MOVE * scatter <= distance)
+        sums = Sums(samples, own.number, runs + (own.number == 1), approaches, flanks)
+        scatter, distance = off / own.number, np.exp(logarithms / approaches)
+        suspect = sums.are_suspect(distance, FEW, grid) & (MOVE * scatter <= distance)
         suspects.put(places[suspect[cells]], True)
         extremes.append(Extreme(value, band, scatter, distance, suspect, sums))
     return extremes[0], extremes[1], suspects
 
 
+class _Holders:
+    """The samples that hold one extreme, where it recurs and is not the cell's ground."""
+
+    def __init__(self, holds: np.ndarray, samples: np.ndarray) -> None:
+        self.number = count(holds)
+        self.scarce = self.number < SPARSE * samples
+        holds[(self.number < 2) | (self.number >= MINORITY * samples)] = False
+        self.marks = holds
+
+
 def _approaches(
-    places: np.ndarray, holds: np.ndarray, sides: np.ndarray, either: np.ndarray, steps: Steps
+    places: np.ndarray, own: np.ndarray, other: np.ndarray, scarce: np.ndarray, steps: Steps
 ) -> list[np.ndarray]:
-    """What the holders at these places add to the last three ``Sums``; and log distances."""
+    """What the holders at these places add to the last three ``Sums``; and log distances.
+
+    ``own`` and ``other`` mark the holders of the two extremes, and the second may be ``scarce``.
+    """
     # There is a row for each side of them. Past the end of a line the steps are NaN.
     near, far = places + _SIDES, places + 2 * _SIDES
     last = abs(steps.own.take(np.minimum(places, near), mode="wrap"))
-    earlier = abs(steps.own.take(np.minimum(near, far), mode="wrap"))
-    abruptness = last / (last + earlier)
-    ends = ~holds.take(near, mode="wrap") | np.isnan(last)
-    approach = ends & (sides.take(near, mode="wrap") == sides.take(far, mode="wrap"))
-    approach &= ~either.take(near, mode="wrap") & (abruptness > 0)
-    terms = (
-        ends / 2,
-        approach,
-        np.fmax(abruptness * approach, 0),
-        np.log(np.where(approach, last, 1)),
-    )
+    flank = abs(steps.own.take(np.minimum(near, far), mode="wrap"))
+    ends = ~own.take(near, mode="wrap") | np.isnan(last)
+    # Outliers say nothing of the ground. Only where they are dense must a pair of them stand in.
+    near_other, far_other = other.take(near, mode="wrap"), other.take(far, mode="wrap")
+    approach = ends & ~own.take(far, mode="wrap") & (last > 0) & (flank >= 0)
+    approach &= (near_other == far_other) & ~(near_other & scarce)
+    terms = ends / 2, approach, np.where(approach, flank, 0), np.log(np.where(approach, last, 1))
     return [term.sum(axis=0) for term in terms]
+
+
+def may_be_rungs(
+    low: Extreme, high: Extreme, ground: Ranked, flicker: np.ndarray, rounding: np.ndarray
+) -> np.ndarray:
+    """Whether the ground's bends are no noisier than the suspects, or it flickers as far."""
+    scatter = np.maximum(low.scatter * low.suspect, high.scatter * high.suspect)
+    flat = ground.quantile(1 - LIVELY) <= np.fmax(MOVE * scatter, rounding)
+    return flat | (np.fmin(low.distance, high.distance) < flicker)
+
+
+def are_the_moves(step: np.ndarray, low: Extreme, high: Extreme, grid: Grid) -> np.ndarray:
+    """Where what passes for a resolution is the step from a flat ground to salt or to pepper.
+
+    They look like a reading that flickers to both sides. But such a reading seldom touches zero.
+    """
+    pepper, salt = low.sums.holders, high.sums.holders
+    both = low.suspect & high.suspect & (low.value == 0)
+    both &= (pepper < EVEN * salt) & (salt < EVEN * pepper)
+    both &= pepper + salt < SPARSE * low.sums.samples
+    white = greatest(grid.around(np.where(both, high.value, np.nan), REACH, across=REACH))
+    return white < READING * step
 
 
 def pool(extreme: Extreme, outermost: np.ndarray, far: np.ndarray, grid: Grid) -> np.ndarray:
@@ -122,8 +158,8 @@ def pool(extreme: Extreme, outermost: np.ndarray, far: np.ndarray, grid: Grid) -
         extreme.sums.approaches, extreme.sums.approaches * np.log(extreme.distance), 0
     )
     distance = np.exp(total(grid.around(logarithms, reach, 1, beyond=0), same) / sums.approaches)
-    telltale = sums.are_suspect(grid, 2 * FEW) & (distance > far)
+    telltale = sums.are_suspect(distance, 2 * FEW, grid) & (distance > far)
     # A cell's own evidence may be enough, as for pepper next to a black background.
-    telltale |= extreme.sums.are_suspect(grid, 2 * FEW) & (extreme.distance > far)
+    telltale |= extreme.suspect & (extreme.sums.approaches >= 2 * FEW) & (extreme.distance > far)
     telltale &= total(grid.around(extreme.suspect, reach, 1, beyond=0), same) > 0
     return np.where(telltale & (abs(outermost - value) <= band), value, np.nan)

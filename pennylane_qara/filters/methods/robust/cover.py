@@ -1,0 +1,83 @@
+"""From the survey's cells to the places of one tile's *cover*: its box and the margins round it."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ...samples import ENDLESS, Levels
+from ...tiling.frame import Frame
+from ...tiling.windows import Box
+from .rule import Surveyed
+from .survey import Survey
+from .survey.grid import Grid
+from .survey.records import rescaled
+
+
+class Findings(NamedTuple):
+    """The survey of the data, or its part ``within`` a cover."""
+
+    grid: Grid
+    cells: Survey
+    exponent: int
+    """That of the levels in which the cells are measured."""
+    lengths: tuple[np.ndarray, ...] = ()
+    """For each axis of the cover, how many of its samples lie in each cell."""
+    inside: Box = ()
+    """The part of the cover that is no padding."""
+
+    def within(self, box: Box, shape: tuple[int, ...]) -> Self:
+        """For the cover of a box in data of this shape."""
+        reach = self.grid.reach
+        axes = zip(reach.spans(box), shape, self.grid.cell, strict=True)
+        crossed = [_cells_along(*axis, reach.mode == "wrap") for axis in axes]
+        numbers, lengths, inside = zip(*crossed, strict=True)
+        index = np.ix_(*numbers)
+        cells = Survey(*(part[index] for part in self.cells))
+        return self._replace(cells=cells, lengths=lengths, inside=inside)
+
+    def for_rule(
+        self, frame: Frame, cover: tuple[int, ...], exponent: int, keeps_peaks: bool
+    ) -> tuple[np.ndarray, np.ndarray, Surveyed]:
+        """A ``Rule``'s last three fields, for a frame whose levels have this shape and exponent."""
+        grid, cells = self.grid, rescaled(self.cells, self.exponent - exponent)
+        witnesses = frame.high
+        if tuple(part.stop - part.start for part in self.inside) != cover:
+            witnesses = np.full(len(frame.high), np.nan)
+            witnesses.reshape(cover)[self.inside] = frame.high.reshape(cover)[self.inside]
+        if not (np.isnan(cells.pepper) & np.isnan(cells.salt)).all():
+            levels, witnesses = Levels(frame.high, frame.low).rounded(), witnesses.copy()
+            is_telltale = levels <= self._at_places(cells.pepper)
+            is_telltale |= levels >= self._at_places(cells.salt)
+            witnesses[np.flatnonzero(is_telltale)] = np.nan
+        strides = np.cumprod((1, *cover[:0:-1]))[::-1]
+        surveyed = Surveyed(
+            tuning=grid.tuning.surveying,
+            keeps_peaks=keeps_peaks,
+            crowding=self._at_places(cells.crowding.astype(np.float32)),
+            steep=self._at_places(cells.steep),
+            directions=grid.directions @ strides,
+            along=grid.along,
+        )
+        return self._at_places(np.minimum(cells.tolerance, ENDLESS)), witnesses, surveyed
+
+    def _at_places(self, values: np.ndarray) -> np.ndarray:
+        for axis in reversed(range(values.ndim)):
+            values = values.repeat(self.lengths[axis], axis)
+        return values.ravel()
+
+
+@lru_cache(maxsize=64)
+def _cells_along(span: range, length: int, side: int, wraps: bool) -> tuple[Any, ...]:
+    """The cells that a span of an axis crosses, how much of it lies in each, and its real part.
+
+    The padding belongs to the last cell, unless it wraps round.
+    """
+    corners = []
+    for turn in range(span.start // length, (span.stop - 1) // length + 1) if wraps else [0]:
+        start, stop = max(span.start - turn * length, 0), min(span.stop - turn * length, length)
+        corners.append(turn * length + np.arange(start // side * side, stop, side))
+    firsts = np.concatenate(corners)
+    lengths = np.diff(firsts[1:], prepend=span.start, append=span.stop)
+    real = slice(max(-span.start, 0), min(span.stop, length) - span.start)
+    return firsts % length // side, lengths, slice(0, len(span)) if wraps else real

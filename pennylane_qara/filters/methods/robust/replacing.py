@@ -1,0 +1,53 @@
+"""What may replace a sample that has failed, is missing or is telltale."""
+
+import numpy as np
+
+from ....execution.sampler import best_slots, weights_of
+from ...tiling.frame import Frame
+from .constants import LEAN
+from .neighbours import Neighbours
+from .ramp import trust_from
+from .rule import Rule
+
+
+@np.errstate(all="ignore")
+def candidates(
+    frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slots' distances from the reference, NaN if they may not win; and their spread."""
+    neighbours = Neighbours(frame, rule, trust, places)
+    sparing = rule.means or rule.surveyed is not None
+    distances, spread = neighbours.predict(rule.judging.nearness + 1, sparing)
+    if neighbours.slope is not None:
+        # An output is a sample as it is, with the slope in it.
+        steepness = abs(neighbours.slope).sum(axis=0)
+        distances -= neighbours.rise
+        spread += steepness
+        if not rule.means:
+            # The sample's own distance shrinks as much, so it wins if all others are further off.
+            lean = LEAN * steepness * np.sign(np.nan_to_num(distances[frame.centre]))
+            distances += np.where(rule.nearness, lean, -lean)
+    if rule.side:
+        distances[rule.side * frame.gaps(frame.offsets[:, None] + places, places) > 0] = np.nan
+
+    missing, real = np.isnan(frame.high[places]), distances == distances
+    if rule.surveyed:
+        # A neighbour that fails its own test may be the outlier, and the sample the good one.
+        at_allowance = trust_from(weights_of(np.array(1 / rule.judging.review_scale)))
+        good = real & (neighbours.trust > at_allowance)
+        distances[missing & ~good] = np.nan
+        distances[:, ~good.any(axis=0) & ~np.isnan(rule.witnesses[places])] = np.nan
+    else:
+        distances[frame.centre] = np.nan
+        if missing.any():
+            # A gap stays one if it sees samples, but none with any trust.
+            best = neighbours.trust.max(axis=0, where=real, initial=-1)
+            distances[:, missing & (best == 0)] = np.nan
+    return distances, spread
+
+
+def means(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each reference as a slot and a shift from it, kept within the range of the candidates."""
+    slots = best_slots(-abs(distances), 0)
+    between = (distances < 0).any(axis=0) & (distances > 0).any(axis=0)
+    return slots, np.where(between, distances[slots, np.arange(len(slots))], 0)
