@@ -101,7 +101,9 @@ def spikes_left():
         return (hit & ~replaced).sum(), (replaced & ~hit).sum()
 
     runs = [np.array([mistakes(shots, seed=seed) for seed in range(20)]).T for shots in SHOTS]
-    spans = [" / ".join(f"{min(row)} to {max(row)}" for row in run) for run in runs]
+    spans = [
+        " / ".join(f"{min(row)} to {max(row)}" if row.any() else "0" for row in run) for run in runs
+    ]
     yield ["no noise, 20 seeds", *spans]
     for name in CHIPS:
         hardware = Hardware(IBM(noisy=True, chip=name).device(64), pack=16)
