@@ -73,8 +73,9 @@ def metered(
     if records := identity.records_of(target):
         old = identity.version_1_results(target, records, call) if call else None
         opening = _with_samples("", data.at(np.s_[..., :1]) if streaming else data)
-        # The lookahead cuts the samples too.
-        records.begin(_with_samples(str(target.lookahead), data), opening, old)
+        # These say how the samples are cut: a stream may hold some that it has dealt with.
+        due = sum(lines * length * count for (lines, length), count in tiles[-1].items())
+        records.begin(_with_samples(f"{due} {target.lookahead}", data), opening, old)
     return target.account.calling(outlook) if target.account else nullcontext()
 
 

@@ -173,6 +173,18 @@ def test_a_stream_resumes_in_any_chunks(options, path):
 
 
 @pytest.mark.filterwarnings("error")
+def test_channels_that_look_ahead_resume_in_any_chunks(path):
+    def spent(cut):
+        hardware = Hardware("lightning.qubit", pack=2, lookahead=3, journal=path)
+        stream = StreamingFilter(4, channels=2, shots=9, seed=0, device=hardware)
+        list(stream.process(np.split(np.random.default_rng(0).normal(size=(9, 2)), [cut])))
+        return hardware.spent.circuits
+
+    assert spent(3) > 0
+    assert list(map(spent, range(9))) == [0] * 9
+
+
+@pytest.mark.filterwarnings("error")
 def test_a_stream_that_failed_at_its_flush_resumes_without_a_warning(path):
     def run(device):
         stream = StreamingFilter(4, device=Hardware(device, journal=path), **MEAN)
