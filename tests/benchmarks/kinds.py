@@ -222,6 +222,11 @@ def beside_an_enormous_spike(f, rng, length):
     return [Figure("spikes fixed", 100 * np.mean(result[place == 53] < 25), least=95)]
 
 
+def pairs_on_a_curve(f, rng, length):
+    clean = rng.normal(50 * np.sin(np.arange(length) / 30), 0.3)
+    return despiked(f, clean, 50 * (np.arange(length) % 100 // 2 == 25))
+
+
 def sentinels(f, rng, length):
     clean = rng.normal(15, 1, length)
     return despiked(f, clean, (-9999 - clean) * (rng.random(length) < 0.05))
@@ -252,6 +257,7 @@ KINDS = {
     "values that take turns": lambda f, rng, n: turns(f, rng, (n,), 8),
     "values that take turns, 3×3": lambda f, rng, n: turns(f, rng, frame(n), 3),
     "three values at random": lambda f, rng, n: untouched(f, rng.integers(3, size=n)),
+    "pairs on a curve": pairs_on_a_curve,
     "short lines": short_lines,
     "beside an enormous spike": beside_an_enormous_spike,
     "sentinels": sentinels,

@@ -147,6 +147,13 @@ def test_hardly_any_white_survives_scratches_across_grass():
     assert np.mean(qara_filter(noisy, (1, 8))[(noisy == 255) & (clean < 230)] == 255) < 0.01
 
 
+def test_a_single_scratch_is_telltale():
+    clean, rows = scenarios.images()[3], np.arange(256)[:, None]
+    noisy = clean.copy()
+    noisy[rows, 90 + rows // 4 + [0, 1]] = clean.max()
+    assert np.mean(qara_filter(noisy, (1, 8))[noisy != clean] == clean.max()) < 0.01
+
+
 def test_strokes_of_one_value_are_no_telltale():
     page = np.full((96, 96), 255, np.uint8)
     page[10:80, np.arange(96) % 12 < 2] = 0

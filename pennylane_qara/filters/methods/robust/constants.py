@@ -17,8 +17,8 @@ SURE = 0.9
 LOW_TRUST = 0.5
 """As the neighbours' mean trust falls from this to 0, each gains up to ``Judging.doubt``."""
 REMOTE = 10.0
-"""After a survey, a neighbour gains none if it is this many times as far in value as the nearest,
-plus the tolerance; and less from half of that. An enormous outlier would shelter all near it."""
+"""After a survey, a neighbour gains none if it is this many times as far in value as the nearest
+trusted one, and less from half of that. An enormous outlier would shelter all that are near it."""
 DECIDING_SCALE = 2.0
 """The last pass's scales, in allowances or spreads. One of them then has weight 1/2, where shots
 tell distances apart best."""
@@ -31,6 +31,9 @@ PROFILE = 3
 """A profile's samples to each side: enough to reach the foot of a peak that is 3 wide."""
 AGREEMENT = 1.0
 """A slope counts in full from this many times the range of its steps, and in part from half."""
+STEEP = 0.3
+"""The screen takes the slope out where a cell's median gap is this many tolerances. A window of 8
+would fail it from about 0.5, and noise gives 0.07."""
 LEAN = 0.45
 """On a slope the reference of a replacement moves this many steps away from the outlier. That
 decides between the two nearest neighbours, and is too little to reach a third."""
@@ -96,6 +99,8 @@ BUNCHED = 1.3
 """Its runs are at most this many times as long as chance would make them. A stroke's are longer."""
 RUN = 0.5
 """Along a line they may fill this share of the window instead, as a scratch does."""
+LINES = 2
+"""The lines of an image to each side that have a say: enough to show a single scratch."""
 EVEN = 3.0
 """Salt and pepper are within this factor of equally common. The ends of counts are not."""
 LIVELY = 0.25

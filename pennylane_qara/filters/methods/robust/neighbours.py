@@ -73,12 +73,12 @@ class Neighbours:
         if sparing:
             doubt *= trust.max(axis=0, where=nearness > 0, initial=0) <= most
         elif self._rule.surveyed:
-            doubt = doubt * (1 - ramp(self._remoteness(), REMOTE / 2, REMOTE))
+            doubt = doubt * (1 - ramp(self._remoteness(trust > most), REMOTE / 2, REMOTE))
         trust += doubt
         return trust
 
-    def _remoteness(self) -> np.ndarray:
-        """How many times as far in value each neighbour is from the sample as the nearest is."""
+    def _remoteness(self, trusted: np.ndarray) -> np.ndarray:
+        """How many times as far in value each neighbour is as the nearest trusted one, if any."""
         apart = abs(self._high - self._high[self._centre])
-        apart[self._centre] = np.nan
-        return apart / (np.fmin.reduce(apart) + self.tolerance)
+        trusted[self._centre] = False
+        return apart / (apart.min(axis=0, where=trusted, initial=np.inf) + self.tolerance)

@@ -13,7 +13,7 @@ import numpy as np
 from ....samples import Levels, Masked, to_levels
 from ....tiling.threads import each_box
 from ....tiling.windows import Box
-from ..constants import FAR, FAR_ALONE, MOST_RUNGS, REACH, ROUNDING, SINGLE_RANGE, SPARED
+from ..constants import FAR, FAR_ALONE, MOST_RUNGS, REACH, ROUNDING, SINGLE_RANGE, SPARED, STEEP
 from . import noise, resolution, telltales
 from .grid import Grid, greatest
 from .records import joined, rescaled
@@ -103,5 +103,5 @@ def _pool(measured: _Measured, grid: Grid, precision: float) -> Survey:
     pepper = telltales.pool(low, lowest, far, grid) + low.band
     salt = telltales.pool(high, highest, far, grid) - high.band
     tolerance = np.maximum(tolerance / (1 + tuning.fall * crowding), floor)
-    steep = measured.noise.rise > tolerance
+    steep = measured.noise.rise > STEEP * tolerance
     return Survey(np.where(np.isnan(tolerance), np.inf, tolerance), crowding, steep, pepper, salt)

@@ -23,7 +23,7 @@ class Noise(NamedTuple):
     gap: np.ndarray
     """The upper quantile of its gaps."""
     rise: np.ndarray
-    """Its median gap, which exceeds the tolerance only on a slope."""
+    """Its median gap, which nears the tolerance only on a slope."""
     gaps: np.ndarray
     """How many it has."""
     density: np.ndarray

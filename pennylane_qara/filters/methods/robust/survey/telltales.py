@@ -14,6 +14,7 @@ from ..constants import (
     BUNCHED,
     EVEN,
     FEW,
+    LINES,
     LIVELY,
     MINORITY,
     MOVE,
@@ -149,17 +150,22 @@ def pool(extreme: Extreme, outermost: np.ndarray, far: np.ndarray, grid: Grid) -
     Noise too has extremes, so it must be the ``outermost`` one around, and ``far`` from the ground.
     """
     value, band = extreme.value, extreme.band
-    if not extreme.suspect.any():
+    # One scratch is too little for a cell by itself, but a hint to look at those around it.
+    hint = extreme.sums.are_suspect(extreme.distance, 1, grid)
+    hint &= MOVE * extreme.scatter <= extreme.distance
+    if not hint.any():
         return np.full(value.shape, np.nan)
     reach = 1 if grid.is_plane else REACH
-    same = (abs(grid.around(value, reach, across=1) - value) <= band).astype(float)
-    sums = Sums(*(total(grid.around(part, reach, 1, beyond=0), same) for part in extreme.sums))
+    same = (abs(grid.around(value, reach, LINES) - value) <= band).astype(float)
+    sums = Sums(*(total(grid.around(part, reach, LINES, beyond=0), same) for part in extreme.sums))
     logarithms = np.where(
         extreme.sums.approaches, extreme.sums.approaches * np.log(extreme.distance), 0
     )
-    distance = np.exp(total(grid.around(logarithms, reach, 1, beyond=0), same) / sums.approaches)
+    distance = np.exp(
+        total(grid.around(logarithms, reach, LINES, beyond=0), same) / sums.approaches
+    )
     telltale = sums.are_suspect(distance, 2 * FEW, grid) & (distance > far)
     # A cell's own evidence may be enough, as for pepper next to a black background.
     telltale |= extreme.suspect & (extreme.sums.approaches >= 2 * FEW) & (extreme.distance > far)
-    telltale &= total(grid.around(extreme.suspect, reach, 1, beyond=0), same) > 0
+    telltale &= total(grid.around(hint, reach, LINES, beyond=0), same) > 0
     return np.where(telltale & (abs(outermost - value) <= band), value, np.nan)
