@@ -94,7 +94,7 @@ def _pool(measured: _Measured, grid: Grid, precision: float) -> Survey:
     tolerance, usual, crowding = noise.pool(measured.noise, grid)
     lowest = -greatest(grid.around(-low.value, REACH, across=REACH))
     highest = greatest(grid.around(high.value, REACH, across=REACH))
-    step = resolution.pool(measured.moves, (lowest, highest), grid)
+    step = resolution.pool(measured.moves, low.sums.samples, (lowest, highest), grid)
     step[telltales.are_the_moves(step, low, high, grid)] = 0
     floor = np.fmax(SPARED * step, _rounding(low, high, precision))
     far = np.maximum(

@@ -38,7 +38,6 @@ class Moves(NamedTuple):
     """How many moves are near a small multiple of that size."""
     strays: np.ndarray
     """How many are not, and are no outliers by that size either."""
-    bends: np.ndarray
 
     def flicker(self) -> np.ndarray:
         """The deviation to spare if the cell is rounded, as far as it can tell; or else zero."""
@@ -67,20 +66,22 @@ def measure(bends: Ranked, rounding: np.ndarray) -> Moves:
         rungs = ordered / unit[:, None]
         crowd[cells] = count(abs(rungs - np.rint(rungs).clip(1, MOST_RUNGS)) < CROWD)
         strays[cells] = moves - crowd[cells] - count(rungs > READING)
-    return Moves(size, tie, crowd, strays, bends.count.copy())
+    return Moves(size, tie, crowd, strays)
 
 
-def pool(moves: Moves, span: tuple[np.ndarray, np.ndarray], grid: Grid) -> np.ndarray:
+def pool(
+    moves: Moves, samples: np.ndarray, span: tuple[np.ndarray, np.ndarray], grid: Grid
+) -> np.ndarray:
     """Each cell's resolution, or zero if the moves around it may as well be outliers.
 
-    ``span`` has the least and the greatest level around each cell.
+    Each cell has so many ``samples``, and ``span`` has the least and the greatest level around it.
     """
     if not (crowded := moves.crowd > FEW).any():
         return np.zeros(crowded.shape)
     unit = ranked(grid.around(np.where(crowded, moves.size, np.nan), REACH)).at_or_below(1 / 3)
     agrees = abs(grid.around(moves.size, REACH) - unit) < CROWD * unit
     net_crowd = total(grid.around(moves.crowd - STRAYS * moves.strays, REACH, beyond=0), agrees)
-    share = (net_crowd - 2 * FEW) / grid.around(moves.bends, REACH, beyond=0).sum(AROUND)
+    share = (net_crowd - 2 * FEW) / grid.around(samples, REACH, beyond=0).sum(AROUND)
     tie = grid.around(moves.tie, REACH).min(AROUND, where=agrees, initial=np.inf)
 
     # Equal specks move as evenly as rounded data does. So the rarer the moves, the more rungs the

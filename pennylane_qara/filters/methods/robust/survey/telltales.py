@@ -150,7 +150,7 @@ def pool(extreme: Extreme, outermost: np.ndarray, far: np.ndarray, grid: Grid) -
     Noise too has extremes, so it must be the ``outermost`` one around, and ``far`` from the ground.
     """
     value, band = extreme.value, extreme.band
-    # One scratch is too little for a cell by itself, but a hint to look at those around it.
+    # One scratch is too little for a cell by itself, but a hint to look around.
     hint = extreme.sums.are_suspect(extreme.distance, 1, grid)
     hint &= MOVE * extreme.scatter <= extreme.distance
     if not hint.any():
