@@ -27,7 +27,7 @@ def run(kernel: Kernel, frame: Frame, scale: float, references: Any, source: Any
 
 @inlined
 def low_at(low: np.ndarray | None, place: int) -> float:
-    return 0.0 if low is None else low[place]
+    return 0.0 if low is None else low[np.uintp(place)]
 
 
 @inner
@@ -41,9 +41,11 @@ def against_references(
     high, low, offsets = frame.high, frame.low, frame.offsets
     places, positions = np.empty(len(windows), np.intp), np.empty(len(windows), np.int64)
     distances, scales = np.empty((len(offsets), len(windows))), np.empty(len(windows))
-    for at in range(len(windows)):
-        line = windows[at] // frame.length
-        step = windows[at] - line * frame.length
+    line = 0
+    for at, window in enumerate(windows):
+        if window >= (line + 1) * frame.length:  # The windows ascend, and a division is slow.
+            line = window // frame.length
+        step = window - line * frame.length
         place = places[at] = frame.starts[line] + step
         positions[at] = frame.positions[line] + step
         reference, reference_low = references[0, at], references[1, at]
@@ -52,7 +54,7 @@ def against_references(
             shift = np.nan  # It leaves no slot to choose.
         elif np.isnan(reference):
             for offset in offsets:
-                value, value_low = high[place + offset], low_at(low, place + offset)
+                value, value_low = high[np.uintp(place + offset)], low_at(low, place + offset)
                 if not np.isnan(value):
                     if count == 0:
                         reference, reference_low = value, value_low
@@ -60,7 +62,7 @@ def against_references(
                     count += 1
             shift = shift / count if count else np.nan
         for slot, offset in enumerate(offsets):
-            value, value_low = high[place + offset], low_at(low, place + offset)
+            value, value_low = high[np.uintp(place + offset)], low_at(low, place + offset)
             distance = (reference - value) + (reference_low - value_low) - shift
             distances[slot, at] = distance
             least, most = lesser(distance, least), greater(distance, most)
