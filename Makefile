@@ -10,7 +10,7 @@ PLUGINS := .venv-plugins/bin
 MQSS := .venv-mqss/bin
 export MPLBACKEND := agg
 
-.PHONY: demo test test-device test-integrations test-plugins test-wheel test-next test-notebooks notebooks lint docs picture bench fit bench-recordings bench-composing bench-hardware clean
+.PHONY: demo test test-device test-integrations test-plugins test-wheel test-next test-notebooks notebooks lint docs picture bench ablation fit bench-recordings bench-composing bench-hardware clean
 
 demo: .venv/demo
 	$(DEV)/python demos/demo.py
@@ -68,6 +68,9 @@ bench: .venv/dev
 # docs/benchmarks.md says what the folder holds.
 bench-recordings: .venv/dev
 	$(DEV)/python -m tests.benchmarks.recordings "$(FOLDER)"
+
+ablation: .venv/dev
+	$(DEV)/python -m tests.benchmarks.ablation --folder "$(FOLDER)"
 
 fit: .venv/dev
 	$(DEV)/python -m tests.benchmarks.fit line --folder "$(FOLDER)"

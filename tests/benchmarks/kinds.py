@@ -199,9 +199,9 @@ def ends(f, rng, length):
 def specks(f, rng, length):
     clean = rng.normal(size=frame(length))
     hit = rng.random(clean.shape) < 0.01
-    result = f(clean + 30 * hit, 3)
+    result = f(clean + 10 * hit, 3)
     return [
-        Figure("spikes fixed", 100 * np.mean(result[hit] < 15), least=95),
+        Figure("spikes fixed", 100 * np.mean(result[hit] < 5), least=95),
         Figure("good samples changed", 100 * np.mean((result != clean)[~hit]), most=0.1),
     ]
 

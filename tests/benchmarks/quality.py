@@ -53,15 +53,12 @@ def dense_noise():
         for name, damage, share in cases:
             peer = peers.acwm if damage is scenarios.impulses else peers.adaptive_median
             ours = partial(qara_filter, tolerance=10 if "tolerance" in name else None)
-            filters, scores = [median_filter, peer, ours, partial(ours, fill="mean")], []
+            filters, scores = [median_filter, peer, ours], []
             for clean in photographs.values():
                 noisy = damage(clean, np.random.default_rng(0), share)
                 scores.append([best(function, clean, noisy) for function in filters])
-            leads = np.array(scores)[:, 2] - np.array(scores)[:, 0 if share == 0.4 else 1]
-            behind = [f"{n} {x:.1f}" for n, x in zip(photographs, leads, strict=True) if x < 0]
-            means = np.mean(scores, axis=0).round(1)
-            rows.append([f"{name}, {100 * share:.0f} %", *means, ", ".join(behind)])
-        header = ["Noise", "median", "peer", "`robust`", '`fill="mean"`', "`robust` is behind on"]
+            rows.append([f"{name}, {100 * share:.0f} %", *np.mean(scores, axis=0).round(1)])
+        header = ["Noise", "median", "peer", "`robust`"]
         table(f"PSNR in dB at the best window, {title} photographs", header, rows)
 
 
