@@ -39,7 +39,7 @@ def before_and_after() -> None:
         "Our method, robust": qara.qara_filter(noisy, 3),
     }
     detail = np.s_[100:330, 170:400]
-    figure, axes = plt.subplots(1, len(images), figsize=(10, 2.95), layout="constrained")
+    figure, axes = plt.subplots(1, len(images), figsize=(10, 3.15), layout="constrained")
     titled = {
         f"{name}\n{peak_signal_noise_ratio(clean, image):.1f} dB": image[detail]
         for name, image in images.items()
@@ -57,7 +57,7 @@ def one_window(tutorial: dict[str, Any]) -> None:
     figure, axes = plt.subplots(1, len(panels), figsize=(9, 2.6), layout="constrained")
     for ax, (title, heights) in zip(axes, panels.items(), strict=True):
         bars = ax.bar(range(4), heights, color=["C0", "C0", "C3", "C0"])
-        ax.bar_label(bars, fmt="%.2g", padding=3, bbox={"color": "white", "pad": 0})
+        ax.bar_label(bars, fmt="%.2g", padding=5, bbox={"color": "white", "pad": 2})
         ax.set(title=title, xlabel="Index", xticks=range(4))
         ax.margins(y=0.4)
     for ax, level, label in ((axes[0], 5, "reference"), (axes[2], 1 / 4, "before the rotation")):
