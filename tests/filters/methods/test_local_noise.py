@@ -101,6 +101,12 @@ def test_a_chequerboard_stays(width, size):
     np.testing.assert_array_equal(qara_filter(board, size), board)
 
 
+@pytest.mark.parametrize(("shape", "size"), [(8000, 8), ((100, 150), 3)])
+def test_random_bits_stay(shape, size):
+    bits = np.random.default_rng(0).integers(2, size=shape)
+    np.testing.assert_array_equal(qara_filter(bits, size), bits)
+
+
 def test_noise_near_the_rounding_of_huge_integers_stays():
     rng = np.random.default_rng(0)
     clean, hit = 2**60 + rng.normal(0, 100, 20_000).astype(np.int64), rng.random(20_000) < 0.02

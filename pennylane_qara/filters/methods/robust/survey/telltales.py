@@ -125,10 +125,10 @@ def _approaches(
 def may_be_rungs(
     low: Extreme, high: Extreme, ground: Ranked, flicker: np.ndarray, rounding: np.ndarray
 ) -> np.ndarray:
-    """Whether the ground's bends are no noisier than the suspects, or it flickers as far."""
+    """Whether the ground's bends are none, or no noisier than the suspects, or as large."""
     scatter = np.maximum(low.scatter * low.suspect, high.scatter * high.suspect)
     flat = ground.quantile(1 - LIVELY) <= np.fmax(MOVE * scatter, rounding)
-    return flat | (np.fmin(low.distance, high.distance) < flicker)
+    return flat | (ground.count == 0) | (np.fmin(low.distance, high.distance) < flicker)
 
 
 def are_the_moves(step: np.ndarray, low: Extreme, high: Extreme, grid: Grid) -> np.ndarray:
