@@ -39,7 +39,8 @@ def before_and_after() -> None:
         "Our method, robust": qara.qara_filter(noisy, 3),
     }
     detail = np.s_[100:330, 170:400]
-    figure, axes = plt.subplots(1, len(images), figsize=(10, 3.15), layout="constrained")
+    figure, axes = plt.subplots(1, len(images), figsize=(10, 3.1), layout="constrained")
+    figure.get_layout_engine().set(h_pad=0.12)
     titled = {
         f"{name}\n{peak_signal_noise_ratio(clean, image):.1f} dB": image[detail]
         for name, image in images.items()
