@@ -107,6 +107,13 @@ def test_random_bits_stay(shape, size):
     np.testing.assert_array_equal(qara_filter(bits, size), bits)
 
 
+@pytest.mark.parametrize(("shape", "size"), [(8000, 8), ((100, 150), 3)])
+@pytest.mark.parametrize("rate", [0.005, 0.02, 0.1])
+def test_sparse_counts_stay(rate, shape, size):
+    counts = np.random.default_rng(0).poisson(rate, shape)
+    assert np.mean(qara_filter(counts, size) != counts) < 0.0005
+
+
 def test_noise_near_the_rounding_of_huge_integers_stays():
     rng = np.random.default_rng(0)
     clean, hit = 2**60 + rng.normal(0, 100, 20_000).astype(np.int64), rng.random(20_000) < 0.02
@@ -274,6 +281,6 @@ def test_signals_without_noise_stay_whole(signal):
     assert np.array_equal(qara_filter(signal, 8), signal)
 
 
-@pytest.mark.parametrize("gap", [40, 100])
+@pytest.mark.parametrize("gap", [10, 20, 40, 100])
 def test_equal_spikes_on_a_flat_line_are_no_coarse_steps(gap):
     assert not qara_filter(7.0 * (np.arange(1000) % gap == 5), 8).any()

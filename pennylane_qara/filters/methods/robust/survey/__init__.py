@@ -56,7 +56,9 @@ def survey(data: Masked, grid: Grid, helpers: Executor | None) -> tuple[Survey, 
     each_box(measure, shape, prod(grid.cell), helpers)
     common = max(exponent for _, exponent in parts.values())
     in_order = [rescaled(part, own - common) for part, own in map(parts.pop, sorted(parts))]
-    return _pool(joined(in_order, shape), grid, precision), common
+    # Integers are rounded for sure, however seldom they move.
+    least = np.ldexp(SPARED, -common) if dtype.kind in "iu" else 0.0
+    return _pool(joined(in_order, shape), grid, precision, least), common
 
 
 @np.errstate(all="ignore")
@@ -89,14 +91,15 @@ def _rounding(low: telltales.Extreme, high: telltales.Extreme, precision: float)
 
 
 @np.errstate(all="ignore")
-def _pool(measured: _Measured, grid: Grid, precision: float) -> Survey:
+def _pool(measured: _Measured, grid: Grid, precision: float, least: float) -> Survey:
     tuning, low, high = grid.tuning.surveying, measured.low, measured.high
     tolerance, usual, crowding = noise.pool(measured.noise, grid)
     lowest = -greatest(grid.around(-low.value, REACH, across=REACH))
     highest = greatest(grid.around(high.value, REACH, across=REACH))
-    step = resolution.pool(measured.moves, low.sums.samples, (lowest, highest), grid)
+    lasting = low.sums.lasting() + high.sums.lasting()
+    step = resolution.pool(measured.moves, low.sums.samples, lasting, (lowest, highest), grid)
     step[telltales.are_the_moves(step, low, high, grid)] = 0
-    floor = np.fmax(SPARED * step, _rounding(low, high, precision))
+    floor = np.fmax(np.fmax(SPARED * step, least), _rounding(low, high, precision))
     far = np.maximum(
         (FAR_ALONE if grid.is_alone else FAR) * usual, np.fmax(MOST_RUNGS * step, floor)
     )

@@ -70,11 +70,16 @@ def measure(bends: Ranked, rounding: np.ndarray) -> Moves:
 
 
 def pool(
-    moves: Moves, samples: np.ndarray, span: tuple[np.ndarray, np.ndarray], grid: Grid
+    moves: Moves,
+    samples: np.ndarray,
+    lasting: np.ndarray,
+    span: tuple[np.ndarray, np.ndarray],
+    grid: Grid,
 ) -> np.ndarray:
     """Each cell's resolution, or zero if the moves around it may as well be outliers.
 
-    Each cell has so many ``samples``, and ``span`` has the least and the greatest level around it.
+    Each cell has so many ``samples``, and ``lasting`` counts those of them that stay on a rare
+    extreme. ``span`` has the least and the greatest level around it.
     """
     if not (crowded := moves.crowd > FEW).any():
         return np.zeros(crowded.shape)
@@ -86,9 +91,10 @@ def pool(
 
     # Equal specks move as evenly as rounded data does. So the rarer the moves, the more rungs the
     # ladder of values must have, and the sharper they must be. A lone line is too short to show
-    # a rare second rung, and gets the benefit of the doubt.
+    # a rare second rung, and gets the benefit of the doubt if a move ever lasts, as no speck does.
     low, high = span
-    rungs = np.maximum((high - low) / unit, 2 if grid.is_alone else 1)
+    lasts = grid.is_alone and grid.around(lasting, REACH, beyond=0).any(AROUND)
+    rungs = np.maximum((high - low) / unit, np.where(lasts, 2, 1))
     rungs = np.minimum(rungs + np.maximum(high, -low) / (READING * unit), MOST_RUNGS)
     evidence = np.fmin(share * rungs**3, share**3 * unit / (BLUR * tie))
     return np.where(evidence > 0, unit * ramp(evidence, 1 / 2, 1), 0)

@@ -42,6 +42,10 @@ class Sums(NamedTuple):
     flanks: np.ndarray
     """The sum, over those, of the step between the two."""
 
+    def lasting(self) -> np.ndarray:
+        """How many holders follow another, unless the extreme is the ground, which has no runs."""
+        return np.where(self.runs > 0, self.holders - self.runs, 0)
+
     def are_suspect(self, distance: np.ndarray, approaches: int, grid: Grid) -> np.ndarray:
         """Whether holders at this ``distance`` are scattered and abrupt, on so many approaches."""
         share, run = self.holders / self.samples, self.holders / self.runs
