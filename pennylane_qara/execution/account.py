@@ -35,6 +35,7 @@ class Account:
         self.readings: Sheet | None = None
         """Those of the calibration's circuits."""
         self.spent = Cost()
+        """This call's or stream's part of ``hardware.spent``."""
         self.lock = Lock()
         self.outlook: Outlook | None = None
         self.doubted: Counter[int] = Counter()
@@ -45,7 +46,7 @@ class Account:
     def uncalibrated(self) -> bool:
         return self.hardware.calibrate and self.calibration is None
 
-    def forget_calibration(self) -> None:
+    def restart(self) -> None:
         """Begin a new signal."""
         self.calibration = self.readings = None
         self.doubted = Counter()

@@ -38,8 +38,8 @@ def _ready_to_pay(
         records.recall(request, sheet)
     if not sheet.missing.any():
         return False
-    check = _calibration_request(target, request)
-    if account.uncalibrated and account.readings is None:
+    check = _calibration_request(target, request) if account.uncalibrated else None
+    if check is not None and account.readings is None:
         account.readings = Sheet.empty(check.angles.shape)
         if records:
             records.recall_calibration(check, account.readings)
@@ -52,7 +52,7 @@ def _ready_to_pay(
         known=costs.are_known(target),
     )
     probes.site(target)
-    if account.uncalibrated:
+    if check is not None:
         _calibrate(target, account, check, vendor_for)
     return True
 

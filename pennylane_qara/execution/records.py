@@ -95,7 +95,8 @@ class Records:
         names = self._names(request, rows)
         # A call that begins in the same way resumes this one, and may share its calibration.
         self._origin = self._origin or digest(self._opening, names[0])
-        found = self.journal.read(self._setup.name, names, not_from=self._samples * cut_otherwise)
+        left_out = self._samples if cut_otherwise else ""
+        found = self.journal.read(self._setup.name, names, not_from=left_out)
         self._used += len(found)
         for row, name in zip(rows.tolist(), names, strict=True):
             readout = found.get(name)

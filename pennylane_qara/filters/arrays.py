@@ -1,7 +1,6 @@
 """The filter for whole arrays."""
 
 import inspect
-import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from pennylane.devices import Device
 
 from .._nesting import self_contained
+from .._warning import warn
 from ..execution.budget import Cost, Refused
 from ..execution.hardware import Hardware
 from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
@@ -243,10 +243,9 @@ def _parsed(given: dict[str, Any]) -> tuple[Masked, int, Settings]:
         fill=given["fill"],
     )
     if given["axes"] is None and is_table(given["input"]) and method.window.shape[-1] > 1:
-        warnings.warn(
+        warn(
             "input is a table, and the window spans its columns as if it were an image. Pass "
-            "axes=0 to filter each column on its own, or axes=(0, 1) to mix them.",
-            stacklevel=6,
+            "axes=0 to filter each column on its own, or axes=(0, 1) to mix them."
         )
     target = Target.parse(method.window.index_width, *_FOR_TARGET(given))
     settings = Settings.parse(method, target, given["cval"], given["missing"])

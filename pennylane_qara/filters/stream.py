@@ -151,7 +151,7 @@ class StreamingFilter:
         """Forget the signal, and start a new one with the same arguments."""
         self._settings = self._settings._replace(target=self._settings.target.keyed())
         if account := self._settings.target.account:
-            account.forget_calibration()
+            account.restart()
         # The state is replaced whole, so an interrupt cannot leave half a step.
         self._state: Backlog | Trickle = Backlog.empty(self._settings, self._reach, self._lines)
 

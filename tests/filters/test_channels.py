@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from pennylane_qara import Cost, Hardware, StreamingFilter, estimate_cost, qara_filter
 from tests import oracles
+from tests.execution.test_budget import tracked
 from tests.filters.test_stream import each_method, streamed
 
 SURVEYED = {"method": "robust"}
@@ -23,10 +24,6 @@ def joined(results):
 
 def lightning():
     return qml.device("lightning.qubit", wires=12, seed=0)
-
-
-def tracked(tracker):
-    return Cost(*(tracker.totals.get(key, 0) for key in ("executions", "shots", "batches")))
 
 
 @each_method

@@ -19,6 +19,8 @@ from .settings import described
 # keep to the second even if each has 16 such gates for every qubit of a 156-qubit chip.
 _SHOTS_A_JOB = 10_000_000
 _CIRCUITS_A_JOB = 2000
+_USUAL_BATCH = 256
+"""IBM bills mostly by the job, so batches are large. But a failed job loses all its circuits."""
 # Both are ten times a chip's median error or more. A broken coupler is listed with an error of 1.
 _WORST_COUPLER = 0.1
 _WORST_QUBIT = 0.25
@@ -44,7 +46,7 @@ class IBM(Vendor):
 
     @property
     def usual_batch(self) -> int:  # type: ignore[override]
-        return 256 if self._sampler else 0  # IBM bills mostly by the job.
+        return _USUAL_BATCH if self._sampler else 0
 
     def storage(self, wires: int, pack: int) -> Storage | None:
         # Aer may find a way to run a wide pack, and otherwise the job says that it could not.
