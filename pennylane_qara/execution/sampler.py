@@ -96,10 +96,9 @@ def choose(source: Any, circuits: Circuits) -> np.ndarray:
 
 def _choose(sampler: Sampler, circuits: Circuits) -> np.ndarray:
     size, count = circuits.distances.shape
-    window, winners, counts = np.empty(size), np.empty(count, np.intp), np.empty(size, np.int64)
+    winners, counts = np.empty(count, np.intp), np.empty(size, np.int64)
     for at in range(count):
-        for slot in range(size):
-            window[slot] = circuits.distances[slot, at]
+        window = circuits.distances[:, at]
         scale, position = circuits.scales[at], circuits.positions[at]
         winners[at] = winner(sampler, window, 0, 0.0, scale, position, counts)
     return winners

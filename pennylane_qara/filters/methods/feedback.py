@@ -1,6 +1,5 @@
 """The paper's filter: each output is the reference of the next window on its line."""
 
-from functools import partial
 from math import prod
 from typing import Any
 
@@ -11,30 +10,45 @@ from ...execution.sampler import Sampler, choose
 from ..samples import finite_number
 from ..tiling.frame import Frame
 from ..tiling.windows import Window
-from .base import Pass
+from .base import Changes, Pass
 from .mean import Mean
-from .sliding import slide
+from .sliding import can_slide, slide
 from .stages import against_references, low_at, run
 
 
-def _loop(
+def _pass(frame: Frame, scale: float, references: np.ndarray, source: Any) -> Changes:
+    slides = source.closed_form and can_slide(frame)
+    return run(_line_by_line if slides else _step_by_step, frame, scale, references, source)
+
+
+@Kernel
+def _step_by_step(
     frame: Frame, scale: float, references: np.ndarray, source: Sampler, block: int, out: np.ndarray
 ) -> None:
     """Lines advance together, so that each step is one batch of circuits."""
     if not source.closed_form and _ran_ahead(frame, scale, references, source, out):
         return
-    offsets, length = frame.offsets, frame.length
-    slides = source.closed_form and frame.low is None and offsets[-1] - offsets[0] < len(offsets)
-    slides = slides and frame.centre >= 0 and not frame.keeps_missing
-    together = 1 if slides else block
-    for first in range(0, len(frame.starts), together):
-        current = references[:, first : first + together].copy()
+    length = frame.length
+    for first in range(0, len(frame.starts), block):
+        current = references[:, first : first + block].copy()
         for step in range(length):
-            if slides and current[1, 0] == 0 and not np.isnan(current[0, 0]):
-                rest = out[first * length + step : (first + 1) * length]
-                slide(frame, first, current[0, 0], scale, source, rest)
-                break
             windows = np.arange(first * length + step, (first + current.shape[1]) * length, length)
+            places, circuits = against_references(frame, windows, current, scale)
+            _follow(frame, windows, places, choose(source, circuits), current, out)
+
+
+@Kernel
+def _line_by_line(
+    frame: Frame, scale: float, references: np.ndarray, source: Sampler, _: int, out: np.ndarray
+) -> None:
+    """Each line slides, from the first window whose reference is known and fits one float."""
+    for line in range(len(frame.starts)):
+        current, end = references[:, line : line + 1].copy(), (line + 1) * frame.length
+        for window in range(line * frame.length, end):
+            if current[1, 0] == 0 and not np.isnan(current[0, 0]):
+                slide(frame, line, current[0, 0], scale, source, out[window:end])
+                break
+            windows = np.array([window])
             places, circuits = against_references(frame, windows, current, scale)
             _follow(frame, windows, places, choose(source, circuits), current, out)
 
@@ -108,7 +122,7 @@ class Feedback(Mean):
 
     arguments = ("reference", "scale")
     sequential = True
-    passes = (Pass(partial(run, Kernel(_loop)), circuits=1, chooses=True),)
+    passes = (Pass(_pass, circuits=1, chooses=True),)
 
     def __init__(self, window: Window, reference: Any = None, scale: Any = None) -> None:
         self.reference = finite_number("reference", reference)

@@ -38,6 +38,12 @@ class _Run(NamedTuple):
     chosen: np.ndarray
 
 
+def can_slide(frame: Frame) -> bool:
+    """Whether each window is an unbroken run of plain levels that holds its own sample."""
+    unbroken = frame.offsets.item(-1) - frame.offsets.item(0) < len(frame.offsets)
+    return unbroken and frame.low is None and frame.centre >= 0 and not frame.keeps_missing
+
+
 @inner
 def slide(
     frame: Frame, number: int, reference: float, scale: float, sampler: Sampler, out: np.ndarray

@@ -40,7 +40,8 @@ def against_references(
     """
     high, low, offsets = frame.high, frame.low, frame.offsets
     places, positions = np.empty(len(windows), np.intp), np.empty(len(windows), np.int64)
-    distances, scales = np.empty((len(offsets), len(windows))), np.empty(len(windows))
+    # Each window's distances lie together, since they are written and read a window at a time.
+    distances, scales = np.empty((len(windows), len(offsets))), np.empty(len(windows))
     line = 0
     for at, window in enumerate(windows):
         if window >= (line + 1) * frame.length:  # The windows ascend, and a division is slow.
@@ -64,7 +65,7 @@ def against_references(
         for slot, offset in enumerate(offsets):
             value, value_low = high[np.uintp(place + offset)], low_at(low, place + offset)
             distance = (reference - value) + (reference_low - value_low) - shift
-            distances[slot, at] = distance
+            distances[at, slot] = distance
             least, most = lesser(distance, least), greater(distance, most)
         scales[at] = most - least if np.isnan(scale) else scale
-    return places, Circuits(distances, scales, positions)
+    return places, Circuits(distances.T, scales, positions)

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from collections import Counter
 
 import numpy as np
 import pytest
@@ -48,7 +47,6 @@ def test_compiled_loops_equal_interpreted_ones(method, shots, size, wide, monkey
     results = []
     for patience in (np.inf, -1):
         monkeypatch.setattr(_compiling, "PATIENCE", patience)
-        monkeypatch.setattr(method.passes[0].run.args[0], "_steps", Counter())
         results.append(qara_filter(data, size, **options))
         if data.ndim == 1:
             results.append(streamed(StreamingFilter(size, **options), data.tolist()))
