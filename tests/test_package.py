@@ -17,7 +17,7 @@ def test_every_public_name_resolves():
 
 
 def test_importing_every_name_loads_nothing_beyond_pennylane():
-    heavy = {"numba", "tqdm", "PIL", "tifffile", "imagecodecs", "matplotlib"}
+    heavy = {"numba", "tqdm", "PIL", "tifffile", "imagecodecs", "matplotlib", "pennylane_lightning"}
     code = (
         "import sys, pennylane; before = set(sys.modules); from pennylane_qara import *;"
         f"print(sorted({heavy} & (set(sys.modules) - before)))"

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from importlib.metadata import entry_points
+from typing import TYPE_CHECKING, TypeGuard
 
 import pennylane as qml
 from pennylane.devices import Device
@@ -13,6 +14,19 @@ from .hardware import Hardware
 from .patches import Pair, Patch
 from .placement import best_patches
 from .vendors.default import Vendor
+
+if TYPE_CHECKING:
+    from ..device import QaraQubit
+
+
+def is_ours(device: str | Device) -> TypeGuard["QaraQubit"]:
+    """Whether this is a ``qara.qubit`` object, and neither a name nor a subclass."""
+    if isinstance(device, str):
+        return False
+    # Loading lightning takes as long as all the rest, and the closed form has no need of it.
+    from ..device import QaraQubit
+
+    return type(device) is QaraQubit
 
 
 def make(name: str, wires: int | Sequence[Hashable], seed: int | None = None) -> Device:

@@ -10,7 +10,6 @@ from pennylane.devices import Device
 
 from .. import _checks
 from .._warning import warn
-from ..device import QaraQubit
 from . import backends, vendors
 from .account import Account
 from .circuits import RETRY_SHOTS
@@ -96,7 +95,7 @@ class Target:
             hardware, device = device, device.device
         if not isinstance(batch_size, _Unchosen):
             batch_size = _checks.integer("batch_size", batch_size, 1)
-        ours = hardware is None and (type(device) is QaraQubit or device == "qara.qubit")
+        ours = hardware is None and (device == "qara.qubit" or backends.is_ours(device))
         account = Account(hardware) if hardware else None
         target = cls(device, widths, shots, seed, batch_size, max_circuits, ours, account=account)
         # Our own device can run anything, and making it would take longer than a small call.
@@ -118,7 +117,7 @@ class Target:
         if not shots:
             seed = None
         elif seed is not None and not (
-            vendors.of(self.device).takes_seed if named else type(made) is QaraQubit
+            vendors.of(self.device).takes_seed if named else backends.is_ours(made)
         ):
             seed = None
             warn(
@@ -147,7 +146,7 @@ class Target:
         if not self.shots:
             return self
         seed = self.seed
-        if seed is None and type(self.device) is QaraQubit:
+        if seed is None and backends.is_ours(self.device):
             seed = self.device.next_seed()
         key = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
         keyed = object.__new__(type(self))  # dataclasses.replace would show in a small call.

@@ -17,7 +17,6 @@ from .._batch_qnode import BatchQNode
 from .._memory import check_memory
 from .._nesting import self_contained
 from .._tensors import as_type, floating, in_one_framework, like, padded, real_tensors, shape_of
-from ..device import QaraQubit
 from ..execution import backends
 from ..templates import CompactQARA
 from ..theory import angles_of, check_scale, heralded_weights
@@ -155,7 +154,7 @@ def _weigher(
         options = options | {"shots": _checks.integer("shots", shots, 1)}
     widths = backends.register_widths(window.index_width, 0, "compact")
     device = backends.checked(device, sum(widths.values()), has_shots=shots is not None)
-    if type(device) is QaraQubit and not (options or device.shots or device.tracker.active):
+    if backends.is_ours(device) and not (options or device.shots or device.tracker.active):
         # The device would work these out too, among slots² probabilities that nobody reads.
         return lambda angles: (heralded_weights(angles), _NO_WEIGHT)
     if (name := device.name) in _BROADCASTING:
