@@ -61,6 +61,14 @@ def inlined(function: _Function) -> _Function:
     return inner(function, forceinline=True, _nrt=False)
 
 
+def unsigned(index: int) -> int:
+    """An index that is never negative, so that compiled code need not allow for that."""
+    return index
+
+
+inner(unsigned, compiled=lambda index: np.uintp(index), forceinline=True, _nrt=False)
+
+
 def either(condition: Any, if_true: Any, if_false: Any) -> Any:
     """A conditional that compiles without a branch, for conditions that are a coin's toss."""
     return if_true if condition else if_false

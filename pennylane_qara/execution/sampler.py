@@ -5,12 +5,12 @@ closed form and a device. ``weigh`` is array code. ``choose`` is a loop that ker
 """
 
 from functools import lru_cache
-from math import factorial, pi
+from math import factorial, isnan, pi
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compiling import inlined, inner
+from .._compiling import inlined, inner, unsigned
 from .circuits import RETRY_SHOTS, TIE, TINY, Circuits
 
 _BLOCK = 2**14
@@ -84,9 +84,15 @@ def best_slots(scores: np.ndarray, tie: float) -> np.ndarray:
 
 def first_of(flags: np.ndarray) -> np.ndarray:
     """Each column's first row that is set, or -1. It is several times as fast as ``argmax``."""
-    countdown = np.arange(len(flags), 0, -1, dtype=np.min_scalar_type(len(flags)))
-    greatest = (flags * countdown[:, None]).max(axis=0).astype(np.intp)
-    return np.where(greatest, len(flags) - greatest, -1)
+    countdown, rows = _countdown(len(flags))
+    return rows.take(np.maximum.reduce(flags * countdown, axis=0))
+
+
+@lru_cache(maxsize=32)
+def _countdown(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """A column from ``count`` down to 1, and the row of each such number, which is -1 for 0."""
+    countdown = np.arange(count, 0, -1, dtype=np.min_scalar_type(count))
+    return countdown[:, None], np.append(-1, np.arange(count)[::-1])
 
 
 def choose(source: Any, circuits: Circuits) -> np.ndarray:
@@ -131,16 +137,16 @@ def winner(
         bits = mix(state, shot - 1) if shot else state
         slot = tag_of(bits, slots)
         ratio = (reference - line[first + slot]) * per_scale if slot < size else np.nan
-        if not (np.isnan(ratio) or _uniform(bits) < weight(ratio)):
+        if not (isnan(ratio) or _uniform(bits) < weight(ratio)):
             slot = other_slot(bits, slots)
-        if slot < size and not np.isnan(line[first + slot]):
+        if slot < size and not isnan(line[first + slot]):
             counts[slot] += 1
             if best < 0 or (counts[slot], best) > (counts[best], slot):
                 best = slot
         if best >= 0 and shot + 1 >= shots:
             return best
     for slot in range(size):
-        if not np.isnan(line[first + slot]):
+        if not isnan(line[first + slot]):
             return slot
     return -1
 
@@ -152,14 +158,14 @@ def _most_probable(
     """The first slot that ties with the nearest."""
     nearest = scale
     for slot in range(size):
-        nearest = lesser(abs(reference - line[np.uintp(first + slot)]), nearest)
+        nearest = lesser(abs(reference - line[unsigned(first + slot)]), nearest)
     # Two indices' probabilities differ by their weights' difference over slots - 1. Distances x
     # scales apart differ in weight by at least x², so few need a cosine.
     tie = TIE * (slots - 1)
     reach = nearest + np.sqrt(tie) * scale
     reach = reach if reach < scale else np.inf
     for slot in range(size):
-        distance = abs(reference - line[np.uintp(first + slot)])
+        distance = abs(reference - line[unsigned(first + slot)])
         if distance <= reach and (
             distance == nearest
             or weight(distance * inverse(scale)) >= weight(nearest * inverse(scale)) - tie

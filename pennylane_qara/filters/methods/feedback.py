@@ -1,6 +1,6 @@
 """The paper's filter: each output is the reference of the next window on its line."""
 
-from math import prod
+from math import isnan, prod
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..tiling.windows import Window
 from .base import Changes, Pass
 from .mean import Mean
 from .sliding import can_slide, slide
-from .stages import against_references, low_at, run
+from .stages import against_references, level_at, run
 
 
 def _pass(frame: Frame, scale: float, references: np.ndarray, source: Any) -> Changes:
@@ -23,9 +23,15 @@ def _pass(frame: Frame, scale: float, references: np.ndarray, source: Any) -> Ch
 
 @Kernel
 def _step_by_step(
-    frame: Frame, scale: float, references: np.ndarray, source: Sampler, block: int, out: np.ndarray
+    fields: tuple,
+    scale: float,
+    references: np.ndarray,
+    source: Sampler,
+    block: int,
+    out: np.ndarray,
 ) -> None:
     """Lines advance together, so that each step is one batch of circuits."""
+    frame = Frame(*fields)
     if not source.closed_form and _ran_ahead(frame, scale, references, source, out):
         return
     length = frame.length
@@ -39,13 +45,14 @@ def _step_by_step(
 
 @Kernel
 def _line_by_line(
-    frame: Frame, scale: float, references: np.ndarray, source: Sampler, _: int, out: np.ndarray
+    fields: tuple, scale: float, references: np.ndarray, source: Sampler, _: int, out: np.ndarray
 ) -> None:
     """Each line slides, from the first window whose reference is known and fits one float."""
+    frame = Frame(*fields)
     for line in range(len(frame.starts)):
         current, end = references[:, line : line + 1].copy(), (line + 1) * frame.length
         for window in range(line * frame.length, end):
-            if current[1, 0] == 0 and not np.isnan(current[0, 0]):
+            if current[1, 0] == 0 and not isnan(current[0, 0]):
                 slide(frame, line, current[0, 0], scale, source, out[window:end])
                 break
             windows = np.array([window])
@@ -65,8 +72,8 @@ def _follow(
     """Make each winner its window's output, and its line's reference."""
     for at, slot in enumerate(slots):
         place = out[windows[at]] = places[at] + (frame.offsets[slot] if slot >= 0 else 0)
-        if not np.isnan(frame.high[place]):
-            references[0, at], references[1, at] = frame.high[place], low_at(frame.low, place)
+        if not isnan(frame.high[place]):
+            references[0, at], references[1, at] = level_at(frame.high, frame.low, place)
 
 
 def _ran_ahead(

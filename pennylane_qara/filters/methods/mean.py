@@ -14,9 +14,11 @@ from .base import Method, Pass
 from .stages import against_references, run
 
 
+@Kernel
 def _loop(
-    frame: Frame, scale: float, _: None, source: Sampler, block: int, out: np.ndarray
+    fields: tuple, scale: float, _: None, source: Sampler, block: int, out: np.ndarray
 ) -> None:
+    frame = Frame(*fields)
     for begin in range(0, len(out), block):
         windows = np.arange(begin, min(begin + block, len(out)))
         unset = np.full((2, len(windows)), np.nan)
@@ -27,7 +29,7 @@ def _loop(
 
 class Mean(Method):
     arguments: ClassVar[tuple[str, ...]] = ("scale",)
-    passes = (Pass(partial(run, Kernel(_loop)), circuits=1, chooses=True),)
+    passes = (Pass(partial(run, _loop), circuits=1, chooses=True),)
 
     def __init__(self, window: Window, scale: Any = None) -> None:
         super().__init__(window)

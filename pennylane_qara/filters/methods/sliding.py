@@ -3,11 +3,12 @@
 With one shot, the time that a sample takes does not depend on the window.
 """
 
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiling import either, inlined, inner
+from ..._compiling import either, inlined, inner, unsigned
 from ...execution.sampler import (
     Sampler,
     first_state,
@@ -64,8 +65,8 @@ def slide(
             if step < len(chosen):
                 span = _scale(ends, step, reference, scale)
                 slot = winner(sampler, line, step, reference, span, position + step, counts)
-                chosen[np.uintp(step)] = first + step + (slot if slot >= 0 else frame.centre)
-                reference = line[np.uintp(step + slot)] if slot >= 0 else reference
+                chosen[unsigned(step)] = first + step + (slot if slot >= 0 else frame.centre)
+                reference = line[unsigned(step + slot)] if slot >= 0 else reference
                 step += 1
 
 
@@ -80,22 +81,22 @@ def _easy_shots(
         tag, other = tag_of(bits, sampler.slots), other_slot(bits, sampler.slots)
         if max(tag, other) >= size:
             return step, reference
-        level, other_level = line[np.uintp(step + tag)], line[np.uintp(step + other)]
+        level, other_level = line[unsigned(step + tag)], line[unsigned(step + other)]
         span, row = _scale(ends, step, reference, scale), bits >> np.uint64(64 - _TABLE_BITS)
         far, near = _RATIOS[row] * span, _RATIOS[row + np.uint64(1)] * span
         distance = abs(reference - level)
         settled = (distance - far) * (distance - near) > 0 or distance == 0
-        if not settled or np.isnan(other_level):
+        if not settled or isnan(other_level):
             return step, reference
-        chosen[np.uintp(step)] = first + step + either(distance > far, other, tag)
+        chosen[unsigned(step)] = first + step + either(distance > far, other, tag)
         reference = either(distance > near, other_level, level)
     return len(chosen), reference
 
 
 @inlined
 def _scale(ends: np.ndarray, step: int, reference: float, fixed: float) -> float:
-    span = greater(ends[1, np.uintp(step)], reference) - lesser(ends[0, np.uintp(step)], reference)
-    return span if np.isnan(fixed) else fixed
+    span = greater(ends[1, unsigned(step)], reference) - lesser(ends[0, unsigned(step)], reference)
+    return span if isnan(fixed) else fixed
 
 
 @inner
@@ -104,11 +105,11 @@ def _sliding_ends(levels: np.ndarray, size: int, count: int, ends: np.ndarray) -
     for begin in range(0, count, size):
         least, most = np.inf, -np.inf
         for step in range(begin + size - 1, begin - 1, -1):
-            at = np.uintp(step)
+            at = unsigned(step)
             least, most = lesser(levels[at], least), greater(levels[at], most)
             ends[0, at], ends[1, at] = least, most
         least, most = np.inf, -np.inf
         for step in range(begin + 1, min(begin + size, count)):
-            at, level = np.uintp(step), levels[np.uintp(step + size - 1)]
+            at, level = unsigned(step), levels[unsigned(step + size - 1)]
             least, most = lesser(level, least), greater(level, most)
             ends[0, at], ends[1, at] = lesser(ends[0, at], least), greater(ends[1, at], most)

@@ -1,10 +1,11 @@
 """The circuits of the paper's methods, and how their loops become passes."""
 
+from math import isnan
 from typing import Any
 
 import numpy as np
 
-from ..._compiling import Kernel, inlined, inner
+from ..._compiling import Kernel, inlined, inner, unsigned
 from ...execution.circuits import Circuits
 from ...execution.sampler import greater, lesser
 from ..tiling.frame import Frame
@@ -15,19 +16,24 @@ BLOCK = 2**12
 
 
 def run(kernel: Kernel, frame: Frame, scale: float, references: Any, source: Any) -> Changes:
-    """A pass, from a loop that writes the place of each window's output."""
+    """A pass, from a loop that writes the place of each window's output.
+
+    The loop gets the frame's fields as a plain tuple, which Numba recognises far sooner.
+    """
     places, size = np.empty(len(frame.starts) * frame.length, np.intp), len(frame.offsets)
     if source.closed_form:
         loop = kernel.for_work(len(places) * (size + source.shots), frame.low is None)
-        loop(frame, scale, references, source, max(BLOCK // size, 1), places)
+        block = max(BLOCK // size, 1)
     else:
-        kernel.interpreted(frame, scale, references, source, len(places), places)
+        loop, block = kernel.interpreted, len(places)
+    loop(tuple(frame), scale, references, source, block, places)
     return Changes(None, places)
 
 
 @inlined
-def low_at(low: np.ndarray | None, place: int) -> float:
-    return 0.0 if low is None else low[np.uintp(place)]
+def level_at(high: np.ndarray, low: np.ndarray | None, place: int) -> tuple[float, float]:
+    """Both parts of a level."""
+    return high[unsigned(place)], 0.0 if low is None else low[unsigned(place)]
 
 
 @inner
@@ -51,21 +57,21 @@ def against_references(
         positions[at] = frame.positions[line] + step
         reference, reference_low = references[0, at], references[1, at]
         shift, count, least, most = 0.0, 0, 0.0, 0.0
-        if frame.keeps_missing and np.isnan(high[place]):
+        if frame.keeps_missing and isnan(high[place]):
             shift = np.nan  # It leaves no slot to choose.
-        elif np.isnan(reference):
+        elif isnan(reference):
             for offset in offsets:
-                value, value_low = high[np.uintp(place + offset)], low_at(low, place + offset)
-                if not np.isnan(value):
+                value, value_low = level_at(high, low, place + offset)
+                if not isnan(value):
                     if count == 0:
                         reference, reference_low = value, value_low
                     shift += (reference - value) + (reference_low - value_low)
                     count += 1
             shift = shift / count if count else np.nan
         for slot, offset in enumerate(offsets):
-            value, value_low = high[np.uintp(place + offset)], low_at(low, place + offset)
+            value, value_low = level_at(high, low, place + offset)
             distance = (reference - value) + (reference_low - value_low) - shift
             distances[at, slot] = distance
             least, most = lesser(distance, least), greater(distance, most)
-        scales[at] = most - least if np.isnan(scale) else scale
+        scales[at] = most - least if isnan(scale) else scale
     return places, Circuits(distances.T, scales, positions)
