@@ -9,7 +9,6 @@ from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
-import pennylane as qml
 
 from . import calibration, costs, jobs, probes
 from .account import Account
@@ -24,7 +23,7 @@ VendorFor = Callable[[int, int], Vendor]
 def answer(target: Target, request: Request, sheet: Sheet, vendor_for: VendorFor) -> None:
     """Fill in what the sheet lacks. After a failure it has all that the device did finish."""
     account = target.account
-    with account.lock if account else nullcontext(), qml.QueuingManager.stop_recording():
+    with account.lock if account else nullcontext():
         if account and not _ready_to_pay(target, account, request, sheet, vendor_for):
             return
         _send(target, request, sheet, vendor_for)
@@ -88,12 +87,12 @@ def _send(target: Target, request: Request, sheet: Sheet, vendor_for: VendorFor)
     for start in range(0, len(missing), size):
         rows = missing[start : start + size]
         tapes = circuitry.tapes(_as_sent(target, request, rows), request.shots)
-        vendor = vendor_for(int(request.positions[rows[0]]), request.step)
+        vendor = vendor_for(request.positions.item(rows[0]), request.step)
         if records:
             records.make_room(request, rows)
         finished: dict[int, Any] = {}
         try:
-            jobs.run(vendor, target.limits, tapes, finished, account)
+            jobs.run(vendor, target.limits, tapes, finished, account, circuitry.plain)
         finally:
             for number, result in finished.items():
                 readouts = circuitry.readouts(tapes[number], result, rare)
@@ -107,7 +106,7 @@ def _send(target: Target, request: Request, sheet: Sheet, vendor_for: VendorFor)
 
 def _as_sent(target: Target, request: Request, rows: np.ndarray) -> np.ndarray:
     """The angles of these rows, and of any windows that only fill up the last pack."""
-    angles = request.angles[rows]
+    angles = request.angles.take(rows, axis=0)
     if target.account is None:
         return angles
     # A calibration holds for circuits like its own: full ones, with all their gates.

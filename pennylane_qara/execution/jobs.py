@@ -35,10 +35,13 @@ def cost_of(circuits: Sequence[QuantumScript]) -> Cost:
 
 
 def prepared(
-    vendor: Vendor, tapes: Sequence[QuantumScript]
+    vendor: Vendor, tapes: Sequence[QuantumScript], plain: bool = False
 ) -> tuple[list[Prepared], ExecutionConfig]:
-    """The circuits that the device would run for these tapes. Nothing is submitted."""
-    if not vendor.preprocesses and lowering.is_plain(tapes[0]):
+    """The circuits that the device would run for these tapes. Nothing is submitted.
+
+    With ``plain`` the caller knows that they have only common gates.
+    """
+    if not vendor.preprocesses and (plain or lowering.is_plain(tapes[0])):
         return [Prepared(tape, [tape], tuple) for tape in tapes], vendor.plain_config
     if not vendor.decomposes:
         tapes = [lowering.lowered(vendor, tape) for tape in tapes]
@@ -58,9 +61,10 @@ def run(
     tapes: Sequence[QuantumScript],
     finished: dict[int, Any],
     meter: Meter | None = None,
+    plain: bool = False,
 ) -> None:
     """Put each tape's result in ``finished``, under its number, even if another one fails."""
-    made, config = prepared(vendor, tapes)
+    made, config = prepared(vendor, tapes, plain)
     circuits = [circuit for one in made for circuit in one.circuits]
     raw: dict[int, Any] = {}
     try:
@@ -119,10 +123,10 @@ def _collect(
     stop = 0
     for number, (tape, circuits, join) in enumerate(made):
         own = range(stop, stop := stop + len(circuits))
-        if not all(at in raw for at in own):
+        answers = tuple([raw[at] for at in own if at in raw])
+        if len(answers) < len(circuits):
             continue
         try:
-            answers = tuple(raw[at] for at in own)
             if any(map(results.is_empty, answers)):
                 raise vendor.empty_job()
             finished[number] = results.checked(vendor, tape, join(answers)[0])

@@ -77,7 +77,7 @@ def _probabilities(vendor: Vendor, tape: QuantumScript, wires: Sequence, result:
         ) from error
     if table.shape != (2 ** len(wires),):
         table = _recovered(vendor, tape, wires, table)
-    elif abs(float(table.sum()) - 1) <= _ROUNDING:
+    elif abs(float(np.add.reduce(table)) - 1) <= _ROUNDING:
         return table
     totals = table.sum(axis=-1)
     # A transform such as error mitigation may well give numbers that do not sum to 1.

@@ -27,6 +27,8 @@ class Circuitry:
         self._blueprints = None
         if not (paper or (self._paired and vendor.preprocesses)):
             self._blueprints = [Blueprint(patch, self._paired) for patch in patches]
+        self.plain = self._blueprints is not None
+        """Whether the circuits are sure to have only common gates."""
         # One simulated batch is quicker than many circuits, unless their gates need no preparing.
         self._broadcasts = (
             vendor.own_simulator and vendor.preprocesses and not (vendor.wrapped or paper)
@@ -70,7 +72,9 @@ class Circuitry:
         return [results.marginal(result, wires, read) for read in self._read if read[0] in wires]
 
     def _tape(self, windows: Any, shots: int) -> QuantumScript:
-        gates = [gate for place, row in enumerate(windows) for gate in self._gates(place, row)]
+        gates: list[Operator] = []
+        for place in range(len(windows)):
+            gates += self._gates(place, windows[place])
         if (key := (len(windows), bool(shots))) not in self._measurements:
             self._measurements[key] = self._measured(*key)
         return QuantumScript(gates, self._measurements[key], shots or None)

@@ -110,14 +110,12 @@ class Backlog(NamedTuple):
     def begun(self, due: list[int]) -> Self:
         """This backlog with a tile under way: unless it has one, of the earliest pass with work."""
         assert self.held
-        number = next(number for number, windows in enumerate(due) if windows)
+        number = [windows > 0 for windows in due].index(True)
         stop = self.done[number] + min(due[number], self._tile_length())
         running = self.running or (number, stop, [])
-        waiting = np.s_[..., self.done[-1] - self.start :]
-        outputs = self.outputs or self.held.at(waiting).apply(np.zeros_like)
-        fitted = self.fitted or self.settings._replace(
-            method=self.settings.method.fitted(self.held)
-        )
+        waiting = *self.lines, self.received - self.done[-1]
+        outputs = self.outputs or self.held.apply(lambda part: np.zeros(waiting, part.dtype))
+        fitted = self.fitted or Settings(self.settings.method.fitted(self.held), *self.settings[1:])
         return self._replace(running=running, outputs=outputs, fitted=fitted)
 
     def stepped(self) -> Self:
@@ -128,7 +126,7 @@ class Backlog(NamedTuple):
         assert self.fitted
         (number, stop, finished), previous = self.running, self.previous
         span = slice(self.done[number] - self.start, stop - self.start)
-        box = (*[slice(0, count) for count in self.lines], span)
+        box = (slice(0, self.channels), span) if self.lines else (span,)
         positions = _first_positions(self.channels) + self.done[number]
         tile = Tile(self.fitted, self.held, box, previous, positions)
         trust = tile.covering(self.trust[number - 1]) if number else None
