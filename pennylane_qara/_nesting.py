@@ -46,10 +46,11 @@ def self_contained(function: Callable[Arguments, Result]) -> Callable[Arguments,
 
 @unconverted
 def _run(function: Callable, args: tuple, kwargs: dict[str, Any]) -> Any:
-    run = _unrecorded
     if "torch._dynamo" in sys.modules:  # Until Torch has loaded this, nothing can be compiling.
-        run = sys.modules["torch"].compiler.disable(run)
-    return run(function, args, kwargs)
+        return sys.modules["torch"].compiler.disable(_unrecorded)(function, args, kwargs)
+    if QueuingManager.recording():
+        return _unrecorded(function, args, kwargs)
+    return function(*args, **kwargs)
 
 
 def _unrecorded(function: Callable, args: tuple, kwargs: dict[str, Any]) -> Any:

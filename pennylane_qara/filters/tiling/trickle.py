@@ -42,10 +42,14 @@ class Trickle:
         # A method that works in blocks has nothing to do until a sample completes one.
         room = _ROOM if method.block == 1 else ~backlog.received % method.block
         self._samples = np.concatenate([held, held[:1].repeat(room)], dtype=held.dtype)
-        self._levels = np.concatenate([levels, np.empty(room)])
+        levels, reference = np.concatenate([levels, np.empty(room)]), np.zeros((2, 1))
+        start, position = np.zeros((2, 1), np.int64)
+        # A memoryview reads and writes single numbers twice as fast as its array does.
+        self._levels: Any = levels.data
+        self._reference = reference[0].data
+        self._start, self._position = start.data, position.data
         self._trust = np.zeros((len(backlog.trust), len(self._samples)), np.float32)
         self._trust[:, : len(held)] = backlog.trust
-        self._reference = np.zeros((2, 1))
         kind = held.dtype.type
         self._kinds = {np.float64: {kind, float}, np.int64: {kind, int}}.get(kind, {kind})
         # Between these, and at zero, a sample is its own level.
@@ -57,16 +61,16 @@ class Trickle:
         self._passes: list[tuple] = []
         if method.block > 1:
             return
-        window, self._start, self._position = method.window, *np.zeros((2, 1), np.int64)
-        high, offsets = read_only(self._levels), window.steps[:, 0].copy()
-        frame = Frame(high, None, self._start, 1, offsets, window.centre, self._position, keeps)
+        window = method.window
+        high, offsets = read_only(levels), window.steps[:, 0].copy()
+        frame = Frame(high, None, start, 1, offsets, window.centre, position, keeps)
         rule = method.rule(frame, high.shape, 0)
-        earlier = self._reference if method.sequential else None
+        earliers = [reference if method.sequential else None, *self._trust]
+        trusts = [None, *[trust.data for trust in self._trust], None]
         for number, (sweep, done) in enumerate(zip(method.passes, backlog.done, strict=True)):
-            run = partial(sweep.run, frame, rule, earlier, sampler_for(self._target, number))
-            known = earlier if number else None
-            earlier = self._trust[number] if number < len(self._trust) else None
-            self._passes.append((run, backlog.received - done, known, earlier))
+            sampler = sampler_for(self._target, number)
+            run = partial(sweep.run, frame, rule, earliers[number], sampler)
+            self._passes.append((run, backlog.received - done, trusts[number], trusts[number + 1]))
         self._calm, self._size = 0.0 if self._target.shots else method.calm(), window.size
 
     def push(self, sample: Any) -> np.ndarray | None:
@@ -86,7 +90,7 @@ class Trickle:
             return None
         if not self._target.closed_form:
             return None
-        self._samples[count], self._levels[count], self._reference[0, 0] = sample, level, last
+        self._samples[count], self._levels[count], self._reference[0] = sample, level, last
         if not self._passes:
             output = np.empty(0, self._samples.dtype)
             self._now = count + 1, last_place, last
@@ -103,7 +107,7 @@ class Trickle:
                 trust[place] = run()[0]
             elif len((changes := run()).places):
                 place, shifts = changes.places.item(), changes.shifts
-        if isfinite(level := self._levels.item(place)):
+        if isfinite(level := self._levels[place]):
             last_place, last = place, level
         output = self._samples[place : place + 1].copy()
         if shifts is not None:

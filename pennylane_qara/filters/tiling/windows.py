@@ -80,10 +80,11 @@ class Window:
 
     def spans(self, box: Box) -> tuple[range, ...]:
         """For each axis, the indices that the windows centred in ``box`` see, padding included."""
-        return tuple(
+        spans = [
             range(part.start - before, part.stop - before + length - 1)
             for part, before, length in zip(box, self.before, self.shape, strict=True)
-        )
+        ]
+        return tuple(spans)
 
     def around(self, box: Box, shape: tuple[int, ...]) -> Box:
         """The part of an array of this shape that the windows centred in ``box`` lie on."""
