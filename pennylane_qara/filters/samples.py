@@ -152,8 +152,8 @@ def fill_value(cval: Any, dtype: np.dtype) -> np.ndarray:
     return fill
 
 
-def to_levels(*arrays: Masked) -> tuple[list[Levels], int]:
-    """The arrays as levels, all divided by one power of two; and that exponent.
+def to_levels(*arrays: Masked, exponent: int | None = None) -> tuple[list[Levels], int]:
+    """The arrays as levels, all divided by one power of two; and its ``exponent``.
 
     Angles depend on ratios of differences alone, so the division changes none of them.
     """
@@ -164,7 +164,8 @@ def to_levels(*arrays: Masked) -> tuple[list[Levels], int]:
     magnitude = (
         int(np.frexp(greatest)[1]) if type(greatest) is np.longdouble else frexp(greatest)[1]
     )
-    exponent = magnitude if magnitude < SMALLEST else max(magnitude - LARGEST, 0)
+    if exponent is None:
+        exponent = magnitude if magnitude < SMALLEST else max(magnitude - LARGEST, 0)
     return [_levels(arrays[n][0], *found, exponent) for n, found in enumerate(peaks)], exponent
 
 

@@ -49,10 +49,10 @@ RULES = {
 def without(changes, shape, terms):
     """The loss's parts with these constants, which are fitted or else module-wide."""
     tuning = getattr(constants, shape.upper())
-    parts = [p._replace(**{n: v for n, v in changes.items() if n in p._fields}) for p in tuning]
+    tuning = tuning._replace(**{name: changes[name] for name in filter(str.islower, changes)})
     modules = [m for name, m in sys.modules.items() if name.startswith(constants.__package__)]
     with ExitStack() as stack:
-        stack.enter_context(fit.using(shape, constants.Tuning(*parts)))
+        stack.enter_context(fit.using(shape, tuning))
         for module in modules:
             for name in filter(str.isupper, changes.keys() & vars(module).keys()):
                 stack.enter_context(patch.object(module, name, changes[name]))

@@ -1,8 +1,8 @@
 """Fit the robust method's constants: ``python -m tests.benchmarks.fit line|plane``.
 
-CMA-ES starts from the values in ``constants.py``, and prints better ones to put there. The loss is
-the benchmarks' PSNR, negated, plus a penalty for each goal that is missed or nearly so. Whatever
-the benchmarks call unseen or held out takes no part.
+CMA-ES starts from the values in ``constants.py``, and prints each better set that it finds. The
+loss is the benchmarks' PSNR, negated, plus a penalty for each goal that is missed or nearly so.
+Whatever the benchmarks call unseen or held out takes no part.
 """
 
 import argparse
@@ -23,8 +23,10 @@ from .kinds import KINDS
 SEED, LENGTH = 10, 12_000
 MARGIN = 0.6
 """The penalty begins where a figure has used this share of the room that its goal leaves."""
-HARM = 1.5
+HARM = 3.0
 """The decibels that it is worth to change one per cent less of a clean photograph."""
+MINOR = {"random values, 40 %": 0.2}
+"""The weights of scenarios that count for less, and so get smaller pictures."""
 
 
 @contextmanager
@@ -38,7 +40,7 @@ def using(shape, tuning):
 
 def penalty(used, margin=MARGIN):
     """For a figure that has used this share of its room. It grows slowly, so none hides others."""
-    return min(max(used - margin, 0) / (1 - margin), 1) + 12 * np.log(max(used, 1))
+    return min(max(used - margin, 0) / (1 - margin), 1) + (2 + 12 * np.log(used) if used > 1 else 0)
 
 
 def shape_of(size):
@@ -79,8 +81,9 @@ def recording_terms(shape, records):
 
 
 def quality_terms(shape):
-    def loss(pairs, size):
-        return -np.mean([scenarios.psnr(clean, qara_filter(noisy, size)) for clean, noisy in pairs])
+    def loss(pairs, size, weight):
+        scores = [scenarios.psnr(clean, qara_filter(noisy, size)) for clean, noisy in pairs]
+        return -weight * np.mean(scores)
 
     def harm(images, size):
         return HARM * 100 * np.mean([np.mean(qara_filter(im, size) != im) for im in images])
@@ -99,14 +102,16 @@ def quality_terms(shape):
             "salt and pepper": (partial(scenarios.salt_and_pepper, share=0.05), (3, 3)),
             "random values, 10 %": (partial(scenarios.impulses, share=0.1), (3, 3)),
             "random values, 20 %": (partial(scenarios.impulses, share=0.2), (5, 5)),
+            "random values, 40 %": (partial(scenarios.impulses, share=0.4), (5, 5)),
         }
     for name, (damage, size) in cases.items():
         cleans = images if len(size) == 2 else scenarios.signals() * 4
-        yield name, partial(loss, [(clean, damage(clean, rng)) for clean in cleans], size)
-    yield (
-        "clean photographs",
-        partial(harm, [*images, skimage.data.page()], (1, 8) if shape == "line" else 3),
-    )
+        pairs = [(clean, damage(clean, rng)) for clean in cleans]
+        if name in MINOR:
+            pairs = [(clean[32:128, 32:128], noisy[32:128, 32:128]) for clean, noisy in pairs]
+        yield name, partial(loss, pairs, size, MINOR.get(name, 1))
+    yield "clean photographs", partial(harm, images, (1, 8) if shape == "line" else 3)
+    yield "a clean page", partial(harm, [skimage.data.page()], (1, 8) if shape == "line" else 3)
 
 
 def terms_for(shape, folder):
@@ -117,15 +122,11 @@ def terms_for(shape, folder):
 
 def moved(tuning, steps):
     """Each constant times e to its step; a quantile's odds, so that it stays under 1."""
-    steps, parts = iter(steps), []
-    for part in tuning:
-        values = {}
-        for name, value in part._asdict().items():
-            factor = np.exp(next(steps))
-            share = 1 + value * (factor - 1) if name.endswith(("quantile", "unsupported")) else 1
-            values[name] = float(f"{value * factor / share:.3g}")
-        parts.append(part._replace(**values))
-    return constants.Tuning(*parts)
+    values = []
+    for name, value, factor in zip(tuning._fields, tuning, np.exp(steps), strict=True):
+        share = 1 + value * (factor - 1) if name.endswith("quantile") else 1
+        values.append(float(f"{value * factor / share:.3g}"))
+    return tuning._make(values)
 
 
 def main():
@@ -143,17 +144,24 @@ def main():
         with using(given.shape, moved(start, steps)):
             return {name: term() for name, term in terms.items()}
 
-    origin = np.zeros(sum(map(len, start)))
+    origin = np.zeros(len(start))
     search = cma.CMAEvolutionStrategy(origin, given.step, {"seed": 1, "verbose": -9})
-    for generation in range(given.generations + 1):
-        if generation % 5 == 0 or generation == given.generations:
-            found = losses(search.mean)
-            print(f"\nGeneration {generation}: loss {sum(found.values()):.2f}")
+    least = np.inf
+
+    def loss(steps):
+        nonlocal least
+        found = losses(steps)
+        if (total := sum(found.values())) < least:
+            least = total
+            print(f"\nGeneration {search.countiter}: loss {total:.2f}")
             print("; ".join(f"{name} {loss:.2f}" for name, loss in found.items() if loss))
-            print(moved(start, search.mean), flush=True)
-        if generation < given.generations:
-            trials = search.ask()
-            search.tell(trials, [sum(losses(steps).values()) for steps in trials])
+            print(moved(start, steps), flush=True)
+        return total
+
+    loss(origin)
+    for _ in range(given.generations):
+        trials = search.ask()
+        search.tell(trials, [loss(steps) for steps in trials])
 
 
 if __name__ == "__main__":

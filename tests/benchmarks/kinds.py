@@ -85,9 +85,9 @@ def dropouts(f, rng, length):
     return despiked(f, clean, -clean * (rng.random(length) < 0.03))
 
 
-def clipped(f, rng, shape, size):
-    """Noise whose background was taken off, and whose lower half was then set to zero."""
-    return untouched(f, np.maximum(rng.normal(size=shape), 0), size, most=0.5)
+def clipped(f, rng, shape, size, mean=0, most=0.5):
+    """Noise whose background was taken off, and whose negative part was then set to zero."""
+    return untouched(f, np.maximum(rng.normal(mean, 1, shape), 0), size, most=most)
 
 
 def bell(distance, width):
@@ -103,13 +103,19 @@ def peaks(f, rng, length, gap=100, jitter=1):
     return [Figure("height kept, at worst", 100 * min(kept), least=97)]
 
 
-def stars(f, rng, length):
+def narrow_peaks(f, rng, length):
+    rows = rng.normal(200 * bell(np.arange(-50, 50) - rng.random((length // 200, 1)), 2.5))
+    kept = f(rows.ravel(), 16).reshape(rows.shape).max(axis=1) / rows.max(axis=1)
+    return [Figure("height kept", 100 * kept.mean(), least=95)]
+
+
+def stars(f, rng, length, width=3, size=3, least=98):
     y, x = np.indices((20, 20)) - 10
     heights = np.geomspace(100, 20_000, 64)
-    stamps = [h * bell(np.hypot(y - rng.random(), x - rng.random()), 3) for h in heights]
+    stamps = [h * bell(np.hypot(y - rng.random(), x - rng.random()), width) for h in heights]
     image = rng.poisson(20 + np.reshape(stamps, (8, 8, 20, 20)).swapaxes(1, 2).reshape(160, 160))
-    change = (f(image, 3) - image).reshape(8, 20, 8, 20).sum(axis=(1, 3)).ravel()
-    return [Figure("flux kept", 100 + 100 * np.mean(change / np.sum(stamps, (1, 2))), 98, 102)]
+    change = (f(image, size) - image).reshape(8, 20, 8, 20).sum(axis=(1, 3)).ravel()
+    return [Figure("flux kept", 100 + 100 * np.mean(change / np.sum(stamps, (1, 2))), least, 102)]
 
 
 def gaps(f, rng, length):
@@ -206,6 +212,19 @@ def specks(f, rng, length):
     ]
 
 
+def specks_on_a_ramp(f, rng, length):
+    down, along = np.indices(frame(length))
+    clean, hit = rng.normal(3 * down + 5 * along), rng.random(down.shape) < 0.01
+    left = f(clean + 25 * hit, 3, fill="mean") - clean
+    return [Figure("spikes fixed", 100 * np.mean(abs(left[hit]) < 12.5), least=90)]
+
+
+def banded(f, rng, length):
+    """Each row has an offset of its own, as from a sensor that reads a row at a time."""
+    rows, _ = shape = frame(length)
+    return untouched(f, rng.normal(rng.normal(0, 10, (rows, 1)), 1, shape), 3, most=0.2)
+
+
 def turns(f, rng, shape, size):
     """Two noisy values that take turns, as in a mosaic or two interleaved converters."""
     return untouched(f, rng.normal(100 * (np.indices(shape).sum(axis=0) % 2)), size)
@@ -246,12 +265,28 @@ KINDS = {
     "few photons, 0.05": lambda f, rng, n: photons(f, rng, 0.05),
     "few photons, 0.3": lambda f, rng, n: photons(f, rng, 0.3),
     "coarse steps": lambda f, rng, n: untouched(f, np.round(rng.normal(20, 0.3, n))),
+    "coarse steps, near zero": lambda f, rng, n: untouched(f, np.round(rng.normal(1, 0.3, n))),
+    "rare flicker": lambda f, rng, n: untouched(f, np.round(rng.normal(0, 0.23, n)), most=0.5),
     "coarse steps, with dropouts": dropouts,
     "clipped noise": lambda f, rng, n: clipped(f, rng, n, 8),
     "clipped noise, 3×3": lambda f, rng, n: clipped(f, rng, (n // 50, 200), 3),
+    "a clipped tail, 3×3": lambda f, rng, n: clipped(f, rng, frame(n), 3, mean=2, most=0.05),
+    "noise between two limits, 3×3": lambda f, rng, n: untouched(
+        f, rng.normal(size=frame(n)).clip(-0.5, 0.5), 3
+    ),
+    "heavy tails": lambda f, rng, n: untouched(f, rng.laplace(size=n), most=0.6),
+    "waiting times": lambda f, rng, n: untouched(f, rng.exponential(size=n), most=2),
+    "banded rows, 3×3": banded,
+    "specks on a ramp, 3×3": specks_on_a_ramp,
+    "heavy tails, 3×3": lambda f, rng, n: untouched(f, rng.laplace(size=frame(n)), 3, most=0.5),
+    "blurred counts, 3×3": lambda f, rng, n: untouched(
+        f, rng.normal(rng.poisson(0.5, frame(n)), 0.1), 3, most=0.2
+    ),
     "true peaks": peaks,
     "true peaks, close together": lambda f, rng, n: peaks(f, rng, n, gap=25, jitter=0),
+    "narrow peaks": narrow_peaks,
     "stars": stars,
+    "narrow stars, 5×5": lambda f, rng, n: stars(f, rng, n, width=2.5, size=5, least=97),
     "gaps": gaps,
     "specks in noise, 3×3": specks,
     "values that take turns": lambda f, rng, n: turns(f, rng, (n,), 8),

@@ -86,9 +86,9 @@ class Method(ABC):
         """For each window, in levels, how far its sample may stand out, if there is a limit."""
         raise NotImplementedError
 
-    def calm(self) -> float:
-        """The first pass, read exactly, gives full trust where a window's samples span less."""
-        return 0.0
+    def is_calm(self, levels: list[float]) -> bool:
+        """Whether the first of several passes, read exactly, is sure to clear such a window."""
+        return False
 
     def work(self, shots: int) -> int:
         """Roughly the steps that the closed form takes for one window."""

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 
 class Frame(NamedTuple):
@@ -26,11 +25,20 @@ class Frame(NamedTuple):
     keeps_missing: bool
     """Whether a missing sample is its own output."""
 
+    @property
+    def batch(self) -> int:
+        """How many numbers array code should take at once.
+
+        Threads gain from long arrays, but a dozen of them must not outweigh the frame's own.
+        """
+        return max(len(self.high) // 2, 2**14)
+
     def own(self, flat: np.ndarray) -> np.ndarray:
         """From an array with an entry for each place, that of each window. Do not write to it."""
         if len(self.starts) == 1:
             return flat[self.starts[0] : self.starts[0] + self.length]
-        return sliding_window_view(flat, self.length)[self.starts].ravel()
+        shape = len(flat) - self.length + 1, self.length
+        return np.ndarray(shape, flat.dtype, flat, strides=flat.strides * 2)[self.starts].ravel()
 
     def locate(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The places and the positions of the windows with these numbers."""

@@ -190,7 +190,7 @@ def tile_shape(settings: Settings, shape: tuple[int, ...], threads: int, spread:
         # Each thread holds a few arrays of its tile's size. With the output, and the trust
         # between passes, they must stay under three float64 copies of the input.
         each = max(
-            5 if len(settings.method.passes) > 1 else 2, ceil(prod(shape) / windows / threads)
+            6 if len(settings.method.passes) > 1 else 2, ceil(prod(shape) / windows / threads)
         )
         # Half a tile less keeps the rounding to whole lines from adding one.
         windows = min(windows, max(ceil(prod(shape) / (each * threads - 0.5)), SMALLEST_SHARE))

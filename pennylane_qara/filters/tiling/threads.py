@@ -10,8 +10,9 @@ from typing import Any
 
 from .windows import Box
 
-# Samples that are enough to hide Python's overhead, and few enough to stay in the cache.
-_SHARE = 2**16
+# The least and the most samples in a box. Threads run side by side only while NumPy works, so
+# they gain from long arrays, more than they lose by leaving the cache.
+_SHARES = 2**16, 2**18
 SMALLEST_SHARE = 2**13
 
 
@@ -32,15 +33,22 @@ def helpers_for(samples: int) -> AbstractContextManager[Executor | None]:
 
 def each_box(
     run: Callable[[Box], Any], shape: tuple[int, ...], samples: int, helpers: Executor | None
-) -> None:
-    """Run boxes that cover a grid, each contiguous in it. An entry stands for so many samples."""
+) -> list[Any]:
+    """The results, in order, for boxes that cover a grid and are each contiguous in it.
+
+    An entry of the grid stands for so many samples.
+    """
     extents = [1] * len(shape)
-    grow(extents, shape, _SHARE // samples)
+    # A thread holds about eight float64 copies of its box, and all may hold two of the data.
+    share = prod(shape) * samples // (4 * (thread_count() if helpers else 1))
+    grow(extents, shape, min(max(share, _SHARES[0]), _SHARES[1]) // samples)
     # Only the first axis that a box does not take whole may be longer than one.
     cut = max((axis for axis, n in enumerate(shape) if extents[axis] < n), default=0)
     boxes = list(product(*slices(shape, [1] * cut + extents[cut:])))
-    with closing(on_threads(run, boxes, helpers)) as done:
-        deque(done, maxlen=0)
+    numbers = range(len(boxes))
+    with closing(on_threads(lambda n: (n, run(boxes[n])), numbers, helpers)) as finished:
+        results = dict(finished)
+    return [results[n] for n in numbers]
 
 
 def slices(shape: tuple[int, ...], extents: list[int]) -> list[list[slice]]:
@@ -60,7 +68,7 @@ def grow(extents: list[int], shape: tuple[int, ...], volume: int) -> None:
 
 
 def on_threads(
-    run: Callable[[Box], Any], boxes: Sequence[Box], helpers: Executor | None
+    run: Callable[[Any], Any], boxes: Sequence[Any], helpers: Executor | None
 ) -> Generator[Any, None, None]:
     """Run the boxes, and yield their results as they finish.
 

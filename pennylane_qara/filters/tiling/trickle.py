@@ -71,7 +71,7 @@ class Trickle:
             sampler = sampler_for(self._target, number)
             run = partial(sweep.run, frame, rule, earliers[number], sampler)
             self._passes.append((run, backlog.received - done, trusts[number], trusts[number + 1]))
-        self._calm, self._size = 0.0 if self._target.shots else method.calm(), window.size
+        self._method, self._may_skip = method, len(method.passes) > 1 and not self._target.shots
 
     def push(self, sample: Any) -> np.ndarray | None:
         """The output that ``sample`` makes ready, or ``None`` if it must go the long way."""
@@ -98,7 +98,7 @@ class Trickle:
         shifts = None
         for run, lag, known, trust in self._passes:
             place = count - lag
-            if self._is_calm(count) if known is None else known[place] == 1:
+            if (self._may_skip and self._is_calm(count)) if known is None else known[place] == 1:
                 if trust is not None:
                     trust[place] = 1
                 continue
@@ -117,10 +117,8 @@ class Trickle:
 
     def _is_calm(self, last: int) -> bool:
         """Whether the window that ends at this place is sure to pass the first pass."""
-        if not self._calm:
-            return False
-        levels = self._levels[last + 1 - self._size : last + 1].tolist()
-        return max(levels) - min(levels) < self._calm and isfinite(sum(levels))
+        levels = self._levels[last + 1 - self._method.window.size : last + 1]
+        return self._method.is_calm(levels.tolist())
 
     def replaced(self, output: np.ndarray) -> np.ndarray:
         """The mask for what ``push`` has just returned."""

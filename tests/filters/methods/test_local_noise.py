@@ -77,11 +77,10 @@ def test_salt_and_pepper_beats_an_adaptive_median(share):
 @pytest.mark.parametrize("top", [255, 1.0])
 def test_salt_and_pepper_leaves_any_flat_ground(top, share, size):
     chance = np.random.default_rng(0).random((64, 256))
-    for ground in (17, 20, 40, 64, 85, 126, 127.5, 128, 170, 215, 235):
+    for ground in (5, 17, 20, 40, 64, 85, 126, 127.5, 128, 170, 215, 235):
         noisy = np.select([chance < share / 2, chance < share], [0, 255], ground) * (top / 255)
         left = qara_filter(noisy, size) != ground * (top / 255)
-        # A line shows too little to tell all of it from the flicker of a rounded reading.
-        assert left.mean() < (0.01 if size == 5 else 0.15) * share, ground
+        assert left.mean() < 0.01 * share, ground
 
 
 @pytest.mark.parametrize("size", [3, (1, 8)])
@@ -154,10 +153,10 @@ def test_a_white_scratch_leaves_no_trace_on_bright_sky():
     assert abs(qara_filter(noisy, (1, 8)) - clean.astype(int)).max() <= 4
 
 
-def test_hardly_any_white_survives_scratches_across_grass():
+def test_no_white_survives_scratches_across_grass():
     clean = photographs.camera()
-    noisy = scenarios.scratches(clean, np.random.default_rng(2))
-    assert np.mean(qara_filter(noisy, (1, 8))[(noisy == 255) & (clean < 230)] == 255) < 0.01
+    result = qara_filter(scenarios.scratches(clean, np.random.default_rng(2)), (1, 8))
+    assert (clean[result == 255] >= 230).all()
 
 
 def test_a_single_scratch_is_telltale():
@@ -233,7 +232,7 @@ def test_tiles_change_nothing(shape, size, monkeypatch):
     data = rough(shape)
     whole = qara_filter(data, size)
     monkeypatch.setattr(schedule, "_CLOSED_FORM_TILE", 333)
-    monkeypatch.setattr(threads, "_SHARE", 600)
+    monkeypatch.setattr(threads, "_SHARES", (600, 600))
     monkeypatch.setattr(threads, "SMALLEST_SHARE", 0)
     np.testing.assert_array_equal(qara_filter(data, size), whole)
 

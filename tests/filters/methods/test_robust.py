@@ -49,7 +49,7 @@ def test_outlier_at_either_end(place, size, mode):
     assert (qara_filter(data, size, mode=mode) == 7).all()
 
 
-@pytest.mark.parametrize("length", range(4, 9))
+@pytest.mark.parametrize("length", range(3, 9))
 def test_the_default_tolerance_works_on_a_handful_of_samples(length):
     for place in range(length):
         data = np.where(np.arange(length) == place, 900, np.arange(length))

@@ -1,29 +1,40 @@
-"""Two short cuts through the screen's exact closed form. Neither changes a result."""
+"""Which windows are *calm*: so even that an exact screen is sure to clear their sample.
+
+A neighbour that is turned by 2θ loses sin²θ of its weight, which is at most θ² and at most 1.
+"""
 
 import numpy as np
 
 from ....execution.circuits import TINY
 from ...tiling.frame import Frame
 from .constants import CLEARED, SINGLE_RANGE
+from .neighbours import total
 from .rule import Rule
 
-_RUN = 2**15
-"""The samples to take at once, so that their arrays stay in the cache."""
 _SINGLE_LEVELS, _SLACK = 2.0**12, 0.002
 """Rounding levels of up to so many tolerances to float32 changes a weight by less than this."""
-CLEARING = 2 / np.pi * np.arccos(np.sqrt(CLEARED + _SLACK))
-"""A window is cleared if no two of its samples are this many scales apart."""
 
 
-@np.errstate(all="ignore")
+def is_calm(levels: list[float], centre: int, scale: float) -> bool:
+    """For one whole window, as a stream has it. NumPy would take longer to start."""
+    own, per_level = levels[centre], np.pi / 2 / max(scale, TINY)
+    angles = [(level - own) * per_level for level in levels]
+    return sum([min(angle * angle, 1.0) for angle in angles]) < (1 - CLEARED) * (len(levels) - 1)
+
+
+def are_calm(distances: np.ndarray, scales: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    """For windows whose distances have been gathered, each with so many real ``neighbours``."""
+    angles = distances * (np.pi / 2 / np.maximum(scales, TINY))
+    angles *= angles
+    lost = total(np.fmin(angles, 1, out=angles))  # A missing neighbour loses all.
+    return lost < len(angles) - 1 - CLEARED * neighbours
+
+
 def surely_cleared(frame: Frame, rule: Rule) -> np.ndarray:
-    """Most of the windows that the screen would clear, found by a few operations on whole arrays.
-
-    A neighbour that is turned by 2θ loses sin²θ of its weight, which is at most θ² and at most 1.
-    """
+    """Nearly all the calm windows of a frame, by shifting whole arrays. It changes no result."""
     offsets = [offset for offset in frame.offsets.tolist() if offset]
     before, after = -min([0, *offsets]), max([0, *offsets])
-    cleared, run = np.zeros(len(frame.high), bool), max(_RUN, before + after)
+    cleared, run = np.zeros(len(frame.high), bool), max(frame.batch, before + after)
     end = frame.starts[-1] + frame.length if frame.low is None else 0
     for first in range(frame.starts[0], end, run):
         stop = min(first + run, end)
@@ -41,18 +52,17 @@ def surely_cleared(frame: Frame, rule: Rule) -> np.ndarray:
             np.subtract(at(offset), own, out=angle)
             angle *= per_level
             angle *= angle
-            lost += np.fmin(angle, one, out=angle)  # A missing neighbour loses all.
+            lost += np.fmin(angle, one, out=angle)
         none = np.zeros(len(own), np.min_scalar_type(len(offsets)))
         seen = len(offsets) if real.all() else sum((at(offset, real) for offset in offsets), none)
-        cleared[first:stop] = len(offsets) - lost > own.dtype.type(CLEARED + _SLACK) * seen
-    if rule.surveyed:
-        cleared &= ~rule.surveyed.steep
+        cleared[first:stop] = lost < len(offsets) - own.dtype.type(CLEARED + _SLACK) * seen
     return frame.own(cleared)
 
 
 def _narrowed(levels: np.ndarray, tolerance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Both in float32, which is twice as fast, if that is precise enough."""
-    least, magnitude = tolerance.min(), max(np.fmax.reduce(levels), -np.fmin.reduce(levels))
+    narrow = levels.astype(np.float32), tolerance.astype(np.float32)
+    magnitude, least = np.fmax.reduce(abs(narrow[0])), narrow[1].min()
     if magnitude < _SINGLE_LEVELS * least and 2.0**-SINGLE_RANGE < least < 2.0**SINGLE_RANGE:
-        return levels.astype(np.float32), tolerance.astype(np.float32)
+        return narrow
     return levels, tolerance.clip(TINY, None)

@@ -16,9 +16,9 @@ SURE = 0.9
 """Without a given tolerance, the trust that clears a sample in review, which saves a circuit."""
 LOW_TRUST = 0.5
 """As the neighbours' mean trust falls from this to 0, each gains up to ``Judging.doubt``."""
-REMOTE = 10.0
+REMOTE = 7.51
 """After a survey, a neighbour gains none if it is this many times as far in value as the nearest
-trusted one, and less from half of that. An enormous outlier would shelter all that are near it."""
+trusted one. An enormous outlier would shelter all that are near it."""
 DECIDING_SCALE = 2.0
 """The last pass's scales, in allowances or spreads. One of them then has weight 1/2, where shots
 tell distances apart best."""
@@ -29,11 +29,9 @@ KEPT = 0.5 - 1e-9
 
 PROFILE = 3
 """A profile's samples to each side: enough to reach the foot of a peak that is 3 wide."""
-AGREEMENT = 1.0
-"""A slope counts in full from this many times the range of its steps, and in part from half."""
-STEEP = 0.3
-"""The screen takes the slope out where a cell's median gap is this many tolerances. A window of 8
-would fail it from about 0.5, and noise gives 0.07."""
+PEAK = 5.0
+"""A true peak's tolerance, in what its roughness leaves of its height. At a width of 2.5 samples
+that is about a tenth, and the top stands out by half."""
 LEAN = 0.45
 """On a slope the reference of a replacement moves this many steps away from the outlier. That
 decides between the two nearest neighbours, and is too little to reach a third."""
@@ -52,9 +50,10 @@ GAPS = 6.5
 """The tolerance, in upper quantiles of the gaps. For Gaussian noise those are 0.5 to 0.9 σ."""
 TIED = 0.051
 """A gap under this share of the gaps' quantile is a tie."""
-COMMON_BEND, COMMON_BENDS = 0.45, 2.0
-"""The tolerance is at least twice this quantile of the bends, 3 σ of Gaussian noise. Outliers would
-have to be a quarter of the samples to raise it."""
+OWN_CELL = 0.75
+"""A cell keeps this share of its own tolerance, since estimates of one noise vary by about that."""
+JUMP = 0.62
+"""A sample that jumps this many tolerances counts towards the density: over 2 σ of plain noise."""
 UNSURE = 360.0
 """Noise that is read from n gaps is raised by this over (n + 2)², since few say little."""
 ROUNDING = 4.0
@@ -70,14 +69,11 @@ TIES = 0.1
 """At least this share of its bends are ties, or else its noise shows without any help."""
 MOVE = 30.3
 """A move is this many times that quantile. For Gaussian bends that is 4 σ, so noise has none."""
-SMALL_MOVES = 0.15
-"""The quantile of the moves that is one step."""
 CROWD = 0.151
-"""A move may be this share of a step off a whole number of them, as a gain of 5 % leaves it."""
+"""A move may be this share of a step off a whole number of them, as a gain of 5 % leaves it. And
+this share of the moves may be under one step."""
 MOST_RUNGS = 4.0
 """Rounding makes moves of up to this many steps, and a ladder of this many is convincing."""
-STRAYS = 2.0
-"""A move off the ladder cancels this many on it, so unequal salt and pepper make no ladder."""
 READING = 16.5
 """So many steps are far: from zero they count as a rung, and in one move as an outlier."""
 BLUR = 3.0
@@ -90,21 +86,16 @@ ALIKE = 1e-3
 """Values within this share of a cell's range are the same extreme: under one of 256 levels."""
 MINORITY = 0.55
 """An extreme that more of the samples hold is their ground."""
-ABRUPT, ABRUPT_RISE = 1.3, 5.0
-"""The step to a telltale value is this many times the one before, plus the second times its share
-of the samples. A mistake costs more as that grows, and the zeros of faint counts reach 2."""
-FAR, FAR_ALONE = 0.5, 1.0
-"""It lies this many tolerances from its neighbours. A lone line, with less evidence, needs more."""
 BUNCHED = 1.3
 """Its runs are at most this many times as long as chance would make them. A stroke's are longer."""
-RUN = 0.5
-"""Along a line they may fill this share of the window instead, as a scratch does."""
-LINES = 2
-"""The lines of an image to each side that have a say: enough to show a single scratch."""
-EVEN = 3.0
-"""Salt and pepper are within this factor of equally common. The ends of counts are not."""
-LIVELY = 0.25
-"""A ground is flat unless this share of its bends are moves, beside a telltale's own scatter."""
+ABRUPT = 2.01
+"""The step to it is this many times the one before. The zeros of faint counts stay under that."""
+FAR = 0.7
+"""That step is also this many tolerances, about 3 σ, which the clipped tail of noise is not."""
+VOTES = 2 * FEW
+"""The votes that make it telltale, and half of those that veto it in one cell."""
+LINES = 12
+"""The lines of an image to each side that vote: enough for a single scratch on rough ground."""
 
 
 class Judging(NamedTuple):
@@ -112,12 +103,12 @@ class Judging(NamedTuple):
 
     screen_scale: float
     """In tolerances."""
+    unsupported: float
+    """The support in the screen below which a sample gets no trust."""
     review_scale: float
     """In allowances."""
     spreads: float
     """A sample's allowance is its tolerance plus this many of its neighbours' mean deviations."""
-    unsupported: float
-    """The support in the screen below which a sample gets no trust."""
     doubt: float
     """The trust that every neighbour gets where none has earned any."""
     nearness: float
@@ -125,8 +116,16 @@ class Judging(NamedTuple):
     replacement, which should match this very spot, it is one more."""
 
 
-class Surveying(NamedTuple):
-    """How differences between neighbours become a tolerance."""
+GIVEN = Judging(3.0, UNTRUSTED, 5.5, spreads=1.5, doubt=0.01, nearness=1.0)
+"""With a ``tolerance`` from the user. Earlier releases' outputs and journals depend on these."""
+SCREEN = 3.5, 0.2
+"""The first two of those after a survey. They are milder, since its tolerance is a tight one."""
+REMOVING = Judging(*SCREEN, 3.8, spreads=1.4, doubt=1e-4, nearness=0.25)
+"""With ``peaks="remove"``. A rounded spike's rough, untrusted flanks would shelter it."""
+
+
+class Tuning(NamedTuple):
+    """What differs between windows that are lines, and all others."""
 
     gap_quantile: float
     """The tolerance is ``GAPS`` times this quantile of a cell's gaps."""
@@ -134,97 +133,55 @@ class Surveying(NamedTuple):
     bends: float
     """Or this many times that quantile of its bends, if that is less, as it is on a slope."""
     least_gaps: float
-    """But it is at least this many times the gaps' quantile, since no slope is known exactly."""
-    own_cell: float
-    """A cell keeps this share of its own tolerance, however quiet those around it are."""
-    jumps: float
+    """But it is at least this many times the usual such quantile of gaps, to spare fine detail."""
     flanks: float
-    """To count towards the density, an outlier jumps so many tolerances, plus so many times the
-    differences between the samples beside it."""
+    """To count towards the density, a sample jumps further by this many times the differences
+    between those beside it."""
     dense_quantile: float
     usual: float
     dense: float
-    """A cell's *crowding* rises from 0 to 1 as that quantile of the densities around goes from
+    """A cell's *crowding* rises from 0 to 1 as that quantile of the densities around it goes from
     ``usual``, which clean data has too, to ``dense``."""
     fall: float
-    spread_fall: float
-    """The tolerance is divided by 1 plus ``fall`` times the crowding, and ``spreads`` likewise."""
-    peak: float
-    peak_bend: float
-    peak_kink: float
-    """A true peak's tolerance is ``peak`` times what remains of its height, after taking off so
-    many of its largest bend, and so many of its kink."""
+    """The tolerance is divided by 1 plus this times the crowding."""
+    review_scale: float
+    spreads: float
+    doubt: float
+    nearness: float
+    """These four are those of ``Judging``."""
+
+    def judging(self) -> Judging:
+        return Judging(*SCREEN, self.review_scale, self.spreads, self.doubt, self.nearness)
 
 
-class Tuning(NamedTuple):
-    judging: Judging
-    surveying: Surveying
-
-
-GIVEN = Judging(
-    screen_scale=3.0,
-    review_scale=5.5,
-    spreads=1.5,
-    unsupported=UNTRUSTED,
-    doubt=0.01,
-    nearness=1.0,
-)
-"""With a ``tolerance`` from the user. Earlier releases' outputs and journals depend on these."""
-REMOVING = {"spreads": 1.4, "doubt": 1e-4, "nearness": 0.25}
-"""With ``peaks="remove"``. A rounded spike's rough, untrusted flanks would shelter it."""
 LINE = Tuning(
-    judging=Judging(
-        screen_scale=3.25,
-        review_scale=3.78,
-        spreads=2.85,
-        unsupported=0.206,
-        doubt=0.0426,
-        nearness=1.32,
-    ),
-    surveying=Surveying(
-        gap_quantile=0.755,
-        bend_quantile=0.81,
-        bends=1.8,
-        least_gaps=0.0713,
-        own_cell=0.68,
-        jumps=0.677,
-        flanks=0.248,
-        dense_quantile=0.555,
-        usual=0.00266,
-        dense=0.0654,
-        fall=0.567,
-        spread_fall=1.19,
-        peak=3.09,
-        peak_bend=1.15,
-        peak_kink=0.539,
-    ),
+    gap_quantile=0.77,
+    bend_quantile=0.79,
+    bends=2.14,
+    least_gaps=0,
+    flanks=0.264,
+    dense_quantile=0.516,
+    usual=0,
+    dense=0.0632,
+    fall=0.617,
+    review_scale=3.79,
+    spreads=2.66,
+    doubt=0.0562,
+    nearness=1.37,
 )
-"""For windows that are lines."""
 PLANE = Tuning(
-    judging=Judging(
-        screen_scale=3.5,
-        review_scale=5.51,
-        spreads=1.65,
-        unsupported=0.163,
-        doubt=0.001,
-        nearness=5.56,
-    ),
-    surveying=Surveying(
-        gap_quantile=0.9,
-        bend_quantile=0.412,
-        bends=3.0,
-        least_gaps=2.0,
-        own_cell=0.9,
-        jumps=0.58,
-        flanks=0.798,
-        dense_quantile=0.748,
-        usual=0.0117,
-        dense=0.0339,
-        fall=2.75,
-        spread_fall=0.141,
-        peak=5.61,
-        peak_bend=1.51,
-        peak_kink=1.8,
-    ),
+    gap_quantile=0.884,
+    bend_quantile=0.361,
+    bends=3.4,
+    least_gaps=2.06,
+    flanks=0.96,
+    dense_quantile=0.76,
+    usual=0.00776,
+    dense=0.0316,
+    fall=2.42,
+    review_scale=4.68,
+    spreads=2.58,
+    doubt=0.000688,
+    nearness=5.26,
 )
-"""For all others, which offer two directions and far more samples near by."""
+"""A plane offers two directions, and far more samples near by."""

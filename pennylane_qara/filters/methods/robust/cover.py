@@ -8,10 +8,10 @@ import numpy as np
 from ...samples import ENDLESS, Levels
 from ...tiling.frame import Frame
 from ...tiling.windows import Box
+from .profiles import Profiles
 from .rule import Surveyed
 from .survey import Survey
 from .survey.grid import Grid
-from .survey.records import rescaled
 
 
 class Findings(NamedTuple):
@@ -40,26 +40,34 @@ class Findings(NamedTuple):
         self, frame: Frame, cover: tuple[int, ...], exponent: int, keeps_peaks: bool
     ) -> tuple[np.ndarray, np.ndarray, Surveyed]:
         """A ``Rule``'s last three fields, for a frame whose levels have this shape and exponent."""
-        grid, cells = self.grid, rescaled(self.cells, self.exponent - exponent)
-        witnesses = frame.high
-        if tuple(part.stop - part.start for part in self.inside) != cover:
-            witnesses = np.full(len(frame.high), np.nan)
-            witnesses.reshape(cover)[self.inside] = frame.high.reshape(cover)[self.inside]
-        if not (np.isnan(cells.pepper) & np.isnan(cells.salt)).all():
-            levels, witnesses = Levels(frame.high, frame.low).rounded(), witnesses.copy()
-            is_telltale = levels <= self._at_places(cells.pepper)
-            is_telltale |= levels >= self._at_places(cells.salt)
-            witnesses[np.flatnonzero(is_telltale)] = np.nan
-        strides = np.cumprod((1, *cover[:0:-1]))[::-1]
-        surveyed = Surveyed(
-            tuning=grid.tuning.surveying,
-            keeps_peaks=keeps_peaks,
-            crowding=self._at_places(cells.crowding.astype(np.float32)),
-            steep=self._at_places(cells.steep),
-            directions=grid.directions @ strides,
-            along=grid.along,
-        )
-        return self._at_places(np.minimum(cells.tolerance, ENDLESS)), witnesses, surveyed
+        grid, cells = self.grid, self.cells
+        if shift := self.exponent - exponent:
+            with np.errstate(over="ignore"):
+                tolerance, pepper, salt = np.ldexp(cells[:3], shift)
+            cells = Survey(tolerance, pepper, salt, cells.crowding)
+        witnesses = frame._replace(high=self._witnesses(frame, cover, cells))
+        directions = grid.directions @ np.cumprod((1, *cover[:0:-1]))[::-1]
+        profiles = Profiles(witnesses, directions, keeps_peaks)
+        crowding = self._at_places(cells.crowding.astype(np.float32))
+        tolerance = self._at_places(np.minimum(cells.tolerance, ENDLESS))
+        return tolerance, witnesses.high, Surveyed(crowding, profiles, grid.along)
+
+    def _witnesses(self, frame: Frame, cover: tuple[int, ...], cells: Survey) -> np.ndarray:
+        """The frame's levels, without the padding and the telltale samples."""
+        pepper, salt = np.fmax.reduce(cells.pepper, None), np.fmin.reduce(cells.salt, None)
+        has_telltales = pepper == pepper or salt == salt
+        if not has_telltales and tuple(part.stop - part.start for part in self.inside) == cover:
+            return frame.high
+        witnesses = np.full(len(frame.high), np.nan)
+        witnesses.reshape(cover)[self.inside] = frame.high.reshape(cover)[self.inside]
+        if has_telltales:
+            levels = Levels(frame.high, frame.low).rounded()
+            places = np.flatnonzero((levels <= pepper) | (levels >= salt))
+            numbers = np.arange(cells.salt.size, dtype=np.int32).reshape(cells.salt.shape)
+            levels, own = levels[places], self._at_places(numbers)[places]
+            is_telltale = (levels <= cells.pepper.take(own)) | (levels >= cells.salt.take(own))
+            witnesses[places[is_telltale]] = np.nan
+        return witnesses
 
     def _at_places(self, values: np.ndarray) -> np.ndarray:
         for axis in reversed(range(values.ndim)):

@@ -11,10 +11,9 @@ from ...tiling.frame import Frame
 from ...tiling.windows import Box, Window
 from ..base import Method, Pass
 from . import passes
-from .clearing import CLEARING, surely_cleared
+from .clearing import is_calm, surely_cleared
 from .constants import GIVEN, LINE_CELL, REACH, REMOVING
 from .cover import Findings
-from .profiles import Profiles
 from .rule import Rule
 from .survey import survey
 from .survey.grid import grid_for
@@ -76,9 +75,7 @@ class Robust(Method):
             tolerance = np.full(len(frame.high), in_levels(self._tolerance, exponent))
             return Rule(GIVEN, *common, tolerance, frame.high)
 
-        judging = self._findings.grid.tuning.judging
-        if not self._keeps_peaks:
-            judging = judging._replace(**REMOVING)
+        judging = self._findings.grid.tuning.judging() if self._keeps_peaks else REMOVING
         found = self._findings.for_rule(frame, cover, exponent, self._keeps_peaks)
         return Rule(judging, *common, *found)
 
@@ -87,13 +84,14 @@ class Robust(Method):
         result = frame.own(np.where(rule.tolerance < ENDLESS, rule.tolerance, np.inf))
         doubted = ~surely_cleared(frame, rule)
         for windows, places, _ in passes.blocks(frame, doubted, True, rule.witnesses):
-            peaks = Profiles(frame, rule, places).peak_tolerance()
-            result[windows] = np.fmax(result[windows], peaks)
+            result[windows] = np.fmax(result[windows], rule.at(places)[0])
         result[frame.own(np.isnan(rule.witnesses) & ~np.isnan(frame.high))] = 0
         return result
 
-    def calm(self) -> float:
-        return CLEARING * GIVEN.screen_scale * in_levels(self._tolerance or 0, 0)
+    def is_calm(self, levels: list[float]) -> bool:
+        return is_calm(
+            levels, self.window.centre, GIVEN.screen_scale * in_levels(self._tolerance, 0)
+        )
 
 
 def _checked(tolerance: Any) -> Any:

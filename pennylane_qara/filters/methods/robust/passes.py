@@ -10,40 +10,45 @@ from ....execution.sampler import best_slots
 from ...tiling.frame import Frame
 from ..base import Changes
 from . import replacing
-from .clearing import surely_cleared
+from .clearing import are_calm, surely_cleared
 from .constants import CLEARED, DECIDING_SCALE, KEPT, SURE
-from .neighbours import Neighbours, total
-from .profiles import Profiles
+from .neighbours import Neighbours, tally, total
 from .ramp import trust_from
 from .rule import Rule
 
-_BLOCK = 2**14
-"""The slots that the closed form takes at once, so that their arrays stay in the cache."""
 
-
+@np.errstate(all="ignore")
 def screen(frame: Frame, rule: Rule, _: None, source: Any) -> np.ndarray:
     """Each sample's trust, from its neighbours' mean weight when it is the reference itself."""
     doubted = frame.own(rule.witnesses == rule.witnesses)
     trust = doubted.astype(np.float32)
-    if source.closed_form and not source.shots and len(trust) > 1:
+    exact = source.closed_form and not source.shots
+    if exact and len(trust) > 1:
         doubted = doubted & ~surely_cleared(frame, rule)
-    witnesses, others = frame._replace(high=rule.witnesses), rule.nearness > 0
+    witnesses = frame._replace(high=rule.witnesses)
     for windows, places, positions in blocks(frame, doubted, source.closed_form):
         distances = witnesses.gaps(places, frame.offsets[:, None] + places)
-        if rule.surveyed and (steep := np.flatnonzero(rule.surveyed.steep[places])).size:
-            distances[:, steep] += rule.surveyed.rise(Profiles(frame, rule, places[steep]).slope)
-        scales = rule.judging.screen_scale * rule.tolerance[places]
-        scales[~(others & (distances == distances)).any(axis=0)] = np.nan
-        weights = source.weigh(Circuits(distances, scales, positions), range(len(others)), 0)
-        seen = others & (weights == weights)
-        weights[~seen] = 0
-        with np.errstate(invalid="ignore"):
-            support = total(weights) / seen.sum(axis=0)
+        neighbours = tally(distances == distances) - 1
+        tolerance, slope = rule.at(places)
+        scales = np.where(neighbours, rule.judging.screen_scale * tolerance, np.nan)
+        if rule.surveyed:
+            # A calm window needs no help, so ``surely_cleared`` need not know of slopes.
+            rough = ~are_calm(distances, scales, neighbours)
+            if slope is not None:
+                distances += rule.rise(slope * rough)
+            if exact:
+                gathered = windows, positions, distances, scales
+                windows, positions, distances, scales = (p.compress(rough, -1) for p in gathered)
+        weights = source.weigh(Circuits(distances, scales, positions), range(len(distances)), 0)
+        weights[frame.centre] = np.nan
+        seen = tally(weights == weights)
+        support = total(np.fmax(weights, 0, out=weights)) / seen
         earned = trust_from(support, rule.judging.unsupported)
         trust[windows] = np.where(support < CLEARED, earned, 1)
     return trust
 
 
+@np.errstate(all="ignore")
 def review(frame: Frame, rule: Rule, earlier: np.ndarray, source: Any) -> np.ndarray:
     """Each sample's trust, from its own weight when its trusted neighbours are the reference."""
     trust = frame.own(earlier).copy()
@@ -58,6 +63,7 @@ def review(frame: Frame, rule: Rule, earlier: np.ndarray, source: Any) -> np.nda
     return trust
 
 
+@np.errstate(all="ignore")
 def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Any) -> Changes:
     """Review again, and replace each sample that fails by the most probable of its neighbours."""
     failed = frame.own(trust < 1).copy()
@@ -91,29 +97,30 @@ def blocks(
 
     The closed form wants ``small`` blocks. For a device each is a request, so it gets only one.
     """
-    windows = np.flatnonzero(chosen)
-    if not windows.size:
-        return
-    found: tuple[np.ndarray, ...] = windows, *frame.locate(windows)
-    if levels is not None:
-        real = np.flatnonzero(~np.isnan(levels[found[1]]))
-        found = tuple(part[real] for part in found)
-    size = max(_BLOCK // len(frame.offsets), 1) if small else len(windows)
-    for begin in range(0, len(found[0]), size):
-        yield tuple(part[begin : begin + size] for part in found)
+    numbers = np.flatnonzero(chosen)
+    size = max(frame.batch // len(frame.offsets) if small else len(numbers), 1)
+    for begin in range(0, len(numbers), size):
+        windows = numbers[begin : begin + size]
+        places, positions = frame.locate(windows)
+        real = slice(None) if levels is None else np.flatnonzero(~np.isnan(levels[places]))
+        if (windows := windows[real]).size:
+            yield windows, places[real], positions[real]
 
 
 def _own_weights(frame: Frame, circuits: Circuits, source: Any) -> np.ndarray:
     return source.weigh(circuits, range(frame.centre, frame.centre + 1), 0)[0]
 
 
-@np.errstate(all="ignore")
 def _tests(
     frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The slots' distances from what the neighbours predict, and each sample's allowance."""
     neighbours = Neighbours(frame, rule, trust, places)
     distances, spread = neighbours.predict(rule.judging.nearness)
+    spreads = rule.judging.spreads
+    if rule.surveyed:
+        spreads /= 1 + rule.surveyed.crowding[places]
+        return distances, neighbours.tolerance + spreads * spread
     # Journals know a circuit by its exact angles, and those of earlier releases rounded this once.
-    allowances = neighbours.tolerance + neighbours.spreads * spread.astype(np.longdouble)
+    allowances = neighbours.tolerance + spreads * spread.astype(np.longdouble)
     return distances, allowances.astype(float)

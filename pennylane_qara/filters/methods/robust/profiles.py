@@ -6,60 +6,82 @@ Arrays here have the shape (places along the profile, directions, samples).
 import numpy as np
 
 from ...tiling.frame import Frame
-from .constants import AGREEMENT, PROFILE
+from .constants import PEAK, PROFILE
 from .ramp import ramp
-from .rule import Rule
 
 _ALONG = np.arange(-PROFILE, PROFILE + 1)[:, None, None]
 
 
 class Profiles:
-    """The levels in line with some samples, less each one's own. Only witnesses count."""
+    """Those of one frame. Each is read once, when a pass first doubts its sample."""
 
-    @np.errstate(all="ignore")
-    def __init__(self, frame: Frame, rule: Rule, places: np.ndarray) -> None:
-        assert rule.surveyed
-        self._surveyed, self._places = rule.surveyed, places
-        index = _ALONG * rule.surveyed.directions[:, None] + places
-        self._levels = frame._replace(high=rule.witnesses).gaps(index, places)
-        # An outlier makes one step too high and one too low. The others must agree.
-        steps = self._levels[1:] - self._levels[:-1]
-        least, most = -_second_greatest(-steps), _second_greatest(steps)
-        if (ends := np.isnan(steps[PROFILE - 1] + steps[PROFILE])).any():
-            # Beside an end or a gap all must, or a cut-off peak would pass for a slope.
-            least[ends], most[ends] = (
-                end(steps[:, ends]) for end in (np.fmin.reduce, np.fmax.reduce)
-            )
-        middle = (least + most) / 2
-        agreement = ramp(abs(middle) / (most - least), AGREEMENT / 2, AGREEMENT)
-        self.slope = np.where(agreement > 0, agreement * middle, 0)
-        """With a row for each direction."""
+    def __init__(self, witnesses: Frame, directions: np.ndarray, keeps_peaks: bool) -> None:
+        """``directions`` has the offset of one step in each."""
+        self._witnesses, self._keeps_peaks = witnesses, keeps_peaks
+        self._offsets = _ALONG * directions[:, None]
+        # Each place's column in ``_found``: 0 until it is read, and then 1 if it shows nothing.
+        self._columns = np.zeros(len(witnesses.high), np.int32)
+        self._found = np.zeros((1 + len(directions), 2))
 
-    @np.errstate(all="ignore")
-    def peak_tolerance(self) -> np.ndarray:
-        """The tolerance that spares a true peak: its profile's height, less its roughness.
+    def at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The tolerance that spares a true peak; and the slope, with a row for each direction."""
+        is_new = (self._columns[places] == 0) & ~np.isnan(self._witnesses.high[places])
+        if (new := places[is_new]).size and self._offsets.size:
+            found = self._read(new)
+            some = np.flatnonzero(found.any(axis=0))
+            self._columns[new] = 1
+            self._columns[new[some]] = self._found.shape[1] + np.arange(len(some))
+            self._found = np.hstack([self._found, found.take(some, axis=1)])
+        found = self._found.take(self._columns[places], axis=1)
+        return found[0], found[1:]
 
-        An outlier bends the profile by its whole height or more, and lies far from the cubic
-        through the four samples beside it. A true peak does neither.
-        """
-        tuning, levels = self._surveyed.tuning, self._levels
-        if not (self._surveyed.keeps_peaks and levels.size):
-            return np.zeros(len(self._places))
-        levels = levels - _ALONG * self.slope
-        height = np.fmax.reduce(levels) - np.fmin.reduce(levels)
-        bends = np.diff(levels, 2, axis=0)
-        before, own, after = bends[PROFILE - 2 : PROFILE + 1]
-        kink = abs(before - 2 * own + after) / 6  # The sample's distance from that cubic.
-        roughness = tuning.peak_bend * np.fmax.reduce(abs(bends), axis=(0, 1))
-        roughness += tuning.peak_kink * np.fmax.reduce(kink, initial=0)
-        # Among many outliers, a gradual rise is more likely a few of them in a row.
-        benefit = 1 - self._surveyed.crowding[self._places]
-        return tuning.peak * benefit * (np.fmax.reduce(height) - roughness)
+    def are_three_alone(self, places: np.ndarray) -> np.ndarray:
+        """Whether each has a neighbour on both sides, and they have no other witness."""
+        real = ~np.isnan(self._witnesses.high.take(self._offsets + places))
+        others = real.sum(axis=(0, 1)) - real[PROFILE].sum(axis=0)
+        return (others == 2) & (real[PROFILE - 1] & real[PROFILE + 1]).any(axis=0)
+
+    def _read(self, places: np.ndarray) -> np.ndarray:
+        levels = self._witnesses.gaps(self._offsets + places, places)
+        steps = levels[1:] - levels[:-1]
+        slope, peak = _slope(steps), np.zeros(len(places))
+        if self._keeps_peaks:
+            levels -= _ALONG * slope
+            peak = PEAK * _smooth_height(levels, steps)
+        return np.vstack([peak, slope])
 
 
-def _second_greatest(rows: np.ndarray) -> np.ndarray:
-    """Of each column, leaving out NaN. It is NaN if there are fewer than two."""
-    first, second = rows[0], np.nan
-    for row in rows[1:]:
-        first, second = np.fmax(first, row), np.fmax(second, np.minimum(first, row))
-    return np.asarray(second)
+def _slope(steps: np.ndarray) -> np.ndarray:
+    """An outlier makes one step too high and one too low. The others must agree."""
+    # Beside an end or a gap all must, or a cut-off peak would pass for a slope.
+    ends = np.isnan(steps[PROFILE - 1] + steps[PROFILE])
+    least = np.where(ends, *_best_two(steps, np.fmin, np.maximum))
+    most = np.where(ends, *_best_two(steps, np.fmax, np.minimum))
+    middle = (least + most) / 2
+    # The slope counts once both have its sign, and in full once it is as large as their range.
+    agreement = ramp(abs(middle) / (most - least), 1 / 2, 1)
+    return np.where(agreement > 0, agreement * middle, 0)
+
+
+def _best_two(rows: np.ndarray, better: np.ufunc, worse: np.ufunc) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's best and second best. ``better`` must skip a NaN, and ``worse`` return it."""
+    first, second = better(rows[0], rows[1]), worse(rows[0], rows[1])
+    for row in rows[2:]:
+        better(second, worse(first, row), out=second)
+        better(first, row, out=first)
+    return first, second
+
+
+def _smooth_height(levels: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The profile's height less its roughness, in the direction where that is least.
+
+    An outlier bends the profile by its whole height or more, and lies far from the cubic through
+    the four samples beside it. A true peak does neither.
+    """
+    height, bends = np.fmax.reduce(levels) - np.fmin.reduce(levels), steps[1:] - steps[:-1]
+    # An outlier at an end has no bend of its own, so the step to it counts as one and a half.
+    bend = np.fmax(np.fmax.reduce(abs(bends)), 1.5 * np.fmax(*abs(steps[[0, -1]])))
+    before, own, after = bends[PROFILE - 2 : PROFILE + 1]
+    kink = abs(before - 2 * own + after) / 6  # The sample's distance from that cubic.
+    smooth = height - bend - np.fmax(kink, bend / 5)  # Beside a gap, assume a narrow peak's kink.
+    return np.fmax(np.fmin.reduce(smooth), 0)

@@ -10,7 +10,6 @@ from .ramp import trust_from
 from .rule import Rule
 
 
-@np.errstate(all="ignore")
 def candidates(
     frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -36,7 +35,10 @@ def candidates(
         at_allowance = trust_from(weights_of(np.array(1 / rule.judging.review_scale)))
         good = real & (neighbours.trust > at_allowance)
         distances[missing & ~good] = np.nan
-        distances[:, ~good.any(axis=0) & ~np.isnan(rule.witnesses[places])] = np.nan
+        if (stays := np.flatnonzero(~good.any(axis=0) & ~np.isnan(rule.witnesses[places]))).size:
+            # Unless they had no other witness than the sample, which they outnumber.
+            outvoted = rule.surveyed.profiles.are_three_alone(places[stays])
+            distances[:, stays[~outvoted]] = np.nan
     else:
         distances[frame.centre] = np.nan
         if missing.any():

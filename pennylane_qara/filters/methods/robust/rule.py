@@ -4,26 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .constants import Judging, Surveying
+from .constants import Judging
+from .profiles import Profiles
 
 
 class Surveyed(NamedTuple):
     """What the survey adds, unless the user gave a tolerance."""
 
-    tuning: Surveying
-    keeps_peaks: bool
     crowding: np.ndarray
     """From 0 to 1, how dense the outliers are at each place in the frame."""
-    steep: np.ndarray
-    """Whether each place lies where the screen, too, must take the slope out."""
-    directions: np.ndarray
-    """The offsets of one step in each of the survey's directions."""
+    profiles: Profiles
     along: np.ndarray
-    """For each slot, how many such steps it lies from the centre."""
-
-    def rise(self, slope: np.ndarray) -> np.ndarray:
-        """How far a slope, with a row for each direction, raises each slot above the centre."""
-        return np.einsum("sd,dw->sw", self.along, slope)
+    """For each slot, how many steps it lies from the centre in each of the profiles' directions."""
 
 
 class Rule(NamedTuple):
@@ -40,3 +32,17 @@ class Rule(NamedTuple):
     """The frame's levels, but after a survey NaN for telltale samples and the padding too.
     Only the others may earn trust, or vouch in the screen."""
     surveyed: Surveyed | None = None
+
+    def at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """The tolerance, raised on a true peak; and the slope, unless it is zero throughout."""
+        if not self.surveyed:
+            return self.tolerance[places], None
+        peak, slope = self.surveyed.profiles.at(places)
+        # Among many outliers, a gradual rise is more likely a few of them in a row.
+        peak *= 1 - self.surveyed.crowding[places]
+        return np.fmax(self.tolerance[places], peak), slope if slope.any() else None
+
+    def rise(self, slope: np.ndarray) -> np.ndarray:
+        """How far a slope, with a row for each direction, raises each slot above the centre."""
+        assert self.surveyed
+        return np.einsum("sd,dw->sw", self.surveyed.along, slope)

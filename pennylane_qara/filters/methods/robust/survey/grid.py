@@ -2,15 +2,13 @@
 
 from functools import lru_cache
 from math import ceil, prod
+from typing import Any
 
 import numpy as np
 
 from ....tiling.windows import Window
 from ..constants import LINE, LINE_CELL, PLANE, PLANE_CELL, PROFILE
 from .statistics import Ranked
-
-AROUND = (0, 1)
-"""The axes on which ``Grid.around`` lays out the cells around each one."""
 
 
 class Grid:
@@ -23,9 +21,9 @@ class Grid:
     def __init__(self, window: Window, shape: tuple[int, ...]) -> None:
         self.window, self.axes = window, _long_axes(window, shape)
         others = [axis for axis in window.axes if axis not in self.axes and shape[axis] > 1]
-        self.across = max(others) if others and len(self.axes) == 1 else None
-        """If the cells lie on the lines of an image, its other axis."""
-        self.is_alone = len(self.axes) == 1 and self.across is None
+        self.image_axes = [*others[-1:], *self.axes][-2:]
+        """The same, but if the cells lie on the lines of an image, with its other axis."""
+        self.is_alone = len(self.image_axes) == 1
         """Whether the cells lie on signals that have nothing to do with each other."""
         self.directions = _directions(window, self.axes)
         """Up to two independent steps, each from a sample to a nearest neighbour in its window."""
@@ -41,39 +39,46 @@ class Grid:
         if len(self.axes) == 1:
             side = min(LINE_CELL, ceil(shape[self.axes[0]] / units[self.axes[0]]))
         self.cell = tuple(side * units[axis] if axis in units else 1 for axis in range(len(shape)))
+        self.counts = _counts(shape, self.cell)
+        """How many cells the data has along each axis."""
         self._walk = self._lines_through_a_cell(side)
 
-    def counts(self, shape: tuple[int, ...]) -> tuple[int, ...]:
-        """How many cells an array of this shape has along each axis."""
-        return tuple(ceil(length / n) for length, n in zip(shape, self.cell, strict=True))
-
-    def lines(self, levels: np.ndarray) -> np.ndarray:
+    def lines(self, samples: np.ndarray) -> np.ndarray:
         """An array that begins at a cell's corner, as (cells, lines, length), filled with NaN."""
-        sizes = list(zip(self.counts(levels.shape), self.cell, strict=True))
-        if (shape := tuple(count * n for count, n in sizes)) != levels.shape:
+        sizes = list(zip(_counts(samples.shape, self.cell), self.cell, strict=True))
+        if (shape := tuple(count * n for count, n in sizes)) != samples.shape:
             whole = np.full(shape, np.nan)
-            whole[tuple(map(slice, levels.shape))], levels = levels, whole
-        split = levels.reshape([size for pair in sizes for size in pair])
+            whole[tuple(map(slice, samples.shape))], samples = samples, whole
+        split = samples.reshape([size for pair in sizes for size in pair])
         cells = split.transpose(*range(0, split.ndim, 2), *range(1, split.ndim, 2))
         cells = cells.reshape(-1, prod(self.cell))
         return cells[:, None] if len(self._walk) == 1 else cells.take(self._walk, axis=1)
 
     def around(
-        self, values: np.ndarray, reach: int, across: int = 0, beyond: float = np.nan
+        self, values: np.ndarray, reach: int, beyond: float = np.nan, axis: int | None = None
     ) -> np.ndarray:
-        """For each cell, on two new first axes, the values of the cells within ``reach`` of it.
+        """From a value for each cell, a column for each, with those of the cells within ``reach``.
 
-        ``across`` adds so many lines to each side, if they are those of an image.
+        They lie along the ``axes``, or along the given one.
         """
-        reaches = {} if self.across is None else {self.across: across}
-        reaches |= dict.fromkeys(self.axes, reach)
-        margins = [min(reaches.get(axis, 0), n - 1) for axis, n in enumerate(values.shape)]
-        sizes = list(zip(values.shape, margins, strict=True))
+        axes = self.axes if axis is None else [axis]
+        sizes = [(n, min(reach, n - 1) * (each in axes)) for each, n in enumerate(self.counts)]
         padded = np.full([n + 2 * margin for n, margin in sizes], float(beyond))
-        padded[tuple(slice(margin, margin + n) for n, margin in sizes)] = values
-        spans = [(1, 0), *((2 * margins[axis] + 1, padded.strides[axis]) for axis in reaches)]
-        shape, strides = zip(*spans[-2:], strict=True)
-        return np.ndarray(shape + values.shape, float, padded, 0, strides + padded.strides)
+        inside = tuple([slice(margin, margin + n) for n, margin in sizes])
+        padded[inside] = values.reshape(self.counts)
+        shape = tuple([2 * sizes[each][1] + 1 for each in axes]) + self.counts
+        strides = tuple([padded.strides[each] for each in axes]) + padded.strides
+        return np.ndarray(shape, float, padded, 0, strides).reshape(-1, len(values))
+
+    def total(
+        self, values: np.ndarray, reach: int, chosen: Any = None, axis: int | None = None
+    ) -> np.ndarray:
+        """The sum of the values ``around``, or of those that are ``chosen``."""
+        around = self.around(values, reach, 0, axis)
+        return (around if chosen is None else around * chosen).sum(axis=0)
+
+    def ranked(self, values: np.ndarray, reach: int) -> Ranked:
+        return Ranked(self.around(values, reach).T)
 
     def _lines_through_a_cell(self, length: int) -> np.ndarray:
         """A table of the numbers of a cell's samples, in lines that follow the directions."""
@@ -94,17 +99,8 @@ class Grid:
 grid_for = lru_cache(maxsize=32)(Grid)
 
 
-def total(around: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """The sum of what ``Grid.around`` gives, over the cells that are ``chosen``."""
-    return np.einsum("ij...,ij...->...", around, chosen)
-
-
-def greatest(around: np.ndarray) -> np.ndarray:
-    return np.fmax.reduce(around, AROUND)
-
-
-def ranked(around: np.ndarray) -> Ranked:
-    return Ranked(around.transpose(*range(2, around.ndim), *AROUND).reshape(*around.shape[2:], -1))
+def _counts(shape: tuple[int, ...], cell: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(ceil(length / n) for length, n in zip(shape, cell, strict=True))
 
 
 def _long_axes(window: Window, shape: tuple[int, ...]) -> list[int]:

@@ -4,14 +4,15 @@ import numpy as np
 
 
 class Ranked:
-    """Differences, sorted along the last axis. Samples themselves are never ranked."""
+    """Differences, sorted along their rows. Samples themselves are never ranked."""
 
     def __init__(self, differences: np.ndarray) -> None:
-        self.sorted = np.array(differences, order="C")
+        """``differences`` is sorted in place if it is no view."""
+        self.sorted = differences if differences.base is None else differences.copy()
         self.sorted.sort()
         self.count = count(self.sorted == self.sorted)
-        firsts = np.arange(0, self.sorted.size, self.sorted.shape[-1])
-        self._firsts, self._last = firsts.reshape(self.count.shape), np.maximum(self.count - 1, 0)
+        self._firsts = np.arange(0, self.sorted.size, self.sorted.shape[1])
+        self._last = np.maximum(self.count - 1, 0)
 
     def quantile(self, share: float | np.ndarray) -> np.ndarray:
         """As ``np.nanquantile``, which would loop over the rows in Python."""
@@ -33,5 +34,11 @@ def count(flags: np.ndarray) -> np.ndarray:
     """How many are set along the last axis."""
     if flags.shape[-1] % 64 == 0 and flags.flags.c_contiguous:
         words = np.packbits(flags).view(np.uint64).reshape(*flags.shape[:-1], flags.shape[-1] // 64)
-        return np.einsum("...i->...", np.bitwise_count(words), dtype=np.intp)
+        counts = np.bitwise_count(words).astype(np.intp)
+        return counts[..., 0] if counts.shape[-1] == 1 else np.einsum("...i->...", counts)
     return np.einsum("...i->...", flags.view(np.uint8), dtype=np.intp)
+
+
+def column(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """One value for each of the ``rows``, in their dtype, which keeps a comparison quick."""
+    return values.astype(rows.dtype)[:, None]

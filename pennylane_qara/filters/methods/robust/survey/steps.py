@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ....samples import Levels
-from ..constants import SPARSE
+from ..constants import SINGLE_RANGE, SPARSE
 from .statistics import count
 
 
@@ -21,8 +21,13 @@ class Steps(NamedTuple):
     after: np.ndarray
 
     @classmethod
-    def along(cls, lines: Levels, dtype: type) -> Self:
-        """From levels of the shape (cells, lines, length)."""
+    def along(cls, lines: Levels, span: np.ndarray) -> Self:
+        """From levels of the shape (cells, lines, length), with each cell's least and greatest."""
+        safe = abs(np.frexp(abs(span).max(axis=0))[1]).max() < SINGLE_RANGE
+        return cls._of(lines, np.float32 if safe else np.float64)
+
+    @classmethod
+    def _of(cls, lines: Levels, dtype: type) -> Self:
         cells, number, length = lines.high.shape
         high, low = lines.apply(np.ravel)
         steps: np.ndarray = np.empty(len(high) + 2, dtype)
@@ -34,13 +39,14 @@ class Steps(NamedTuple):
         rows = cells, number * length
         return cls(steps[:-2].reshape(rows), steps[1:-1].reshape(rows), steps[2:].reshape(rows))
 
-    def bends(self, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
+    def bends(self) -> np.ndarray:
         """The second differences, which a slope cannot raise."""
-        return abs(self.own[cells] - self.before[cells])
+        return abs(self.own - self.before)
 
     def leave_out(self, left_out: np.ndarray, lines: Levels) -> None:
         """Drop the steps of these samples. Where too few would remain, the others close up."""
-        places = np.flatnonzero(left_out)
+        if not (places := np.flatnonzero(left_out)).size:
+            return
         self.before.put(places, np.nan)
         self.own.put(places, np.nan)
         cells = np.flatnonzero(count(left_out) > SPARSE * left_out.shape[1])
@@ -54,4 +60,4 @@ class Steps(NamedTuple):
             result[front] = part[cells][kept]
             return result
 
-        self.own[cells] = self.along(lines.apply(moved), self.own.dtype.type).own
+        self.own[cells] = self._of(lines.apply(moved), self.own.dtype.type).own

@@ -7,169 +7,131 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import (
-    ABRUPT,
-    ABRUPT_RISE,
-    ALIKE,
-    BUNCHED,
-    EVEN,
-    FEW,
-    LINES,
-    LIVELY,
-    MINORITY,
-    MOVE,
-    REACH,
-    READING,
-    RUN,
-    SPARSE,
-)
-from .grid import Grid, greatest, total
-from .statistics import Ranked, count
+from ..constants import ABRUPT, ALIKE, BUNCHED, FEW, LINES, MINORITY, MOVE, REACH, SPARSE, VOTES
+from .grid import Grid
+from .statistics import count
 from .steps import Steps
 
-_SIDES = np.array([[-1], [1]])
 
-
-class Sums(NamedTuple):
-    """How the *holders* of an extreme value lie among the other samples of some cells."""
-
-    samples: np.ndarray
-    holders: np.ndarray
-    runs: np.ndarray
-    """The runs that the holders form along the cells' lines."""
-    approaches: np.ndarray
-    """The places where two other samples in a row lead up to a holder."""
-    flanks: np.ndarray
-    """The sum, over those, of the step between the two."""
-
-    def lasting(self) -> np.ndarray:
-        """How many holders follow another, unless the extreme is the ground, which has no runs."""
-        return np.where(self.runs > 0, self.holders - self.runs, 0)
-
-    def are_suspect(self, distance: np.ndarray, approaches: int, grid: Grid) -> np.ndarray:
-        """Whether holders at this ``distance`` are scattered and abrupt, on so many approaches."""
-        share, run = self.holders / self.samples, self.holders / self.runs
-        scattered = (share < MINORITY) & (run * (1 - share) < BUNCHED)
-        if not grid.is_plane:
-            scattered |= (share < SPARSE) & (run < RUN * grid.window.size)
-        abrupt = distance * self.approaches > (ABRUPT + ABRUPT_RISE * share) * self.flanks
-        return scattered & abrupt & (self.approaches >= approaches)
-
-
-class Extreme(NamedTuple):
-    """Each cell's least or greatest value."""
+class Extremes(NamedTuple):
+    """Each cell's least and greatest value, in two rows, and the samples that *hold* them."""
 
     value: np.ndarray
+    """The least is negated, so that in both rows greater is further out."""
     band: np.ndarray
     """How far a sample may be from the value, and hold it."""
-    scatter: np.ndarray
-    """How far the holders are from it, on average."""
+    samples: np.ndarray
+    holders: np.ndarray
+    lasting: np.ndarray
+    """How many holders follow another, unless they are the cell's ground."""
+    bunched: np.ndarray
+    """How many more holders there are than so many scattered runs would have."""
+    approaches: np.ndarray
+    """If they are scattered, the places where two other samples in a row lead up to one."""
     distance: np.ndarray
-    """The geometric mean of the last steps of the approaches."""
-    suspect: np.ndarray
-    """Whether the cell by itself takes it for telltale."""
-    sums: Sums
+    """The geometric mean of the approaches' last steps."""
+    gradual: np.ndarray
+    """The distance that the steps before those could explain."""
+    scatter: np.ndarray
+    """How far the holders are from the value, on average."""
+
+    def suspect(self) -> np.ndarray:
+        """Whether the cell by itself would take the value for telltale."""
+        return (self.approaches >= FEW) & (self.distance > self.gradual)
+
+
+def span(values: np.ndarray) -> np.ndarray:
+    """The least and the greatest of each row. ``reduce`` would take twice as long."""
+    firsts = np.arange(0, values.size, values.shape[1])
+    return np.array([end.reduceat(values.ravel(), firsts) for end in (np.fmin, np.fmax)])
 
 
 def measure(
-    values: np.ndarray, span: tuple[np.ndarray, np.ndarray], steps: Steps, grid: Grid
-) -> tuple[Extreme, Extreme, np.ndarray]:
-    """Each cell's two extremes, from its ``span``; and which samples hold one that is suspect."""
-    low, high = span
-    band, samples = ALIKE * (high - low), count(values == values)
-    lows = _Holders(values <= (low + band)[:, None], samples)
-    highs = _Holders(values >= (high - band)[:, None], samples)
-    extremes, suspects = [], np.zeros(values.shape, bool)
-    for value, own, other in ((low, lows, highs), (high, highs, lows)):
-        places = np.flatnonzero(own.marks)
-        cells = places // values.shape[1]
-        terms = _approaches(places, own.marks, other.marks, other.scarce[cells], steps)
-        runs, approaches, flanks, logarithms, off = (
-            np.bincount(cells, term, len(values))
-            for term in (*terms, abs(values.take(places) - value[cells]))
-        )
-        sums = Sums(samples, own.number, runs + (own.number == 1), approaches, flanks)
-        scatter, distance = off / own.number, np.exp(logarithms / approaches)
-        suspect = sums.are_suspect(distance, FEW, grid) & (MOVE * scatter <= distance)
-        suspects.put(places[suspect[cells]], True)
-        extremes.append(Extreme(value, band, scatter, distance, suspect, sums))
-    return extremes[0], extremes[1], suspects
+    values: np.ndarray, samples: np.ndarray, ends: np.ndarray, steps: Steps, grid: Grid
+) -> tuple[Extremes, np.ndarray]:
+    """The extremes of cells, from their ``values`` and ``span``; and the suspect samples."""
+    low, high = ends
+    band = ALIKE * (high - low)
+    holds = np.array([values <= (low + band)[:, None], values >= (high - band)[:, None]])
+    holders, runs = count(holds), _runs(holds)
+
+    share = holders / samples
+    lasting = np.where(share < MINORITY, holders - runs, 0)
+    by_chance = np.where(share < MINORITY, BUNCHED * runs / (1 - share), 0)
+    if not grid.is_plane:
+        # A scratch may be wide, as long as half of a window lies beside it.
+        by_chance = np.maximum(by_chance, (share < SPARSE) * runs * grid.window.size / 2)
+    bunched = np.maximum(holders - by_chance, 0)
+    holds[(bunched > 0) | (holders < 2)] = False
+
+    approaches, distance, flank, scatter = _approaches(holds, values, ends, steps)
+    gradual = np.maximum(ABRUPT * flank, MOVE * scatter)
+    # Where both are dense and the salt is plain to see, the pepper counts however dark the ground.
+    follows = distance[::-1] > np.maximum(gradual[::-1], distance)
+    follows &= share.min(axis=0) > SPARSE / 2
+    distance, gradual = (np.where(follows, part[::-1], part) for part in (distance, gradual))
+
+    counts = samples, holders, lasting, bunched, approaches
+    found = Extremes(np.array([-low, high]), band, *counts, distance, gradual, scatter)
+    holds[~found.suspect() & (holders > 1)] = False
+    return found, holds[0] | holds[1]
 
 
-class _Holders:
-    """The samples that hold one extreme, where it recurs and is not the cell's ground."""
-
-    def __init__(self, holds: np.ndarray, samples: np.ndarray) -> None:
-        self.number = count(holds)
-        self.scarce = self.number < SPARSE * samples
-        holds[(self.number < 2) | (self.number >= MINORITY * samples)] = False
-        self.marks = holds
+def _runs(holds: np.ndarray) -> np.ndarray:
+    begins = np.empty_like(holds)
+    np.greater(holds.ravel()[1:], holds.ravel()[:-1], out=begins.ravel()[1:])
+    begins[..., 0] = holds[..., 0]
+    return count(begins)
 
 
 def _approaches(
-    places: np.ndarray, own: np.ndarray, other: np.ndarray, scarce: np.ndarray, steps: Steps
+    holds: np.ndarray, values: np.ndarray, ends: np.ndarray, steps: Steps
 ) -> list[np.ndarray]:
-    """What the holders at these places add to the last three ``Sums``; and log distances.
+    """Their number, and the means of their last steps, the steps before, and the scatter."""
+    either = (holds[0] | holds[1]).ravel()
+    pair = ~(either[:-1] | either[1:])
+    after, before = np.flatnonzero(either[2:] & pair[:-1]), np.flatnonzero(either[:-2] & pair[1:])
+    places = np.concatenate([after + 2, before])
+    last = abs(steps.own.take(np.concatenate([after + 1, before])))
+    flank = abs(steps.own.take(np.concatenate([after, before + 1])))
+    # Past the end of a line the steps are NaN.
+    real = np.flatnonzero((last > 0) & (flank >= 0))
+    places = places[real]
+    extreme = places // values.shape[1] + len(values) * holds[1].take(places)
+    terms = np.log(last[real]), flank[real], abs(values.take(places) - ends.take(extreme))
+    number = np.bincount(extreme, minlength=ends.size)
+    logarithm, *means = (np.bincount(extreme, term, ends.size) / number for term in terms)
+    return [part.reshape(ends.shape) for part in (number, np.exp(logarithm), *means)]
 
-    ``own`` and ``other`` mark the holders of the two extremes, and the second may be ``scarce``.
+
+def pool(extremes: Extremes, far: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The levels at and beyond which each cell's samples are telltale, or NaN if none are.
+
+    Each cell votes on its extremes. An approach gives up to one vote, as far as it is abrupt and
+    longer than ``far``, or else takes up to one. Each bunched holder takes one too. One cell takes
+    only so many, since a single edge may have misled it.
     """
-    # There is a row for each side of them. Past the end of a line the steps are NaN.
-    near, far = places + _SIDES, places + 2 * _SIDES
-    last = abs(steps.own.take(np.minimum(places, near), mode="wrap"))
-    flank = abs(steps.own.take(np.minimum(near, far), mode="wrap"))
-    ends = ~own.take(near, mode="wrap") | np.isnan(last)
-    # Outliers say nothing of the ground. Only where they are dense must a pair of them stand in.
-    near_other, far_other = other.take(near, mode="wrap"), other.take(far, mode="wrap")
-    approach = ends & ~own.take(far, mode="wrap") & (last > 0) & (flank >= 0)
-    approach &= (near_other == far_other) & ~(near_other & scarce)
-    terms = ends / 2, approach, np.where(approach, flank, 0), np.log(np.where(approach, last, 1))
-    return [term.sum(axis=0) for term in terms]
-
-
-def may_be_rungs(
-    low: Extreme, high: Extreme, ground: Ranked, flicker: np.ndarray, rounding: np.ndarray
-) -> np.ndarray:
-    """Whether the ground's bends are none, or no noisier than the suspects, or as large."""
-    scatter = np.maximum(low.scatter * low.suspect, high.scatter * high.suspect)
-    flat = ground.quantile(1 - LIVELY) <= np.fmax(MOVE * scatter, rounding)
-    return flat | (ground.count == 0) | (np.fmin(low.distance, high.distance) < flicker)
-
-
-def are_the_moves(step: np.ndarray, low: Extreme, high: Extreme, grid: Grid) -> np.ndarray:
-    """Where what passes for a resolution is the step from a flat ground to salt or to pepper.
-
-    They look like a reading that flickers to both sides. But such a reading seldom touches zero.
-    """
-    pepper, salt = low.sums.holders, high.sums.holders
-    both = low.suspect & high.suspect & (low.value == 0)
-    both &= (pepper < EVEN * salt) & (salt < EVEN * pepper)
-    both &= pepper + salt < SPARSE * low.sums.samples
-    white = greatest(grid.around(np.where(both, high.value, np.nan), REACH, across=REACH))
-    return white < READING * step
-
-
-def pool(extreme: Extreme, outermost: np.ndarray, far: np.ndarray, grid: Grid) -> np.ndarray:
-    """Each cell's extreme where it is telltale, and NaN elsewhere.
-
-    Noise too has extremes, so it must be the ``outermost`` one around, and ``far`` from the ground.
-    """
-    value, band = extreme.value, extreme.band
-    # One scratch is too little for a cell by itself, but a hint to look around.
-    hint = extreme.sums.are_suspect(extreme.distance, 1, grid)
-    hint &= MOVE * extreme.scatter <= extreme.distance
-    if not hint.any():
-        return np.full(value.shape, np.nan)
-    reach = 1 if grid.is_plane else REACH
-    same = (abs(grid.around(value, reach, LINES) - value) <= band).astype(float)
-    sums = Sums(*(total(grid.around(part, reach, LINES, beyond=0), same) for part in extreme.sums))
-    logarithms = np.where(
-        extreme.sums.approaches, extreme.sums.approaches * np.log(extreme.distance), 0
+    margin = np.log2(extremes.distance / np.maximum(extremes.gradual, far))
+    votes = np.maximum(extremes.approaches * margin.clip(-1, 1), -VOTES / 4)
+    votes = np.where(extremes.approaches, votes, np.maximum(-extremes.bunched, -2 * VOTES))
+    low, high = (
+        _elected(value, own, extremes.band, grid)
+        for value, own in zip(extremes.value, votes, strict=True)
     )
-    distance = np.exp(
-        total(grid.around(logarithms, reach, LINES, beyond=0), same) / sums.approaches
-    )
-    telltale = sums.are_suspect(distance, 2 * FEW, grid) & (distance > far)
-    # A cell's own evidence may be enough, as for pepper next to a black background.
-    telltale |= extreme.suspect & (extreme.sums.approaches >= 2 * FEW) & (extreme.distance > far)
-    telltale &= total(grid.around(hint, reach, LINES, beyond=0), same) > 0
-    return np.where(telltale & (abs(outermost - value) <= band), value, np.nan)
+    return -low, high
+
+
+def _elected(value: np.ndarray, votes: np.ndarray, band: np.ndarray, grid: Grid) -> np.ndarray:
+    """The outermost value around each cell, less its band, if the cells that share it agree."""
+    if not (votes > 0).any():
+        return np.full(len(votes), np.nan)
+    outermost, total = value, votes
+    for axis in grid.image_axes:
+        reach = REACH if axis in grid.axes else LINES
+        around = grid.around(outermost, reach, axis=axis)
+        outermost = np.fmax.reduce(around)
+        total = grid.total(total, reach, around >= outermost - band, axis)
+    # A cell's own votes may be enough either way, as for pepper next to a black background.
+    own = votes * (value >= outermost - band)
+    elected = (np.maximum(total, own) >= VOTES) & (own > -2 * VOTES)
+    return np.where(elected, outermost - band, np.nan)
