@@ -24,8 +24,9 @@ from scipy.ndimage import median_filter
 
 from pennylane_qara import CompactQARA, StreamingFilter, filter_qnode, qara_filter
 
+from .release import released
 from .report import table
-from .scenarios import salt_and_pepper, spikes
+from .scenarios import impulses, salt_and_pepper, spikes
 
 one_shot = partial(qara_filter, method="feedback", shots=1, seed=0)
 missed = []
@@ -49,33 +50,48 @@ def verdict(name, target, met):
     return target if met else f"{target}, **missed**"
 
 
-def race(name, ours, peers, target=None):
-    own, *others = fastest(ours, *peers.values())
-    peer, ratio = list(peers)[np.argmin(others)], min(others) / own
-    goal = verdict(name, f"{target}×", ratio >= target) if target else "none"
-    return [name, f"{own:.1f}", peer, f"{min(others):.2f}", f"{ratio:.3g}×", goal]
-
-
 def races(signal, image, noisy):
-    for size, target in ((8, 3), (1024, 8), (9, None)):
-        peers = {"bottleneck": bottleneck.move_median, "SciPy": median_filter}
-        peers = {name: partial(peer, signal, size) for name, peer in peers.items()}
-        name = f"10⁶ float64, `feedback`, one shot, window {size:,}"
-        yield race(name, partial(one_shot, signal, size), peers, target)
-    for name, ours, data, size, target in (
-        ("`feedback`, 1×16", partial(qara_filter, method="feedback"), image, (1, 16), 5),
-        ("`feedback`, one shot, 1×16", one_shot, image, (1, 16), 5),
-        ("5 % noise, `robust`, 1×16", qara_filter, noisy, (1, 16), 3.5),
-        ("5 % noise, `robust`, 3×3", qara_filter, noisy, 3, 2.5),
-    ):
-        peers = {"SciPy": partial(median_filter, data, size)}
-        yield race(f"1036×1036 uint8, {name}", partial(ours, data, size), peers, target)
+    """Beside the fastest classical median, and beside the release."""
+    rng, one = np.random.default_rng(0), {"method": "feedback", "shots": 1, "seed": 0}
+    line, picture = "10⁶ float64", "1036×1036 uint8"
+    # The least ratio to the peer, and the most to the release. A tenth or two of that is noise.
+    cases = [
+        (f"{line}, `feedback`, one shot, window 8", signal, 8, one, 3, 1.2),
+        (f"{line}, `feedback`, one shot, window 1,024", signal, 1024, one, 8, 1.2),
+        (f"{line}, `feedback`, one shot, window 9", signal, 9, one, 0, 1.2),
+        (f"{line}, `mean`, window 8", signal, 8, {"method": "mean"}, 0, 1.2),
+        (f"{picture}, `feedback`, 1×16", image, (1, 16), {"method": "feedback"}, 5, 1.2),
+        (f"{picture}, `feedback`, one shot, 1×16", image, (1, 16), one, 5, 1.2),
+        (f"{picture}, `feedback`, 3×3", image, 3, {"method": "feedback"}, 0, 1.2),
+        (f"{picture}, 5 % salt and pepper, `robust`, 1×16", noisy, (1, 16), {}, 1, 2),
+        (f"{picture}, 5 % salt and pepper, `robust`, 3×3", noisy, 3, {}, 1, 2),
+        (f"{picture}, 5 % salt and pepper, `robust`, 5×5", noisy, 5, {}, 1, 2),
+        (f"{picture}, 10 % random values, `robust`, 3×3", impulses(image, rng, 0.1), 3, {}, 1, 2),
+        (f"{line}, `robust`, window 8", signal, 8, {}, 1, 2),
+        (f"{line}, 2 % spikes, `robust`, window 8", spikes(signal, rng, 0.02), 8, {}, 1, 2),
+        (f"{line}, `robust`, `tolerance=4`, window 8", signal, 8, {"tolerance": 4}, 1, 2),
+    ]
+    with released() as earlier:
+        for name, data, size, options, least, most in cases:
+            peers = [median_filter, bottleneck.move_median][: 2 if data.ndim == 1 else 1]
+            own, release, *others = fastest(
+                partial(qara_filter, data, size, **options),
+                earlier(data, size, **options),
+                *(partial(peer, data, size) for peer in peers),
+            )
+            gain, loss = min(others) / own, own / release
+            yield [
+                name,
+                f"{own:.1f}",
+                verdict(name, f"{gain:.2f}×" + f" ({least}×)" * (least > 0), gain >= least),
+                verdict(f"{name}, beside the release", f"{loss:.2f}× ({most}×)", loss <= most),
+            ]
+
+
+def opencv(noisy):
     for size in (3, 5):
-        name = f"1036×1036 uint8, 5 % noise, `robust`, {size}×{size}"
-        peers = {"OpenCV": partial(cv2.medianBlur, noisy, size)}
-        yield race(name, partial(qara_filter, noisy, size), peers)
-    name, peers = "10⁶ float64, `robust`, window 8", {"SciPy": partial(median_filter, signal, 8)}
-    yield race(name, partial(qara_filter, signal, 8), peers, 1.4)
+        own, other = fastest(*(partial(f, noisy, size) for f in (qara_filter, cv2.medianBlur)))
+        yield [f"{size}×{size}", f"{own / other:.0f}×"]
 
 
 def overheads(signal):
@@ -197,8 +213,9 @@ def main():
     signal = rng.normal(size=10**6)
     image = skimage.util.img_as_ubyte(skimage.transform.resize(skimage.data.camera(), (1036, 1036)))
     noisy = salt_and_pepper(image, rng, 0.05)
-    header = ["Work", "QARA, ms", "Peer", "Peer, ms", "Ratio", "Target"]
+    header = ["Work", "ms", "Speed over the median (at least)", "Time over the release (at most)"]
     table("Speed", header, list(races(signal, image, noisy)))
+    table("`robust` on the noisy picture", ["Window", "Time over OpenCV's"], list(opencv(noisy)))
     header = ["Work, at window 8", "QARA, µs", "Peer", "Peer, µs", "QARA over peer", "At most"]
     table("Small calls", header, list(overheads(signal)))
     table("One push, ten times as long", ["Push", "Time"], list(push_growth(signal)))

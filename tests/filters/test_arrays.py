@@ -171,6 +171,18 @@ def test_extra_memory_stays_under_three_float64_copies(method, shape, size):
     assert peak < 3 * data.nbytes
 
 
+def test_extra_memory_stays_as_low_when_many_samples_are_in_doubt():
+    rng = np.random.default_rng(0)
+    data = 100 * np.sin(np.indices((700, 700)) / 9).sum(axis=0)
+    data += (rng.random(data.shape) < 0.15) * rng.normal(0, 300, data.shape)
+    qara_filter(data[:20], 3)  # Imports would count.
+    tracemalloc.start()
+    qara_filter(data, 3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3 * data.nbytes
+
+
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [

@@ -154,7 +154,10 @@ def _run_overlapping(
         run_together(settings, data, boxes, output.at(box))
         return output.samples[box].size
 
-    tiles = list(product(*slices(shape, tile_shape(settings, shape, thread_count(), False))))
+    # An output of float64 is one of the three copies allowed. The rest is too little for an
+    # image's usual tiles, with their wide margins, if most of their samples are in doubt.
+    sharers = thread_count() * (1.5 if output.samples.itemsize >= 8 and len(shape) > 1 else 1)
+    tiles = list(product(*slices(shape, tile_shape(settings, shape, sharers, False))))
     with closing(on_threads(run, tiles, helpers)) as finished:
         for windows in finished:
             progress.advance(windows * passes)
@@ -179,7 +182,9 @@ def _mend(sweep: _Sweep, box: Box) -> None:
         sweep.run(box)
 
 
-def tile_shape(settings: Settings, shape: tuple[int, ...], threads: int, spread: bool) -> list[int]:
+def tile_shape(
+    settings: Settings, shape: tuple[int, ...], threads: float, spread: bool
+) -> list[int]:
     """The extents of a whole tile. With ``spread`` there are enough tiles for an executor."""
     windows, extents = tile_windows(settings), [1] * len(shape)
     # A Hardware runs one job at a time, and smaller tiles would only leave its packs half empty.
