@@ -205,9 +205,9 @@ def estimate_tolerance(
 
     >>> import numpy as np
     >>> import pennylane_qara as qara
-    >>> noise = np.random.default_rng(0).normal(size=2000) * np.repeat([1, 10], 1000)
+    >>> noise = np.random.default_rng(0).normal(size=20_000) * np.repeat([1, 10], 10_000)
     >>> tolerance = qara.estimate_tolerance(noise, 8)
-    >>> bool(8 < tolerance[1200:].mean() / tolerance[:800].mean() < 12)
+    >>> bool(8 < tolerance[11_000:].mean() / tolerance[:9000].mean() < 12)
     True
     >>> np.array_equal(qara.qara_filter(noise, 8, tolerance=2 * tolerance), noise)
     True

@@ -1,7 +1,7 @@
 """What each rule of the robust method earns: ``python -m tests.benchmarks.ablation``.
 
-Each rule is turned off in turn, by a constant at which it has no effect. The table has the rise in
-the loss of ``fit.py``, which is about a decibel a point, and the part of it that suffers most.
+Each rule is turned off in turn, mostly by a constant at which it has no effect. The table has the
+rise in the loss of ``fit.py``, about a decibel a point, and the part of it that suffers most.
 """
 
 import argparse
@@ -21,26 +21,27 @@ RULES = {
     "gaps": {"GAPS": ENDLESS},
     "bends": {"bends": ENDLESS},
     "ties do not count": {"TIED": 0},
-    "a cell's own share": {"own_cell": 0},
-    "the median gap": {"least_gaps": 0},
+    "a cell's own share": {"OWN_CELL": 0},
+    "the usual gap": {"least_gaps": 0},
     "a common bend": {"COMMON_BENDS": 0},
     "few samples": {"UNSURE": 0},
+    "crowding": {"dense": ENDLESS},
     "crowding lowers the tolerance": {"fall": 0},
-    "crowding lowers the spreads": {"spread_fall": 0},
     "an outlier's neighbours agree": {"flanks": 0},
     "clean data has a density too": {"usual": 0},
     "resolution": {"SPARED": 1 / ENDLESS},
     "resolution: strays": {"STRAYS": 0},
     "resolution: sharpness": {"BLUR": 1 / ENDLESS},
-    "telltale values": {"ABRUPT": ENDLESS**2},
+    "telltale values": {"ABRUPT": ENDLESS**2, "VOTES": ENDLESS},
     "telltales: abrupt": {"ABRUPT": 0},
     "telltales: scattered": {"BUNCHED": ENDLESS},
-    "telltales: runs": {"RUN": 0},
-    "telltales: far": {"FAR": 0, "FAR_ALONE": 0},
-    "slope": {"AGREEMENT": ENDLESS},
+    "telltales: far": {"FAR": 0},
+    "telltales: other lines vote": {"LINES": 0},
+    "slope": {"_slope": lambda steps: np.zeros(steps.shape[1:])},
     "leaning away": {"LEAN": 0},
-    "true peaks": {"peak": 0},
-    "true peaks: kink": {"peak_kink": 0},
+    "true peaks": {"PEAK": 0},
+    "true peaks: the ends": {"END_STEP": 0},
+    "true peaks: a least kink": {"LEAST_KINK": 0},
     "remote neighbours": {"REMOTE": ENDLESS},
     "early release": {"SURE": 1},
 }
@@ -49,12 +50,12 @@ RULES = {
 def without(changes, shape, terms):
     """The loss's parts with these constants, which are fitted or else module-wide."""
     tuning = getattr(constants, shape.upper())
-    tuning = tuning._replace(**{name: changes[name] for name in filter(str.islower, changes)})
+    tuning = tuning._replace(**{name: changes[name] for name in changes.keys() & tuning._fields})
     modules = [m for name, m in sys.modules.items() if name.startswith(constants.__package__)]
     with ExitStack() as stack:
         stack.enter_context(fit.using(shape, tuning))
         for module in modules:
-            for name in filter(str.isupper, changes.keys() & vars(module).keys()):
+            for name in changes.keys() & vars(module).keys() - set(tuning._fields):
                 stack.enter_context(patch.object(module, name, changes[name]))
         return np.array([term() for term in terms.values()])
 

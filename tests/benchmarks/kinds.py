@@ -125,6 +125,13 @@ def gaps(f, rng, length):
     return [Figure("outputs that are spikes", 100 * np.mean(f(signal, 8) > 25), most=0)]
 
 
+def spikes_before_gaps(f, rng, length):
+    signal, place = rng.normal(size=length), np.arange(length) % 100
+    signal[place == 49] += 20
+    signal[(place >= 50) & (place < 70)] = np.nan
+    return [Figure("spikes fixed", 100 * np.mean(f(signal, 8)[place == 49] < 10), least=95)]
+
+
 def frame(length):
     """The shape of an image that grows with ``length``."""
     return length // 78, 128
@@ -288,6 +295,7 @@ KINDS = {
     "stars": stars,
     "narrow stars, 5×5": lambda f, rng, n: stars(f, rng, n, width=2.5, size=5, least=97),
     "gaps": gaps,
+    "spikes before gaps": spikes_before_gaps,
     "specks in noise, 3×3": specks,
     "values that take turns": lambda f, rng, n: turns(f, rng, (n,), 8),
     "values that take turns, 3×3": lambda f, rng, n: turns(f, rng, frame(n), 3),

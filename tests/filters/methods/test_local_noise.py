@@ -7,7 +7,7 @@ import pytest
 from scipy.ndimage import median_filter
 from skimage import data as photographs
 
-from pennylane_qara import StreamingFilter, qara_filter
+from pennylane_qara import StreamingFilter, estimate_tolerance, qara_filter
 from pennylane_qara.filters.methods.robust import passes
 from pennylane_qara.filters.tiling import schedule, threads
 from tests.benchmarks import peers, scenarios, stability
@@ -261,6 +261,23 @@ def test_a_stream_equals_the_array_filter(options, length, mode):
     for chunks in (np.split(signal, cuts), signal.tolist()):
         result = streamed(StreamingFilter(**options), chunks)
         np.testing.assert_array_equal(result, qara_filter(signal, **options))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_cells_survey_needs_no_more_than_a_stream_holds(seed):
+    """Every few cells the noise, the rounding and the share of one extreme value change."""
+    rng = np.random.default_rng(seed)
+
+    def by_part(*choices):
+        return rng.choice(choices, 60).repeat(rng.integers(40, 200, 60))[:2400]
+
+    signal = rng.normal(8, by_part(0.2, 1, 3))
+    signal = np.where(by_part(True, False), signal.round(), signal).clip(0)
+    signal[rng.random(len(signal)) < by_part(0, 0.04, 0.1)] = 0
+    whole = estimate_tolerance(signal, 8, peaks="remove")
+    for start in range(0, len(signal) - 448, 64):
+        part = estimate_tolerance(signal[start : start + 448], 8, peaks="remove")
+        np.testing.assert_array_equal(part[192:256], whole[start + 192 : start + 256])
 
 
 def test_a_streams_lag_and_memory_are_bounded():

@@ -57,6 +57,17 @@ def test_the_default_tolerance_works_on_a_handful_of_samples(length):
             assert qara_filter(data.reshape(shape), 3, axes=0).max() < length
 
 
+def test_the_default_tolerance_finds_most_large_spikes_among_eight_noisy_samples():
+    lines = np.random.default_rng(0).normal(size=(1000, 8))
+    lines[:, 3] += 60
+    assert np.mean(qara_filter(lines, 4, axes=1)[:, 3] < 10) > 0.9
+
+
+def test_a_good_sample_between_two_outliers_is_not_outvoted():
+    data = np.where(np.isin(np.arange(200), [100, 102]), 900, np.arange(200) % 2)
+    assert qara_filter(data, 3)[101] == 1
+
+
 def test_outliers_in_the_corners():
     data = np.full((6, 6), 7)
     data[::5, ::5] = 200

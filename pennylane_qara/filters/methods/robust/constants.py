@@ -32,6 +32,10 @@ PROFILE = 3
 PEAK = 5.0
 """A true peak's tolerance, in what its roughness leaves of its height. At a width of 2.5 samples
 that is about a tenth, and the top stands out by half."""
+END_STEP = 1.5
+"""The step to a profile's end counts as so many bends. An outlier there has no bend of its own."""
+LEAST_KINK = 0.2
+"""In bends, about a narrow peak's. Beside a gap the kink is unknown, and this stands in."""
 LEAN = 0.45
 """On a slope the reference of a replacement moves this many steps away from the outlier. That
 decides between the two nearest neighbours, and is too little to reach a third."""
@@ -50,11 +54,13 @@ GAPS = 6.5
 """The tolerance, in upper quantiles of the gaps. For Gaussian noise those are 0.5 to 0.9 σ."""
 TIED = 0.051
 """A gap under this share of the gaps' quantile is a tie."""
+COMMON_BENDS = 2.0
+"""The least tolerance, in bends that most samples reach. For Gaussian noise that is 2.5 σ."""
 OWN_CELL = 0.75
 """A cell keeps this share of its own tolerance, since estimates of one noise vary by about that."""
 JUMP = 0.62
 """A sample that jumps this many tolerances counts towards the density: over 2 σ of plain noise."""
-UNSURE = 360.0
+UNSURE = 120.0
 """Noise that is read from n gaps is raised by this over (n + 2)², since few say little."""
 ROUNDING = 4.0
 """The least tolerance, in last places of a floating-point dtype: what rounding adds to a bend."""
@@ -74,6 +80,8 @@ CROWD = 0.151
 this share of the moves may be under one step."""
 MOST_RUNGS = 4.0
 """Rounding makes moves of up to this many steps, and a ladder of this many is convincing."""
+STRAYS = 2.0
+"""A move off the ladder cancels this many on it, so outliers of many heights make no ladder."""
 READING = 16.5
 """So many steps are far: from zero they count as a rung, and in one move as an outlier."""
 BLUR = 3.0
@@ -93,7 +101,7 @@ ABRUPT = 2.01
 FAR = 0.7
 """That step is also this many tolerances, about 3 σ, which the clipped tail of noise is not."""
 VOTES = 2 * FEW
-"""The votes that make it telltale, and half of those that veto it in one cell."""
+"""The votes that make it telltale. A cell that is twice as many against keeps its own holders."""
 LINES = 12
 """The lines of an image to each side that vote: enough for a single scratch on rough ground."""
 

@@ -6,7 +6,7 @@ Arrays here have the shape (places along the profile, directions, samples).
 import numpy as np
 
 from ...tiling.frame import Frame
-from .constants import PEAK, PROFILE
+from .constants import END_STEP, LEAST_KINK, PEAK, PROFILE
 from .ramp import ramp
 
 _ALONG = np.arange(-PROFILE, PROFILE + 1)[:, None, None]
@@ -79,9 +79,8 @@ def _smooth_height(levels: np.ndarray, steps: np.ndarray) -> np.ndarray:
     the four samples beside it. A true peak does neither.
     """
     height, bends = np.fmax.reduce(levels) - np.fmin.reduce(levels), steps[1:] - steps[:-1]
-    # An outlier at an end has no bend of its own, so the step to it counts as one and a half.
-    bend = np.fmax(np.fmax.reduce(abs(bends)), 1.5 * np.fmax(*abs(steps[[0, -1]])))
+    bend = np.fmax(np.fmax.reduce(abs(bends)), END_STEP * np.fmax(*abs(steps[[0, -1]])))
     before, own, after = bends[PROFILE - 2 : PROFILE + 1]
     kink = abs(before - 2 * own + after) / 6  # The sample's distance from that cubic.
-    smooth = height - bend - np.fmax(kink, bend / 5)  # Beside a gap, assume a narrow peak's kink.
+    smooth = height - bend - np.fmax(kink, LEAST_KINK * bend)
     return np.fmax(np.fmin.reduce(smooth), 0)

@@ -2,6 +2,7 @@
 
 Each cell is *measured* by itself, for its ``noise``, its ``resolution`` and its ``telltales``. Then
 each *pools* the measurements of the cells around it. Nothing here keeps or replaces a sample.
+Along a line nothing is pooled twice, or a stream would have to wait for more cells.
 """
 
 from concurrent.futures import Executor
@@ -101,7 +102,7 @@ def _pool(measured: _Measured, grid: Grid, precision: float, least: float) -> Su
     tolerance, usual, crowding = noise.pool(noises, grid)
     step = resolution.pool(moves, extremes, grid)
     floor = np.fmax(SPARED * np.maximum(step, least), _rounding(extremes, precision))
-    far = np.fmax(FAR * usual, np.fmax(MOST_RUNGS * step, floor))
+    far = np.fmax(FAR * usual, np.maximum(MOST_RUNGS * step, floor))
     pepper, salt = telltales.pool(extremes, far, grid)
     tolerance = np.maximum(tolerance / (1 + grid.tuning.fall * crowding), floor)
     return Survey(np.where(np.isnan(tolerance), np.inf, tolerance), pepper, salt, crowding)

@@ -2,12 +2,11 @@
 
 from functools import lru_cache
 from math import ceil, prod
-from typing import Any
 
 import numpy as np
 
 from ....tiling.windows import Window
-from ..constants import LINE, LINE_CELL, PLANE, PLANE_CELL, PROFILE
+from ..constants import LINE, LINE_CELL, PLANE, PLANE_CELL, PROFILE, REACH
 from .statistics import Ranked
 
 
@@ -21,9 +20,9 @@ class Grid:
     def __init__(self, window: Window, shape: tuple[int, ...]) -> None:
         self.window, self.axes = window, _long_axes(window, shape)
         others = [axis for axis in window.axes if axis not in self.axes and shape[axis] > 1]
-        self.image_axes = [*others[-1:], *self.axes][-2:]
-        """The same, but if the cells lie on the lines of an image, with its other axis."""
-        self.is_alone = len(self.image_axes) == 1
+        self._across = others[-1:] if len(self.axes) == 1 else []
+        """If the cells lie on the lines of an image, its other axis."""
+        self.is_alone = len(self.axes) == 1 and not self._across
         """Whether the cells lie on signals that have nothing to do with each other."""
         self.directions = _directions(window, self.axes)
         """Up to two independent steps, each from a sample to a nearest neighbour in its window."""
@@ -70,12 +69,20 @@ class Grid:
         strides = tuple([padded.strides[each] for each in axes]) + padded.strides
         return np.ndarray(shape, float, padded, 0, strides).reshape(-1, len(values))
 
-    def total(
-        self, values: np.ndarray, reach: int, chosen: Any = None, axis: int | None = None
-    ) -> np.ndarray:
+    def total(self, values: np.ndarray, reach: int, chosen: np.ndarray | None = None) -> np.ndarray:
         """The sum of the values ``around``, or of those that are ``chosen``."""
-        around = self.around(values, reach, 0, axis)
-        return (around if chosen is None else around * chosen).sum(axis=0)
+        around = self.around(values, reach, 0)
+        return around.sum(axis=0) if chosen is None else np.einsum("ij,ij->j", around, chosen)
+
+    def reaches(self, lines: int) -> dict[int, int]:
+        """For each axis, how far a cell may look, if so many ``lines`` of an image count too."""
+        return dict.fromkeys(self.axes, REACH) | dict.fromkeys(self._across, lines)
+
+    def greatest(self, values: np.ndarray) -> np.ndarray:
+        """For each cell, the greatest value within reach, on an image's other lines too."""
+        for axis, reach in self.reaches(REACH).items():
+            values = np.fmax.reduce(self.around(values, reach, axis=axis))
+        return values
 
     def ranked(self, values: np.ndarray, reach: int) -> Ranked:
         return Ranked(self.around(values, reach).T)

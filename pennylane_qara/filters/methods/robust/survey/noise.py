@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import GAPS, JUMP, OWN_CELL, REACH, TIED, TIES, UNSURE
+from ..constants import COMMON_BENDS, GAPS, JUMP, OWN_CELL, REACH, TIED, TIES, UNSURE
 from ..ramp import ramp
 from .grid import Grid
 from .statistics import Ranked, column, count
@@ -20,8 +20,8 @@ class Noise(NamedTuple):
     """What each cell shows by itself."""
 
     tolerance: np.ndarray
-    gap: np.ndarray
-    """The upper quantile of its gaps."""
+    with_detail: np.ndarray
+    """The same, raised for the edges between flat parts, which bends miss."""
     gaps: np.ndarray
     """How many it has."""
     density: np.ndarray
@@ -46,10 +46,11 @@ def measure(steps: Steps, bends: Ranked, flicker: np.ndarray, grid: Grid) -> Noi
         gap[none] = np.fmin(gap[none], np.fmin.reduce(beside[none], axis=1))
     on_slope = tuning.bends * bends.quantile(tuning.bend_quantile)
     # Counts, and values that take turns, leave few gaps. But a bend that most have is no outlier's.
-    common_bend = 2 * bends.quantile(tuning.bend_quantile / 2) * ~short
+    common_bend = COMMON_BENDS * bends.quantile(tuning.bend_quantile / 2) * ~short
     tolerance = np.fmax(np.fmin(GAPS * gap, on_slope), common_bend)
     outliers = _outliers(steps, beside, np.fmax(JUMP * tolerance, flicker), grid)
-    return Noise(tolerance, gap, gaps.count, outliers / bends.count)
+    with_detail = np.maximum(tolerance, tuning.least_gaps * gap)
+    return Noise(tolerance, with_detail, gaps.count, outliers / bends.count)
 
 
 def _least(first: np.ndarray, *others: np.ndarray) -> np.ndarray:
@@ -83,11 +84,10 @@ def pool(noise: Noise, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     tuning, reach = grid.tuning, 1 if grid.is_plane else 2
     # A cell that an end or a hole has left under half as full as the next has no say.
     full = 2 * noise.gaps >= grid.around(noise.gaps, 1, 0).max(axis=0)
-    own = np.where(full, noise.tolerance, np.nan)
     # The median ignores a cell that a cluster of outliers has raised. But where the noise
-    # changes, the louder side must count. Bends miss the edges between flat parts.
-    usual = grid.ranked(np.maximum(own, tuning.least_gaps * noise.gap), reach).quantile(0.5)
-    tolerance = np.fmax(usual, OWN_CELL * own)
+    # changes, the louder side must count.
+    usual = grid.ranked(np.where(full, noise.with_detail, np.nan), reach).quantile(0.5)
+    tolerance = np.fmax(usual, OWN_CELL * np.where(full, noise.tolerance, np.nan))
     density = grid.ranked(noise.density, REACH).quantile(tuning.dense_quantile)
     gaps = np.maximum(grid.total(noise.gaps, reach), 1)
     tolerance *= 1 + UNSURE / (gaps + 2) ** 2

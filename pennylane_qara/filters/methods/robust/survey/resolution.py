@@ -9,7 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import BLUR, CROWD, FEW, MOST_RUNGS, MOVE, REACH, READING, SPARED, SPARSE, TIES
+from ..constants import (
+    BLUR,
+    CROWD,
+    FEW,
+    MOST_RUNGS,
+    MOVE,
+    REACH,
+    READING,
+    SPARED,
+    SPARSE,
+    STRAYS,
+    TIES,
+)
 from ..ramp import ramp
 from .grid import Grid
 from .statistics import Ranked, column, count
@@ -25,8 +37,8 @@ class Moves(NamedTuple):
     tie: np.ndarray
     """Its median tie."""
     crowd: np.ndarray
-    """How many moves are near a small multiple of that size, less two for each that is not.
-    One that is so large as to be an outlier does not count."""
+    """How many moves are near a small multiple of that size, less ``STRAYS`` for each that is
+    not. One that is so large as to be an outlier does not count."""
 
     def flicker(self) -> np.ndarray:
         """The deviation to spare if the cell is rounded, as far as it can tell; or else zero."""
@@ -55,7 +67,7 @@ def measure(bends: Ranked, rounding: np.ndarray) -> Moves:
     crowd = count(abs(rungs - np.rint(rungs).clip(1, MOST_RUNGS)) < CROWD)
     strays = number - crowd - count(rungs > READING)
     tie = ordered.take(firsts + (total - number) // 2)
-    for whole, part in zip(found, (number, size, tie, crowd - 2 * strays), strict=True):
+    for whole, part in zip(found, (number, size, tie, crowd - STRAYS * strays), strict=True):
         whole[cells] = part
     return found
 
@@ -66,16 +78,13 @@ def pool(moves: Moves, extremes: Extremes, grid: Grid) -> np.ndarray:
         return np.zeros(len(crowded))
     unit = grid.ranked(np.where(crowded, moves.size, np.nan), REACH).at_or_below(1 / 3)
     agrees = abs(grid.around(moves.size, REACH) - unit) < CROWD * unit
-    share = (grid.total(moves.crowd, REACH, agrees) - FEW) / grid.total(extremes.samples, REACH)
+    share = (grid.total(moves.crowd, REACH, agrees) - 2 * FEW) / grid.total(extremes.samples, REACH)
     tie = np.fmin.reduce(grid.around(moves.tie, REACH) / agrees)
 
     # Equal specks move as evenly as rounded data does. So the rarer the moves, the more rungs the
     # ladder of values must have, and the sharper they must be. A lone line is too short to show
     # a rare second rung, and gets the benefit of the doubt if a move ever lasts, as no speck does.
-    ends = list(extremes.value)
-    for axis in grid.image_axes:
-        ends = [np.fmax.reduce(grid.around(end, REACH, axis=axis)) for end in ends]
-    low, high = -ends[0], ends[1]
+    low, high = -grid.greatest(extremes.value[0]), grid.greatest(extremes.value[1])
     lasts = grid.is_alone and grid.total(extremes.lasting.sum(axis=0), REACH) > 0
     rungs = np.maximum((high - low) / unit, np.where(lasts, 2, 1))
     rungs = np.minimum(rungs + np.maximum(high, -low) / (READING * unit), MOST_RUNGS)

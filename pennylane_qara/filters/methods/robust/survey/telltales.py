@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import ABRUPT, ALIKE, BUNCHED, FEW, LINES, MINORITY, MOVE, REACH, SPARSE, VOTES
+from ..constants import ABRUPT, ALIKE, BUNCHED, FEW, LINES, MINORITY, MOVE, SPARSE, VOTES
 from .grid import Grid
 from .statistics import count
 from .steps import Steps
@@ -107,31 +107,44 @@ def _approaches(
 def pool(extremes: Extremes, far: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """The levels at and beyond which each cell's samples are telltale, or NaN if none are.
 
-    Each cell votes on its extremes. An approach gives up to one vote, as far as it is abrupt and
-    longer than ``far``, or else takes up to one. Each bunched holder takes one too. One cell takes
-    only so many, since a single edge may have misled it.
+    Noise too has extremes, so the value must lie ``far`` from the ground.
     """
-    margin = np.log2(extremes.distance / np.maximum(extremes.gradual, far))
-    votes = np.maximum(extremes.approaches * margin.clip(-1, 1), -VOTES / 4)
-    votes = np.where(extremes.approaches, votes, np.maximum(-extremes.bunched, -2 * VOTES))
-    low, high = (
-        _elected(value, own, extremes.band, grid)
-        for value, own in zip(extremes.value, votes, strict=True)
-    )
-    return -low, high
+    limits = np.full(extremes.value.shape, np.nan)
+    for side in np.flatnonzero((extremes.distance > extremes.gradual).any(axis=1)).tolist():
+        limits[side] = _elected(extremes, side, far, grid)
+    return -limits[0], limits[1]
 
 
-def _elected(value: np.ndarray, votes: np.ndarray, band: np.ndarray, grid: Grid) -> np.ndarray:
+def _elected(extremes: Extremes, side: int, far: np.ndarray, grid: Grid) -> np.ndarray:
     """The outermost value around each cell, less its band, if the cells that share it agree."""
-    if not (votes > 0).any():
-        return np.full(len(votes), np.nan)
-    outermost, total = value, votes
-    for axis in grid.image_axes:
-        reach = REACH if axis in grid.axes else LINES
-        around = grid.around(outermost, reach, axis=axis)
-        outermost = np.fmax.reduce(around)
-        total = grid.total(total, reach, around >= outermost - band, axis)
+    value, band = extremes.value[side], extremes.band
+    evidence = extremes.approaches, extremes.distance, extremes.gradual, extremes.bunched
+
+    def counted(values: np.ndarray, votes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        outermost = np.fmax.reduce(values)
+        return outermost, np.einsum("ij,ij->j", votes, values >= outermost - band)
+
+    # Count along one axis, and then add up those counts along the other, if there is one.
+    (axis, reach), *others = grid.reaches(LINES).items()
+    # Each voter knows best what is far, but a stream cannot wait for it to look around too.
+    yardstick = far if grid.is_alone else grid.around(far, reach, 0, axis)
+    votes = _votes(yardstick, *(grid.around(part[side], reach, 0, axis) for part in evidence))
+    outermost, total = counted(grid.around(value, reach, np.nan, axis), votes)
+    for axis, reach in others:
+        votes = grid.around(total, reach, 0, axis)
+        outermost, total = counted(grid.around(outermost, reach, np.nan, axis), votes)
     # A cell's own votes may be enough either way, as for pepper next to a black background.
-    own = votes * (value >= outermost - band)
-    elected = (np.maximum(total, own) >= VOTES) & (own > -2 * VOTES)
+    own = _votes(far, *(part[side] for part in evidence)) * (value >= outermost - band)
+    elected = ((total >= VOTES) | (own >= VOTES)) & (own > -2 * VOTES)
     return np.where(elected, outermost - band, np.nan)
+
+
+def _votes(far: np.ndarray, *evidence: np.ndarray) -> np.ndarray:
+    """An approach gives up to one vote, as far as it is abrupt and far, or else takes up to one.
+
+    Each bunched holder takes one. A cell takes only so many, since one edge may have misled it.
+    """
+    approaches, distance, gradual, bunched = evidence
+    margin = np.log2(distance / np.maximum(gradual, far)).clip(-1, 1)
+    votes = np.maximum(approaches * margin, -VOTES / 4)
+    return np.where(approaches, votes, np.maximum(-bunched, -2 * VOTES))
