@@ -281,6 +281,7 @@ KINDS = {
     "noise between two limits, 3×3": lambda f, rng, n: untouched(
         f, rng.normal(size=frame(n)).clip(-0.5, 0.5), 3
     ),
+    "blurred counts": lambda f, rng, n: untouched(f, rng.normal(rng.poisson(0.5, n), 0.05), most=1),
     "heavy tails": lambda f, rng, n: untouched(f, rng.laplace(size=n), most=0.6),
     "waiting times": lambda f, rng, n: untouched(f, rng.exponential(size=n), most=2),
     "banded rows, 3×3": banded,

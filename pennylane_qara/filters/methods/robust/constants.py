@@ -54,8 +54,9 @@ GAPS = 6.5
 """The tolerance, in upper quantiles of the gaps. For Gaussian noise those are 0.5 to 0.9 σ."""
 TIED = 0.051
 """A gap under this share of the gaps' quantile is a tie."""
-COMMON_BENDS = 2.0
-"""The least tolerance, in bends that most samples reach. For Gaussian noise that is 2.5 σ."""
+COMMON_BEND, COMMON_BENDS = 0.47, 2.0
+"""The tolerance is at least twice this quantile of the bends, 3 σ of Gaussian noise. Outliers would
+have to be a fifth of the samples to raise it."""
 OWN_CELL = 0.75
 """A cell keeps this share of its own tolerance, since estimates of one noise vary by about that."""
 JUMP = 0.62

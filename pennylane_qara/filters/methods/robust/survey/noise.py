@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import COMMON_BENDS, GAPS, JUMP, OWN_CELL, REACH, TIED, TIES, UNSURE
+from ..constants import COMMON_BEND, COMMON_BENDS, GAPS, JUMP, OWN_CELL, REACH, TIED, TIES, UNSURE
 from ..ramp import ramp
 from .grid import Grid
 from .statistics import Ranked, column, count
@@ -46,7 +46,7 @@ def measure(steps: Steps, bends: Ranked, flicker: np.ndarray, grid: Grid) -> Noi
         gap[none] = np.fmin(gap[none], np.fmin.reduce(beside[none], axis=1))
     on_slope = tuning.bends * bends.quantile(tuning.bend_quantile)
     # Counts, and values that take turns, leave few gaps. But a bend that most have is no outlier's.
-    common_bend = COMMON_BENDS * bends.quantile(tuning.bend_quantile / 2) * ~short
+    common_bend = COMMON_BENDS * bends.quantile(min(COMMON_BEND, tuning.bend_quantile)) * ~short
     tolerance = np.fmax(np.fmin(GAPS * gap, on_slope), common_bend)
     outliers = _outliers(steps, beside, np.fmax(JUMP * tolerance, flicker), grid)
     with_detail = np.maximum(tolerance, tuning.least_gaps * gap)
