@@ -97,14 +97,11 @@ def blocks(
 
     The closed form wants ``small`` blocks. For a device each is a request, so it gets only one.
     """
-    numbers = np.flatnonzero(chosen)
+    numbers = np.flatnonzero(chosen if levels is None else chosen & frame.own(levels == levels))
     size = max(frame.batch // len(frame.offsets) if small else len(numbers), 1)
     for begin in range(0, len(numbers), size):
         windows = numbers[begin : begin + size]
-        places, positions = frame.locate(windows)
-        real = slice(None) if levels is None else np.flatnonzero(~np.isnan(levels[places]))
-        if (windows := windows[real]).size:
-            yield windows, places[real], positions[real]
+        yield windows, *frame.locate(windows)
 
 
 def _own_weights(frame: Frame, circuits: Circuits, source: Any) -> np.ndarray:
