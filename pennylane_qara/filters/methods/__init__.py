@@ -18,10 +18,7 @@ def parse(name: Any, window: Window, **arguments: Any) -> Method:
     """The method of this name, with those of the ``arguments`` that the user gave."""
     method = _load(_checks.choice("method", name, _NAMES))
     given = {
-        argument: value
-        for argument, value in arguments.items()
-        if value is not (default := _DEFAULTS.get(argument))
-        and not (isinstance(value, str) and value == default)
+        argument: value for argument, value in arguments.items() if not _is_default(argument, value)
     }
     for argument in given:
         if argument not in method.arguments:
@@ -35,6 +32,11 @@ def parse(name: Any, window: Window, **arguments: Any) -> Method:
 @lru_cache(maxsize=32)
 def _plain(method: type[Method], window: Window) -> Method:
     return method(window)
+
+
+def _is_default(argument: str, value: Any) -> bool:
+    default = _DEFAULTS.get(argument)
+    return value is default or (isinstance(value, str) and value == default)
 
 
 @cache

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+# Numbers that are enough to hide Python's overhead, and too few to matter for memory.
+_LEAST_BATCH = 2**14
+
 
 class Frame(NamedTuple):
     """Lines of windows, numbered line after line.
@@ -31,7 +34,7 @@ class Frame(NamedTuple):
 
         Threads gain from long arrays, but a dozen of them must not outweigh the frame's own.
         """
-        return max(len(self.high) // 2, 2**14)
+        return max(len(self.high) // 2, _LEAST_BATCH)
 
     def own(self, flat: np.ndarray) -> np.ndarray:
         """From an array with an entry for each place, that of each window. Do not write to it."""

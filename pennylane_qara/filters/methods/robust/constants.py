@@ -102,7 +102,11 @@ ABRUPT = 2.01
 FAR = 0.7
 """That step is also this many tolerances, about 3 σ, which the clipped tail of noise is not."""
 VOTES = 2 * FEW
-"""The votes that make it telltale. A cell that is twice as many against keeps its own holders."""
+"""The votes that make it telltale."""
+MISLED = VOTES / 4
+"""The most that a cell's approaches can take, since a single edge may have misled it."""
+VETO = 2 * VOTES
+"""The most that its bunched holders can take. So many are a true patch, which the cell keeps."""
 LINES = 12
 """The lines of an image to each side that vote: enough for a single scratch on rough ground."""
 
@@ -127,9 +131,9 @@ class Judging(NamedTuple):
 
 GIVEN = Judging(3.0, UNTRUSTED, 5.5, spreads=1.5, doubt=0.01, nearness=1.0)
 """With a ``tolerance`` from the user. Earlier releases' outputs and journals depend on these."""
-SCREEN = 3.5, 0.2
-"""The first two of those after a survey. They are milder, since its tolerance is a tight one."""
-REMOVING = Judging(*SCREEN, 3.8, spreads=1.4, doubt=1e-4, nearness=0.25)
+SURVEYED = GIVEN._replace(screen_scale=3.5, unsupported=0.2)
+"""A surveyed tolerance is a tight one, so its screen is milder. A ``Tuning`` sets the rest."""
+REMOVING = SURVEYED._replace(review_scale=3.8, spreads=1.4, doubt=1e-4, nearness=0.25)
 """With ``peaks="remove"``. A rounded spike's rough, untrusted flanks would shelter it."""
 
 
@@ -160,7 +164,12 @@ class Tuning(NamedTuple):
     """These four are those of ``Judging``."""
 
     def judging(self) -> Judging:
-        return Judging(*SCREEN, self.review_scale, self.spreads, self.doubt, self.nearness)
+        return SURVEYED._replace(
+            review_scale=self.review_scale,
+            spreads=self.spreads,
+            doubt=self.doubt,
+            nearness=self.nearness,
+        )
 
 
 LINE = Tuning(

@@ -89,9 +89,8 @@ class Robust(Method):
         return result
 
     def is_calm(self, levels: list[float]) -> bool:
-        return is_calm(
-            levels, self.window.centre, GIVEN.screen_scale * in_levels(self._tolerance, 0)
-        )
+        scale = GIVEN.screen_scale * in_levels(self._tolerance, 0)
+        return is_calm(levels, self.window.centre, scale)
 
 
 def _checked(tolerance: Any) -> Any:

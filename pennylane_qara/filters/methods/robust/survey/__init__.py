@@ -6,6 +6,7 @@ Along a line nothing is pooled twice, or a stream would have to wait for more ce
 """
 
 from concurrent.futures import Executor
+from functools import partial
 from math import prod
 from typing import Any, NamedTuple
 
@@ -37,18 +38,22 @@ _Measured = tuple[noise.Noise, resolution.Moves, telltales.Extremes]
 
 def survey(data: Masked, grid: Grid, helpers: Executor | None) -> tuple[Survey, int]:
     """The survey of ``data``, which begins at a cell's corner, and the exponent of its levels."""
-    dtype, common = data.samples.dtype, None
+    dtype = data.samples.dtype
     precision = ROUNDING * float(np.finfo(dtype).eps) if dtype.kind == "f" else 0.0
 
-    def measure(cells: Box) -> tuple[_Measured, int]:
+    def measure(cells: Box, exponent: int | None) -> tuple[_Measured, int]:
         box = tuple(slice(s.start * n, s.stop * n) for s, n in zip(cells, grid.cell, strict=True))
-        (levels,), exponent = to_levels(data.at(box), exponent=common)
+        (levels,), exponent = to_levels(data.at(box), exponent=exponent)
         return _measure(levels.apply(grid.lines), grid, precision), exponent
 
-    parts, exponents = zip(*each_box(measure, grid.counts, prod(grid.cell), helpers), strict=True)
+    def measure_all(exponent: int | None) -> tuple[Any, ...]:
+        found = each_box(partial(measure, exponent=exponent), grid.counts, prod(grid.cell), helpers)
+        return tuple(zip(*found, strict=True))
+
+    parts, exponents = measure_all(None)
     if (common := max(exponents)) != min(exponents):
         # Near the ends of the floating-point range, boxes may have been scaled differently.
-        parts, _ = zip(*each_box(measure, grid.counts, prod(grid.cell), helpers), strict=True)
+        parts, _ = measure_all(common)
     # Integers are rounded for sure, however seldom they move.
     least = np.ldexp(1.0, -common) if dtype.kind in "iu" else 0.0
     cells = _pool(tuple(map(_joined, zip(*parts, strict=True))), grid, precision, least)
@@ -74,7 +79,7 @@ def _measure(lines: Levels, grid: Grid, precision: float) -> _Measured:
     steps.leave_out(suspects | missing, lines)
     bends, rounding = Ranked(steps.bends()), _rounding(extremes, precision)
     moves = resolution.measure(bends, rounding)
-    # But if that is no noisier than the suspects, they may be the outer values of rounded data.
+    # On a flat ground the suspects may be the outer values of rounded data, so their moves count.
     if (cells := _flat_grounds(extremes, bends, rounding)).size:
         whole = Steps.along(lines.apply(lambda part: part[cells]), span)
         again = resolution.measure(Ranked(whole.bends()), rounding[cells])

@@ -85,7 +85,7 @@ class Grid:
         return values
 
     def ranked(self, values: np.ndarray, reach: int) -> Ranked:
-        return Ranked(self.around(values, reach).T)
+        return Ranked(self.around(values, reach).T.copy())
 
     def _lines_through_a_cell(self, length: int) -> np.ndarray:
         """A table of the numbers of a cell's samples, in lines that follow the directions."""

@@ -7,8 +7,8 @@ class Ranked:
     """Differences, sorted along their rows. Samples themselves are never ranked."""
 
     def __init__(self, differences: np.ndarray) -> None:
-        """``differences`` is sorted in place if it is no view."""
-        self.sorted = differences if differences.base is None else differences.copy()
+        """``differences`` is sorted in place."""
+        self.sorted = differences
         self.sorted.sort()
         self.count = count(self.sorted == self.sorted)
         self._firsts = np.arange(0, self.sorted.size, self.sorted.shape[1])

@@ -7,7 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import ABRUPT, ALIKE, BUNCHED, FEW, LINES, MINORITY, MOVE, SPARSE, VOTES
+from ..constants import (
+    ABRUPT,
+    ALIKE,
+    BUNCHED,
+    FEW,
+    LINES,
+    MINORITY,
+    MISLED,
+    MOVE,
+    SPARSE,
+    VETO,
+    VOTES,
+)
 from .grid import Grid
 from .statistics import count
 from .steps import Steps
@@ -73,7 +85,7 @@ def measure(
 
     counts = samples, holders, lasting, bunched, approaches
     found = Extremes(np.array([-low, high]), band, *counts, distance, gradual, scatter)
-    holds[~found.suspect() & (holders > 1)] = False
+    holds[~found.suspect()] = False
     return found, holds[0] | holds[1]
 
 
@@ -135,16 +147,16 @@ def _elected(extremes: Extremes, side: int, far: np.ndarray, grid: Grid) -> np.n
         outermost, total = counted(grid.around(outermost, reach, np.nan, axis), votes)
     # A cell's own votes may be enough either way, as for pepper next to a black background.
     own = _votes(far, *(part[side] for part in evidence)) * (value >= outermost - band)
-    elected = ((total >= VOTES) | (own >= VOTES)) & (own > -2 * VOTES)
+    elected = ((total >= VOTES) | (own >= VOTES)) & (own > -VETO)
     return np.where(elected, outermost - band, np.nan)
 
 
 def _votes(far: np.ndarray, *evidence: np.ndarray) -> np.ndarray:
     """An approach gives up to one vote, as far as it is abrupt and far, or else takes up to one.
 
-    Each bunched holder takes one. A cell takes only so many, since one edge may have misled it.
+    Each bunched holder takes one. ``MISLED`` and ``VETO`` limit what one cell can take.
     """
     approaches, distance, gradual, bunched = evidence
     margin = np.log2(distance / np.maximum(gradual, far)).clip(-1, 1)
-    votes = np.maximum(approaches * margin, -VOTES / 4)
-    return np.where(approaches, votes, np.maximum(-bunched, -2 * VOTES))
+    votes = np.maximum(approaches * margin, -MISLED)
+    return np.where(approaches, votes, np.maximum(-bunched, -VETO))
