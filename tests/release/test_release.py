@@ -1,6 +1,7 @@
 """What a release offered keeps working. The files here were written by the releases themselves.
 
-Those named ``0.1.0`` come from commit 29ef107, and ``0.1.0-hardware`` adds what d42da16 brought.
+Those named ``0.1.0`` come from commit 29ef107. ``0.1.0-hardware`` adds what d42da16 brought, and
+``0.1.0-channels`` what ad62d79 did.
 """
 
 import inspect
@@ -21,13 +22,17 @@ from tests.circuits import TEMPLATES, unitary
 from tests.filters.test_stream import streamed
 
 HERE = Path(__file__).parent
-FIRST, SECOND = (json.loads((HERE / f"0.1.0{end}.json").read_text()) for end in ("", "-hardware"))
-FLAGS = FIRST["flags"] | SECOND["flags"]
+RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(HERE.glob("*.json"))}
+INPUT = RELEASES["0.1.0"]["input"]
+FLAGS = {flag: value for release in RELEASES.values() for flag, value in release["flags"].items()}
+SIGNATURES = [item for release in RELEASES.values() for item in release["signatures"].items()]
+SEEDED = [row for release in RELEASES.values() for row in release["seeded outputs"]]
+JOURNALED = [
+    (name, *call) for name in RELEASES for call in RELEASES[name].get("journaled calls", [])
+]
 
 
-@pytest.mark.parametrize(
-    ("name", "released"), [*FIRST["signatures"].items(), *SECOND["signatures"].items()]
-)
+@pytest.mark.parametrize(("name", "released"), SIGNATURES)
 def test_arguments_keep_their_names_places_and_defaults(name, released):
     found = resolve_name(f"pennylane_qara.{name}")
     now = dict(inspect.signature(found.__init__ if inspect.isclass(found) else found).parameters)
@@ -57,25 +62,43 @@ def test_flags(flag, tmp_path):
     assert (np.load(target) == 7).all()
 
 
-@pytest.mark.parametrize(("options", "output"), FIRST["seeded outputs"] + SECOND["seeded outputs"])
+@pytest.mark.parametrize(("options", "output"), SEEDED)
 def test_a_seed_draws_the_same_shots(options, output):
-    assert qara.qara_filter(FIRST["input"], 5, seed=7, **options).tolist() == output
+    assert qara.qara_filter(INPUT, 5, seed=7, **options).tolist() == output
+
+
+def unpickled(name):
+    return pickle.loads((HERE / f"0.1.0-{name}.pickle").read_bytes())
 
 
 def test_pickled_templates_load_and_run():
-    for name, old in pickle.loads((HERE / "0.1.0-templates.pickle").read_bytes()).items():
+    for name, old in [*unpickled("templates").items(), *unpickled("channels")["templates"].items()]:
         new = TEMPLATES[name](list(range(6)))
         qml.assert_equal(old, new)
         assert np.allclose(unitary(old), unitary(new))
 
 
 def test_other_pickles_load_and_run():
-    old = pickle.loads((HERE / "0.1.0-hardware.pickle").read_bytes())
+    old = unpickled("hardware")
     qml.assert_equal(old["herald"], qara.Herald([0, 1], [2, 3]))
     landed = oracles.distribution([5, 0, 15, 0], 0, 4)[:3]
     assert old["qnode"]([5, 0, 15], 0) == pytest.approx(landed / landed.sum())
     assert qara.qara_filter([1, 1, 9, 1], 4, method="mean", device=old["hardware"]).max() == 1
     assert old["hardware"].spent == qara.Cost(circuits=4, shots=0, round_trips=2)
+
+
+def test_the_third_releases_pickles_load_and_run():
+    old = unpickled("channels")
+    assert old["qnode"]([5, 0, 15, 10], 0) == pytest.approx(oracles.TABLE[0][-1], abs=1e-6)
+    assert np.allclose(unitary(old["controlled"])[4:, 4:], oracles.rotation(0.7, 2))
+    hardware = old["hardware"]
+    assert (hardware.label, hardware.couplings[-1], hardware.spent) == (
+        "bench",
+        (6, 7),
+        old["cost"],
+    )
+    assert qara.qara_filter([1, 1, 9, 1], 4, method="mean", device=hardware).max() == 1
+    assert hardware.spent.circuits == 2 * old["cost"].circuits
 
 
 def test_the_output_folder_flag(tmp_path):
@@ -91,10 +114,12 @@ def test_the_properties_of_hardware(tmp_path):
     assert {name: getattr(hardware, name) for name in given} == given
 
 
-@pytest.mark.parametrize(("wrapping", "options", "cuts", "output"), SECOND["journaled calls"])
-def test_a_journaled_call_is_still_free(wrapping, options, cuts, output, tmp_path):
-    path = shutil.copy(HERE / "0.1.0-hardware.sqlite", tmp_path)
-    data, hardware = FIRST["input"][:10], qara.Hardware(**wrapping, journal=path, max_shots=0)
+@pytest.mark.parametrize(("release", "wrapping", "options", "cuts", "output"), JOURNALED)
+def test_a_journaled_call_is_still_free(release, wrapping, options, cuts, output, tmp_path):
+    path = shutil.copy(HERE / f"{release}.sqlite", tmp_path)
+    data, hardware = INPUT[:10], qara.Hardware(**wrapping, journal=path, max_shots=0)
+    if "channels" in options:
+        data = np.reshape(data, (-1, options["channels"]))
     if cuts is None:
         result = qara.qara_filter(data, 3, device=hardware, **options)
     else:
