@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from . import backends, dispatch
-from .circuits import TIE, Circuits
+from .circuits import TIE, Circuits, best_slots
 from .request import Request, Sheet
-from .sampler import best_slots
 from .target import Target
 from .vendors.default import Vendor
 

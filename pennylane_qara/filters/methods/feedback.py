@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._compiling import Kernel, inner
-from ...execution.sampler import Sampler, choose
+from ..sampler import Sampler, choose
 from ..samples import finite_number
 from ..tiling.frame import Frame
 from ..tiling.windows import Window

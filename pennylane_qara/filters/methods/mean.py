@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..._compiling import Kernel
-from ...execution.sampler import Sampler, choose
+from ..sampler import Sampler, choose
 from ..samples import finite_number, in_levels
 from ..tiling.frame import Frame
 from ..tiling.windows import Window

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compiling import either, inlined, inner, unsigned
-from ...execution.sampler import (
+from ..sampler import (
     Sampler,
     first_state,
     greater,

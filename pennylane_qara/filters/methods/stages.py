@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._compiling import Kernel, inlined, inner, unsigned
 from ...execution.circuits import Circuits
-from ...execution.sampler import greater, lesser
+from ..sampler import greater, lesser
 from ..tiling.frame import Frame
 from .base import Changes
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...execution.sampler import Sampler
 from ...execution.target import Target
+from ..sampler import Sampler
 from ..samples import Levels, Masked, fill_value, shifted, to_levels
 from ..settings import Settings
 from .frame import Frame

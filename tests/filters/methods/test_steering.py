@@ -145,7 +145,7 @@ def test_the_estimate_spares_true_peaks_and_not_telltale_values():
 
 def test_the_estimate_runs_no_circuit(monkeypatch):
     monkeypatch.setattr(qml.devices.Device, "execute", None)
-    monkeypatch.setattr("pennylane_qara.execution.sampler.Sampler.weigh", None)
+    monkeypatch.setattr("pennylane_qara.filters.sampler.Sampler.weigh", None)
     assert estimate_tolerance(np.random.default_rng(0).normal(size=100), 8).min() > 0
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....execution.sampler import first_of
+from ....execution.circuits import first_of
 from ...tiling.frame import Frame
 from .constants import LOW_TRUST, REMOTE
 from .rule import Rule

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....execution.circuits import TIE, Circuits
-from ....execution.sampler import best_slots
+from ....execution.circuits import TIE, Circuits, best_slots
 from ...tiling.frame import Frame
 from ..base import Changes
 from . import replacing

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ....execution.sampler import best_slots, weights_of
+from ....execution.circuits import best_slots
+from ...sampler import weights_of
 from ...tiling.frame import Frame
 from .constants import LEAN
 from .neighbours import Neighbours

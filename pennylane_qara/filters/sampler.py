@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compiling import inlined, inner, unsigned
-from .circuits import RETRY_SHOTS, TIE, TINY, Circuits
+from ..execution.circuits import RETRY_SHOTS, TIE, TINY, Circuits
 
 _BLOCK = 2**14
 """The random numbers to draw at once, so that they stay in the cache."""
@@ -75,24 +75,6 @@ def weights_of(ratios: np.ndarray) -> np.ndarray:
     """cos²(φ/2) for distances of so many scales. NaN stays NaN."""
     # NumPy vectorises the tangent of a float64, but not its cosine.
     return 1 / (1 + np.tan(ratios.clip(-1, 1) * (pi / 2)) ** 2)
-
-
-def best_slots(scores: np.ndarray, tie: float) -> np.ndarray:
-    """Each column's first slot within ``tie`` of its greatest score, or -1; NaN never wins."""
-    return first_of(scores >= np.fmax.reduce(scores, axis=0) - tie)
-
-
-def first_of(flags: np.ndarray) -> np.ndarray:
-    """Each column's first row that is set, or -1. It is several times as fast as ``argmax``."""
-    countdown, rows = _countdown(len(flags))
-    return rows.take(np.maximum.reduce(flags * countdown, axis=0))
-
-
-@lru_cache(maxsize=32)
-def _countdown(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """A column from ``count`` down to 1, and the row of each such number, which is -1 for 0."""
-    countdown = np.arange(count, 0, -1, dtype=np.min_scalar_type(count))
-    return countdown[:, None], np.append(-1, np.arange(count)[::-1])
 
 
 def choose(source: Any, circuits: Circuits) -> np.ndarray:
