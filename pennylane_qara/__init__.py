@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import plotting as plotting
-    from .execution.budget import Cost
-    from .execution.hardware import Hardware
+    from .execution.paid.budget import Cost
+    from .execution.paid.hardware import Hardware
     from .filters.arrays import estimate_cost, estimate_tolerance, qara_filter
     from .filters.soft import soft_filter
     from .filters.stream import StreamingFilter
@@ -36,8 +36,8 @@ __all__ = [
 
 # Names load on first use, so that the command's --help does not wait for PennyLane.
 _MODULES = {
-    "execution.budget": ("Cost",),
-    "execution.hardware": ("Hardware",),
+    "execution.paid.budget": ("Cost",),
+    "execution.paid.hardware": ("Hardware",),
     "filters.arrays": ("estimate_cost", "estimate_tolerance", "qara_filter"),
     "filters.soft": ("soft_filter",),
     "filters.stream": ("StreamingFilter",),

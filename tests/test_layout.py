@@ -53,3 +53,16 @@ def test_only_the_methods_compare_a_methods_name():
         for text in map(ast.unparse, comparisons):
             assert "'robust'" not in text, module
             assert "'feedback'" not in text, module
+
+
+def test_the_way_to_a_bare_device_passes_no_money():
+    def reaching(room):
+        """The other modules of ``execution`` that import from this folder of it."""
+        inside = f".execution.{room}."
+        others = [m for m in TREES if ".execution." in m and inside not in m]
+        found = [m for m in others if any(inside in source for source, _ in imports(m))]
+        return {module.split(".")[2] for module in found}
+
+    # A target opens the account of a Hardware, and backends refuses one where it has no use.
+    assert reaching("paid") == {"__init__", "target", "backends"}
+    assert reaching("journal") == {"paid"}

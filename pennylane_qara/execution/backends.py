@@ -10,9 +10,9 @@ from pennylane.wires import Wires
 
 from .._memory import check_memory
 from . import vendors
-from .hardware import Hardware
-from .patches import Pair, Patch
-from .placement import best_patches
+from .layout.patches import Pair, Patch
+from .layout.placement import best_patches
+from .paid.hardware import Hardware
 from .vendors.default import Vendor
 
 if TYPE_CHECKING:

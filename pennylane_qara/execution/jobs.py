@@ -8,16 +8,15 @@ from pennylane.devices import ExecutionConfig
 from pennylane.tape import QuantumScript
 
 from . import lowering, results
-from .budget import Cost
 from .vendors.default import Limits, PartlyFailed, Vendor
 
 
 class Meter(Protocol):
     """What is told of each job, and may refuse it."""
 
-    def submitting(self, job: Cost) -> None: ...
+    def submitting(self, circuits: Sequence[QuantumScript]) -> None: ...
 
-    def answered(self, job: Cost) -> None: ...
+    def answered(self, circuits: Sequence[QuantumScript]) -> None: ...
 
 
 class Prepared(NamedTuple):
@@ -27,11 +26,6 @@ class Prepared(NamedTuple):
     circuits: Sequence[QuantumScript]
     join: Callable[[Sequence], Sequence]
     """From the circuits' results to a batch with the tape's."""
-
-
-def cost_of(circuits: Sequence[QuantumScript]) -> Cost:
-    """The cost of these circuits as one job."""
-    return Cost(len(circuits), sum(tape.shots.total_shots or 0 for tape in circuits), 1)
 
 
 def prepared(
@@ -97,21 +91,21 @@ def _submit(
     """Run one job, and add what it answers to ``raw``."""
     numbers, circuits = list(job), list(job.values())
     if meter:
-        meter.submitting(cost_of(circuits))
+        meter.submitting(circuits)
     try:
         with vendor.lock:
             answers = vendor.submit(circuits, config)
     except PartlyFailed as failure:
         raw |= {numbers[at]: answer for at, answer in failure.results.items()}
         if meter:
-            meter.answered(cost_of([circuits[at] for at in failure.results]))
+            meter.answered([circuits[at] for at in failure.results])
         raise
     except Exception as error:
         if cause := vendor.explained(error):
             raise cause from error
         raise
     if meter:
-        meter.answered(cost_of(circuits))
+        meter.answered(circuits)
     raw |= zip(numbers, results.counted(vendor, answers, len(job), "circuits"), strict=True)
 
 

@@ -8,7 +8,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from .patches import along, graph_of
+from .layout.patches import along, graph_of
 from .vendors.default import Vendor
 
 _COMMON = frozenset({"RX", "RY", "RZ", "Hadamard", "PauliX", "CNOT"})

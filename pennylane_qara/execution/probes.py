@@ -7,7 +7,7 @@ import pennylane as qml
 from pennylane.tape import QuantumScript
 
 from . import backends, jobs
-from .patches import Patch
+from .layout.patches import Patch
 from .tapes import Circuitry
 from .target import Target
 

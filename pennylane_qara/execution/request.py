@@ -35,3 +35,8 @@ class Sheet(NamedTuple):
     def fill(self, rows: np.ndarray | int, readouts: np.ndarray) -> None:
         self.readouts[rows] = readouts
         self.missing[rows] = False
+
+    def batches(self, size: int) -> list[np.ndarray]:
+        """The missing rows, so many at a time."""
+        (rows,) = self.missing.nonzero()
+        return [rows[start : start + size] for start in range(0, len(rows), size)]

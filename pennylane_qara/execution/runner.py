@@ -1,13 +1,14 @@
 """Readouts of real circuits, on any PennyLane device."""
 
+from collections.abc import Callable
 from threading import get_ident
 from typing import Any
 
 import numpy as np
 
-from . import backends, dispatch
+from . import backends, jobs
 from .circuits import TIE, Circuits, best_slots
-from .request import Request, Sheet
+from .request import CALIBRATION, Request, Sheet
 from .target import Target
 from .vendors.default import Vendor
 
@@ -80,7 +81,33 @@ class Runner:
         return sheet.readouts[repeats, :size]
 
     def _answer(self, request: Request, sheet: Sheet) -> None:
-        dispatch.answer(self._target, request, sheet, self._vendor)
+        """Fill in what the sheet lacks. After a failure it has all that the device did finish."""
+        for rows in sheet.batches(self._target.batch(request.shots)):
+            self._send(request, rows, request.angles.take(rows, axis=0), sheet.fill)
+
+    def _send(
+        self,
+        request: Request,
+        rows: np.ndarray,
+        angles: np.ndarray,
+        keep: Callable[[np.ndarray, np.ndarray], None],
+        meter: jobs.Meter | None = None,
+    ) -> None:
+        """Run a batch of the request's rows, and ``keep`` each finished circuit's readouts.
+
+        After the angles of those rows may come some that only fill up the last pack.
+        """
+        target, finished = self._target, dict[int, Any]()
+        circuitry = target.circuitry(request.heralded)
+        tapes = circuitry.tapes(angles, request.shots)
+        vendor = self._vendor(request.positions.item(rows[0]), request.step)
+        try:
+            jobs.run(vendor, target.limits, tapes, finished, meter, circuitry.plain)
+        finally:
+            for number, result in finished.items():
+                readouts = circuitry.readouts(tapes[number], result, request.step == CALIBRATION)
+                own = rows[number * target.pack :][: len(readouts)]
+                keep(own, readouts[: len(own)])
 
     def _vendor(self, position: int, step: int) -> Vendor:
         """The device for one job: the user's own, or one that is made from a name or a seed."""
@@ -104,30 +131,6 @@ class Runner:
         # Unseeded runs have a random key, so forked workers do not repeat each other's shots.
         entropy = [self._target.key, self._pass_number, step, position]
         return int(np.random.SeedSequence(entropy).generate_state(1)[0])
-
-
-class NotRecorded(Exception):
-    """The journal lacks a circuit that a ``Replayer`` was asked for."""
-
-
-class Replayer(Runner):
-    """Answers one step at a time, from what calls that were cut otherwise left in the journal.
-
-    Which circuits a lookahead runs depends on where its tile begins. Those on the true chain of
-    references do not, so they may all be known although the others are not.
-    """
-
-    def __init__(self, target: Target, pass_number: int) -> None:
-        super().__init__(target, pass_number, [])
-        self.lookahead = 1
-
-    def _answer(self, request: Request, sheet: Sheet) -> None:
-        account = self._target.account
-        if account and account.records:
-            with account.lock:
-                account.records.recall(request, sheet, cut_otherwise=True)
-        if sheet.missing.any():
-            raise NotRecorded
 
 
 def _distinct(angles: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:

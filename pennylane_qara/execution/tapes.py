@@ -10,8 +10,11 @@ from pennylane.tape import QuantumScript
 
 from ..templates import QARA, CompactQARA
 from . import lowering, results
-from .patches import Blueprint, Patch, along
+from .layout.patches import Blueprint, Patch, along
 from .vendors.default import Vendor
+
+_RARE = 0.25
+"""Tags are uniform. One that gets less than this part of its share is some other wire."""
 
 
 class Circuitry:
@@ -45,10 +48,10 @@ class Circuitry:
             return [self._tape([angles], shots)]
         return [self._tape(angles[at : at + pack], shots) for at in range(0, len(angles), pack)]
 
-    def readouts(self, tape: QuantumScript, result: Any, rare: float = 0.0) -> np.ndarray:
+    def readouts(self, tape: QuantumScript, result: Any, strict: bool = False) -> np.ndarray:
         """A row for each window of a tape, of frequencies or of weights.
 
-        A weight is NaN unless its tag had more than ``rare`` times its fair share of the shots.
+        A weight is NaN if no shot had its tag, or under ``strict`` if far too few had.
         """
         tables = np.asarray(self._by_window(tape, result))
         slots = self._slots
@@ -58,8 +61,9 @@ class Circuitry:
         if not self._heralded:
             return joint[:, tags[:, None] ^ tags, tags].sum(axis=-1)
         totals = joint.sum(axis=1)
+        least = _RARE / slots if strict else 0
         return joint[:, tags if self._paired else 0, tags] / np.where(
-            totals > rare / slots, totals, np.nan
+            totals > least, totals, np.nan
         )
 
     def _by_window(self, tape: QuantumScript, result: Any) -> Any:

@@ -11,10 +11,10 @@ from pennylane.devices import Device
 from .. import _checks
 from .._warning import warn
 from . import backends, vendors
-from .account import Account
 from .circuits import RETRY_SHOTS
-from .hardware import Hardware
-from .patches import Patch
+from .layout.patches import Patch
+from .paid.account import Account
+from .paid.hardware import Hardware
 from .pickling import picklable
 from .tapes import Circuitry
 from .vendors.default import Limits, Vendor, name_of

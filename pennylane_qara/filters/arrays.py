@@ -13,8 +13,8 @@ from pennylane.devices import Device
 
 from .._nesting import self_contained
 from .._warning import warn
-from ..execution.budget import Cost, Refused
-from ..execution.hardware import Hardware
+from ..execution.paid.budget import Cost, Refused
+from ..execution.paid.hardware import Hardware
 from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
 from . import billing, methods
 from .output import prepare

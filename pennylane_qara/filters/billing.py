@@ -9,18 +9,16 @@ from typing import Any
 import numpy as np
 
 from .._warning import warn
-from ..execution import costs, identity
-from ..execution.budget import Cost
-from ..execution.digest import digest
-from ..execution.journal import JournalError
+from ..execution.journal import identity, version_1
+from ..execution.journal.digest import digest
+from ..execution.journal.file import JournalError
+from ..execution.paid import costs
+from ..execution.paid.budget import Cost
+from ..execution.target import Target
 from .outlook import Outlook, Tiles
 from .samples import Masked, number
 from .settings import Settings
 from .tiling.schedule import tile_shape
-
-# What version 1 of the journal put in the name of a call. No later argument may join them.
-_WORDS = ("method", "outliers", "fill", "missing")
-_NUMBERS = ("reference", "scale", "tolerance", "cval")
 
 
 def tiles_of(settings: Settings, shape: tuple[int, ...], spread: bool) -> Tiles:
@@ -61,7 +59,12 @@ def metered(
 ) -> AbstractContextManager[None]:
     """Run a call inside this. If it is ``limited``, ``max_circuits`` holds for it."""
     target, outlook = settings.target, Outlook(settings, data, tiles)
-    worst = _with_calibration(settings, outlook)
+    _check_worst_case(target, _with_calibration(settings, outlook), limited)
+    _begin_records(target, data, tiles, call, streaming)
+    return target.account.calling(outlook) if target.account else nullcontext()
+
+
+def _check_worst_case(target: Target, worst: Cost, limited: bool) -> None:
     if target.account and limited:
         target.admit(worst.circuits)
     if target.default_shots and worst.shots:
@@ -70,13 +73,16 @@ def metered(
             f"{target.shots:,} for each circuit: up to {worst.shots:,} shots in this call. "
             "Pass shots to choose."
         )
+
+
+def _begin_records(target: Target, data: Masked, tiles: Tiles, call: str, streaming: bool) -> None:
+    """Tell the journal, if there is one, which samples the results will be from."""
     if records := identity.records_of(target):
-        old = identity.version_1_results(target, records, call) if call else None
+        older = version_1.Results(target, records.journal, call) if call else None
         opening = _with_samples("", data.at(np.s_[..., :1]) if streaming else data)
         # These say how the samples are cut: a stream may hold some that it has dealt with.
         due = sum(lines * length * count for (lines, length), count in tiles[-1].items())
-        records.begin(_with_samples(f"{due} {target.lookahead}", data), opening, old)
-    return target.account.calling(outlook) if target.account else nullcontext()
+        records.begin(_with_samples(f"{due} {target.lookahead}", data), opening, older)
 
 
 def failure_note(settings: Settings, error: BaseException, samples: str, stage: str) -> str:
@@ -98,14 +104,7 @@ def failure_note(settings: Settings, error: BaseException, samples: str, stage: 
 
 def first_name(settings: Settings, arguments: dict[str, Any]) -> str:
     """What version 1 called a filter with these arguments, if the journal has such results."""
-    records = identity.records_of(settings.target)
-    if not (records and records.journal.has_version_1) or np.ndim(arguments["tolerance"]):
-        return ""
-    window = settings.method.window
-    chosen = {name: arguments[name] for name in _WORDS}
-    chosen |= {n: number(n, arguments[n]) for n in _NUMBERS if arguments[n] is not None}
-    geometry = [window.shape, window.before, window.mode, window.axes, window.footprint]
-    return digest(chosen, geometry, identity.version_1_device(settings.target))
+    return version_1.first_name(settings.target, arguments, settings.method.window, number)
 
 
 def named(settings: Settings, earlier: str, data: Masked) -> str:

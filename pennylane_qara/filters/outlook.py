@@ -6,8 +6,8 @@ from threading import Lock, get_ident
 
 import numpy as np
 
-from ..execution import costs
-from ..execution.budget import Cost
+from ..execution.paid import costs
+from ..execution.paid.budget import Cost
 from ..execution.request import Request
 from .samples import Masked
 from .settings import Settings

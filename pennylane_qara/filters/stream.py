@@ -10,8 +10,8 @@ from pennylane.devices import Device
 
 from .. import _checks
 from .._nesting import self_contained
-from ..execution.budget import Refused
-from ..execution.hardware import Hardware
+from ..execution.paid.budget import Refused
+from ..execution.paid.hardware import Hardware
 from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
 from . import billing, methods
 from .progress import Progress

@@ -12,7 +12,7 @@ from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 
 from pennylane_qara import Hardware, filter_qnode, qara_filter
 from pennylane_qara.execution.circuits import Circuits
-from pennylane_qara.execution.runner import Runner
+from pennylane_qara.execution.paid.runner import PaidRunner
 from pennylane_qara.execution.target import Target
 from tests import oracles
 from tests.circuits import decomposed
@@ -115,7 +115,8 @@ def weights(device, size, windows, shots):
     distances = np.random.default_rng(0).uniform(-1, 1, (size, windows))
     target = Target.parse(size.bit_length() - 1, device, shots, None, "compact", None, 64, None)
     circuits = Circuits(distances, np.ones(windows), np.arange(windows))
-    return Runner(target, 0, []).weigh(circuits, range(size), 0), np.cos(distances * np.pi / 2) ** 2
+    read = PaidRunner(target, 0, []).weigh(circuits, range(size), 0)
+    return read, np.cos(distances * np.pi / 2) ** 2
 
 
 def weight_error(size, pack, calibrate, circuits, shots=20_000, service=None):

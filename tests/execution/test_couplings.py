@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pennylane_qara import CompactQARA, Hardware, Rn, StreamingFilter, qara_filter
-from pennylane_qara.execution.patches import Blueprint, Patch
+from pennylane_qara.execution.layout.patches import Blueprint, Patch
 from tests import oracles
 from tests.execution.strangers import Coupled, Stranger
 from tests.filters.test_stream import each_method

@@ -12,7 +12,7 @@ import pennylane_qara as qara
 from pennylane_qara import Cost, Hardware, StreamingFilter, qara_filter
 from pennylane_qara.execution import backends
 from pennylane_qara.execution.circuits import Circuits
-from pennylane_qara.execution.runner import Runner
+from pennylane_qara.execution.paid.runner import PaidRunner
 from pennylane_qara.execution.target import Target
 from tests import oracles
 from tests.circuits import Unreliable
@@ -133,7 +133,7 @@ def test_lookahead_keeps_the_chains_distribution():
 def weights(device, distances):
     target = Target.parse(1, device, None, None, "compact", None, 64, None)
     count = distances.shape[1]
-    return Runner(target, 0, []).weigh(
+    return PaidRunner(target, 0, []).weigh(
         Circuits(distances, np.ones(count), np.arange(count)), range(2), 0
     )
 

@@ -15,7 +15,7 @@ import pennylane as qml
 import pytest
 
 from pennylane_qara import Cost, Hardware, StreamingFilter, qara_filter
-from pennylane_qara.execution import journal as journal_module
+from pennylane_qara.execution.journal import file as journal_module
 from tests import oracles
 from tests.circuits import Unreliable
 from tests.execution.test_hardware import MEAN, flipping

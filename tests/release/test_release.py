@@ -8,6 +8,8 @@ import inspect
 import json
 import pickle
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -125,3 +127,14 @@ def test_a_journaled_call_is_still_free(release, wrapping, options, cuts, output
     else:
         result = streamed(qara.StreamingFilter(3, device=hardware, **options), np.split(data, cuts))
     assert (result.tolist(), hardware.spent) == (output, qara.Cost())
+
+
+def test_a_released_hardware_that_holds_unwritten_rows_finds_their_class():
+    row = pickle.loads(b"cpennylane_qara.execution.journal\nRow\n.")
+    assert row._fields == ("circuit", "setup", "samples", "time", "readout")
+
+
+def test_a_released_pickle_loads_before_anything_is_imported():
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)['hardware'].label)"
+    content = (HERE / "0.1.0-channels.pickle").read_bytes()
+    assert subprocess.check_output([sys.executable, "-c", code], input=content).strip() == b"bench"

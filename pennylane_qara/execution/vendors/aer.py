@@ -3,7 +3,7 @@
 from typing import Any
 
 from .default import Storage, Vendor
-from .ibm import has_coupling_object, is_simulated, with_edges
+from .ibm import is_simulated, with_edges
 from .settings import described, settings_of
 
 
@@ -23,6 +23,3 @@ class Aer(Vendor):
     def machine(self) -> Any:
         # Here the options are the machine: its noise, its couplings and its method.
         return [settings_of(self.plugin, "backend"), described(with_edges(self.plugin.run_args))]
-
-    def known_to_version_1(self) -> bool:
-        return not has_coupling_object(self.plugin.run_args)

@@ -16,8 +16,8 @@ import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.tape import QuantumScript
 
-from ..patches import Pair
-from ..placement import Chip
+from ..layout.patches import Pair
+from ..layout.placement import Chip
 from .settings import settings_of
 
 UNLIMITED = 2**62
@@ -209,10 +209,6 @@ class Vendor:
     def guessed_machine(self) -> Any:
         """What may tell apart the machines of a plugin that we have never met."""
         return settings_of(self.plugin, *_USUAL_SETTINGS)
-
-    def known_to_version_1(self) -> bool:
-        """Whether a journal of version 1 told this machine from the others."""
-        return True
 
     # Where and how circuits run.
 

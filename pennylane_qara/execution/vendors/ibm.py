@@ -9,8 +9,8 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from ..._memory import fits
-from ..patches import Pair
-from ..placement import Chip
+from ..layout.patches import Pair
+from ..layout.placement import Chip
 from .default import UNLIMITED, Limits, Storage, Vendor
 from .ibm_sampler import CompiledSampler
 from .settings import described
@@ -79,7 +79,7 @@ class IBM(Vendor):
             "simulator": self.device._kwargs.get("simulator"),
             "layout": _numbers(compiling.get("initial_layout")),
         }
-        if _is_generic(backend):  # Its error rates are random, and make its noise.
+        if is_generic(backend):  # Its error rates are random, and make its noise.
             target = backend.target
             machine["errors"] = [
                 [gate, qubits, _error(target, gate, qubits)]
@@ -89,12 +89,6 @@ class IBM(Vendor):
         if backend.coupling_map is None:  # On a chip this option only picks among its couplers.
             machine["couplings"] = with_edges(compiling).get("coupling_map")
         return described(machine)
-
-    def known_to_version_1(self) -> bool:
-        backend, compiling = self.device.backend, self.device._transpile_args
-        invented = backend.coupling_map is None and has_coupling_object(compiling)
-        layout = compiling.get("initial_layout")
-        return not (_is_generic(backend) or invented) and isinstance(layout, list | tuple | None)
 
     def chip(self, couplings: Sequence[Pair] | None) -> Chip | None:
         compiling, target = self.device._transpile_args, self.device.compile_backend.target
@@ -151,7 +145,7 @@ def is_simulated(backend: Any) -> bool:
     return method in ("automatic", "statevector", "density_matrix")
 
 
-def _is_generic(backend: Any) -> bool:
+def is_generic(backend: Any) -> bool:
     return type(backend).__name__ == "GenericBackendV2"
 
 

@@ -14,6 +14,3 @@ class IQM(Vendor):
 
     def machine(self) -> Any:
         return [self.plugin._server_url, self.plugin._qubit_mapping]
-
-    def known_to_version_1(self) -> bool:
-        return False

@@ -18,6 +18,3 @@ class MQSS(Vendor):
 
     def machine(self) -> Any:
         return self.plugin.BACKENDS
-
-    def known_to_version_1(self) -> bool:
-        return False

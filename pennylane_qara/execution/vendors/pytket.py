@@ -21,6 +21,3 @@ class Pytket(Vendor):
             chip,
             settings_of(backend, "_noise_model", "_crosstalk_params"),
         ]
-
-    def known_to_version_1(self) -> bool:
-        return False

@@ -6,7 +6,7 @@ from typing import Any
 import pennylane as qml
 from pennylane.tape import QuantumScript
 
-from ..patches import Pair
+from ..layout.patches import Pair
 from .default import Vendor
 
 
@@ -43,6 +43,3 @@ class QDMI(Vendor):
 
     def machine(self) -> Any:
         return self.plugin.qdmi_device.name()
-
-    def known_to_version_1(self) -> bool:
-        return False

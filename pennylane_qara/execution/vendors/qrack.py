@@ -12,6 +12,3 @@ class Qrack(Vendor):
 
     def machine(self) -> Any:
         return settings_of(self.plugin, "device_kwargs", "noise", "readout_noise_prob")
-
-    def known_to_version_1(self) -> bool:
-        return False

@@ -27,9 +27,6 @@ class Scaleway(Vendor):
         simulation = {name: value for name, value in options if not name.startswith("session")}
         return [self.plugin._platform.name, described(simulation)]
 
-    def known_to_version_1(self) -> bool:
-        return False
-
     def submit(self, circuits: Sequence[QuantumScript], config: ExecutionConfig) -> Any:
         # The plugin takes a label for a qubit's number in gates, but not in measurements.
         numbers = {wire: number for number, wire in enumerate(self.device.wires)}

@@ -8,24 +8,12 @@ from typing import Any
 import numpy as np
 
 _SECRETS = ("token", "key", "secret", "password", "credential", "default_shots")
-_VERSION_1 = (
-    *("backend", "backend_name", "machine", "target", "noise_model", "readout_err", "c_dtype"),
-    *("gateset", "compilation", "error_mitigation", "sharpen", "noise_seed"),  # IonQ
-    *("_kwargs", "_transpile_args", "transpile_args", "run_args"),  # Qiskit
-    *("_device", "_noise_model", "_verbatim", "_run_kwargs"),  # Braket
-    "_simulator",  # Cirq
-)
 
 
 def settings_of(plugin: Any, *attributes: str) -> dict[str, Any]:
     """Those of these attributes that are set, as JSON values and arrays."""
     settings = {name: described(getattr(plugin, name, None)) for name in attributes}
     return {name: value for name, value in settings.items() if value is not None}
-
-
-def version_1_identity(name: str, plugin: Any) -> dict[str, Any]:
-    """How a journal of version 1 knew any device."""
-    return {"name": name, "class": type(plugin).__name__} | settings_of(plugin, *_VERSION_1)
 
 
 def described(value: Any) -> Any:

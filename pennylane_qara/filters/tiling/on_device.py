@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...execution.runner import NotRecorded, Replayer, Runner
+from ...execution.paid.runner import NotRecorded, PaidRunner, Replayer
+from ...execution.runner import Runner
 from ..settings import Settings
 
 
@@ -24,14 +25,16 @@ def run_on_device(
     """
     method, target = settings.method, settings.target
     finished = [] if finished is None else finished
-    if target.account is None or (outlook := target.account.outlook) is None:
+    if target.account is None:
         return sweep(Runner(target, number, finished))
+    if (outlook := target.account.outlook) is None:
+        return sweep(PaidRunner(target, number, finished))
     outlook.begin(shape, trust)
     result = None
     if method.sequential and target.lookahead > 1 and target.account.records:
         with suppress(NotRecorded):
             result = sweep(Replayer(target, number))
     if result is None:
-        result = sweep(Runner(target, number, finished))
+        result = sweep(PaidRunner(target, number, finished))
     outlook.finish(number, result if number < len(method.passes) - 1 else None)
     return result

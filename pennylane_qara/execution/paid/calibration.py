@@ -8,8 +8,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-RARE = 0.25
-"""Tags are uniform. One that gets less than this part of its share is some other wire."""
 _SHOTS_A_SLOT = 64
 _LEAST_CONTRAST = 0.1
 _STANDARD_ERRORS = 4

@@ -1,9 +1,9 @@
 """What a request for readouts costs on a device, found without submitting anything."""
 
-from . import calibration, probes
-from .budget import Cost
-from .jobs import cost_of
-from .target import Target
+from .. import probes
+from ..target import Target
+from . import calibration
+from .budget import Cost, cost_of
 
 
 def are_known(target: Target) -> bool:

@@ -7,14 +7,14 @@ Nothing else about the call counts, so it does not matter how the samples were c
 import time
 from pathlib import Path
 from threading import Lock
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._warning import warn
+from ..._warning import warn
+from ..request import CALIBRATION, Request, Sheet
 from .digest import digest
-from .journal import Journal, Row
-from .request import CALIBRATION, Request, Sheet
+from .file import Journal, Row
 
 _CALIBRATION_LIFE = 24 * 60 * 60
 """The seconds for which a resumed call keeps its calibration. Vendors retune about daily."""
@@ -31,37 +31,12 @@ class Setup(NamedTuple):
     """The device's name, if we cannot tell it from others of its plugin."""
 
 
-class Version1(NamedTuple):
-    """What a journal of version 1 has for the call that is under way."""
+class Older(Protocol):
+    """Results that an older version of the file keeps in its own way, for one call."""
 
-    results: dict[str, tuple[int, np.ndarray]]
-    usable: bool
-    """Whether that version knew which machine they came from."""
-    pack: int
-    calibration_shots: int | None
+    def take(self, request: Request, row: int) -> np.ndarray | None: ...
 
-    def calibration(self) -> list[str]:
-        count = 0 if self.calibration_shots is None else 2 * self.pack
-        return [digest("calibration", number, self.calibration_shots) for number in range(count)]
-
-    def take(self, request: Request, row: int) -> np.ndarray | None:
-        """A window's readout, corrected by that version's calibration with equal angles."""
-        angles, positions, shots, heralded, pass_number, step = request
-        # The digest tells NumPy's integers from Python's, and that release used both.
-        number = np.int64(step) if heralded else int(step)
-        name = digest(pass_number, number, int(positions[row]), shots, heralded, angles[row])
-        if not self.usable or name not in self.results:
-            return None
-        place, readout = self.results.pop(name)
-        if not heralded or self.calibration_shots is None:
-            return readout
-        top, floor = (
-            np.nanmean(self.results[n][1]) for n in self.calibration()[place :: self.pack]
-        )
-        return ((readout - floor) / (top - floor)).clip(0, 1)
-
-    def has_leftovers(self) -> bool:
-        return bool(self.results.keys() - set(self.calibration()))
+    def has_leftovers(self) -> bool: ...
 
 
 class Records:
@@ -69,7 +44,6 @@ class Records:
 
     def __init__(self, path: Path, unwritten: list[Row], setup: Setup) -> None:
         self.journal, self._unwritten, self._setup = Journal(path), unwritten, setup
-        self._old = Version1({}, False, 1, None)
         self.begin("", "", None)
         self.restart()
 
@@ -79,13 +53,12 @@ class Records:
         self._replayed = self._has_paid = False
         self._used = 0
 
-    def begin(self, samples: str, opening: str, old: Version1 | None) -> None:
+    def begin(self, samples: str, opening: str, older: Older | None) -> None:
         """Begin a call or a ``push``, whose samples have this name.
 
         ``opening`` names those by which a repeat is known: all of an array's, or a stream's first.
         """
-        self._samples, self._opening = samples, opening
-        self._old = old or self._old._replace(results={})
+        self._samples, self._opening, self._older = samples, opening, older
 
     def recall(self, request: Request, sheet: Sheet, cut_otherwise: bool = False) -> None:
         """Fill in the readouts that the journal has, or only those of calls ``cut_otherwise``."""
@@ -100,8 +73,8 @@ class Records:
         self._used += len(found)
         for row, name in zip(rows.tolist(), names, strict=True):
             readout = found.get(name)
-            if readout is None and not cut_otherwise and self._old.results:
-                readout = self._old.take(request, row)
+            if readout is None and not cut_otherwise and self._older:
+                readout = self._older.take(request, row)
             if readout is not None:
                 self._note_replay()
                 sheet.fill(row, readout)
@@ -128,7 +101,7 @@ class Records:
         foreign = not self._replayed and self.journal.holds(
             self._samples, self._names(request, telling)
         )
-        if unused or foreign or self._old.has_leftovers():
+        if unused or foreign or (self._older and self._older.has_leftovers()):
             warn(
                 f"journal {self.journal.path.name} holds results for these samples that cannot be "
                 "reused, so this call pays again. They come from another machine or label, or "

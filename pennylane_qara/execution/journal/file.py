@@ -66,8 +66,7 @@ class Journal:
                 if schemas.get(table) != _TABLES[table]:
                     raise self._damaged("its tables are not those of its version")
                 for row in database.execute(f"SELECT * FROM {table}"):
-                    self._readout(table, row)
-            self.has_version_1 = bool(database.execute("SELECT 1 FROM results").fetchone())
+                    self._checked(table, row)
 
     def read(
         self, setup: str, circuits: Iterable[str], since: float = 0, not_from: str = ""
@@ -75,7 +74,7 @@ class Journal:
         """The readouts of these circuits, if they are new enough and not from those samples."""
         query = "SELECT * FROM readouts WHERE circuit=? AND setup=? AND time>=? AND samples!=?"
         rows = self._rows(query, [(circuit, setup, since, not_from) for circuit in circuits])
-        return {row[0]: self._readout("readouts", row) for row in rows}
+        return {row[0]: np.frombuffer(self._checked("readouts", row)[-1], "<f8") for row in rows}
 
     def holds(self, samples: str, circuits: Iterable[str]) -> bool:
         """Whether any setup has a result from these samples, or for one of these circuits."""
@@ -89,11 +88,13 @@ class Journal:
         query = "SELECT count(*) FROM readouts WHERE setup = ? AND samples = ?"
         return sum(count for (count,) in self._rows(query, [(setup, samples)]))
 
-    def read_version_1(self, call: str) -> dict[str, tuple[int, np.ndarray]]:
-        """The place in its pack and the readout of each circuit that version 1 kept for a call."""
+    def select(self, table: str, condition: str, *values: object) -> list[tuple]:
+        """The rows of a table that meet this condition in SQL, without their checksums."""
         with self._transaction() as database:
-            rows = database.execute("SELECT * FROM results WHERE call = ?", (call,)).fetchall()
-        return {row[1]: (row[2], self._readout("results", row)) for row in rows}
+            if table not in list(_TABLES)[: _version(database)]:
+                return []
+            rows = database.execute(f"SELECT * FROM {table} WHERE {condition}", values).fetchall()
+        return [self._checked(table, row) for row in rows]
 
     def write(self, rows: Sequence[Row]) -> None:
         """Put a job's results on the disk, all or none."""
@@ -153,10 +154,10 @@ class Journal:
                 f"{VERSION}. It was left as it is; upgrade pennylane-qara, or give another path."
             )
 
-    def _readout(self, table: str, row: tuple) -> np.ndarray:
+    def _checked(self, table: str, row: tuple) -> tuple:
         if tuple(map(type, row)) != _COLUMNS[table] or _checksum(*row[:-1]) != row[-1]:
             raise self._damaged("a result does not match its checksum")
-        return np.frombuffer(row[-2], "<f8")
+        return row[:-1]
 
     def _damaged(self, how: object) -> ValueError:
         return ValueError(

@@ -1,18 +1,19 @@
 """One call's or one stream's dealings with a ``Hardware``."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from threading import Lock
 from typing import Any, Protocol
 
 import numpy as np
+from pennylane.tape import QuantumScript
 
-from .budget import Cost, Refused
+from ..journal.records import Records, Setup
+from ..request import Request, Sheet
+from .budget import Cost, Refused, cost_of
 from .calibration import Calibration
-from .hardware import Hardware, budget_of
-from .records import Records
-from .request import Request, Sheet
+from .hardware import Hardware, budget_of, unwritten_of
 
 
 class Outlook(Protocol):
@@ -45,6 +46,12 @@ class Account:
     @property
     def uncalibrated(self) -> bool:
         return self.hardware.calibrate and self.calibration is None
+
+    def open_journal(self, setup: Callable[[], Setup]) -> Records | None:
+        """The journal's records, if there is one. The device is asked for its names only once."""
+        if self.journal and self.records is None:
+            self.records = Records(self.journal, unwritten_of(self.hardware), setup())
+        return self.records
 
     def restart(self) -> None:
         """Begin a new signal."""
@@ -82,10 +89,11 @@ class Account:
         budget_of(self.hardware).reserve(shots)
         self._reserved = shots
 
-    def submitting(self, job: Cost) -> None:
-        budget_of(self.hardware).submitting(job)
+    def submitting(self, circuits: Sequence[QuantumScript]) -> None:
+        budget_of(self.hardware).submitting(cost_of(circuits))
 
-    def answered(self, job: Cost) -> None:
+    def answered(self, circuits: Sequence[QuantumScript]) -> None:
+        job = cost_of(circuits)
         budget_of(self.hardware).answered(job)
         self.spent += job
 

@@ -9,11 +9,11 @@ import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
 
-from .. import _checks
+from ... import _checks
+from ..journal.file import Journal, Row
+from ..layout.patches import Pair
+from ..pickling import picklable
 from .budget import Budget, Cost
-from .journal import Journal, Row
-from .patches import Pair
-from .pickling import picklable
 
 
 class Hardware:

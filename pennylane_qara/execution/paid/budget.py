@@ -1,9 +1,12 @@
 """Counting what a device has run, and holding it to a limit."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from threading import Lock
 from typing import Any
+
+from pennylane.tape import QuantumScript
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ class Cost:
         return Cost(self.circuits * times, self.shots * times, self.round_trips * times)
 
     __rmul__ = __mul__
+
+
+def cost_of(circuits: Sequence[QuantumScript]) -> Cost:
+    """The cost of these circuits as one job."""
+    return Cost(len(circuits), sum(tape.shots.total_shots or 0 for tape in circuits), 1)
 
 
 class Refused(ValueError):

@@ -12,7 +12,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from ..templates._basis import in_rotation_basis
+from ...templates._basis import in_rotation_basis
 
 Pair = tuple[Hashable, Hashable]
 Graph = dict[Hashable, list[Hashable]]

@@ -1,0 +1,1 @@
+"""Patches of wires, and their choice."""

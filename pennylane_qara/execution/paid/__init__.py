@@ -1,0 +1,1 @@
+"""What only a ``Hardware`` switches on: its account, budget, costs and calibration."""
