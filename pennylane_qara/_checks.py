@@ -45,12 +45,12 @@ def register_value(name: str, value: Any, bits: int) -> int:
         raise ValueError(f"{name} takes single integers; use CompactQARA for a batch of windows.")
     try:
         number = value.item() if hasattr(value, "item") else value
-    except TypeError:  # JAX's error for a number that is being traced.
+    except TypeError:  # JAX's error for a number that is being differentiated.
         number = value
     if not isinstance(number, int | float | np.floating):
         raise TypeError(
             f"{name} must hold plain integers, not {type(number).__name__}; "
-            "use CompactQARA for values that are traced or trained."
+            "use CompactQARA for values that are trained."
         )
     if not isinstance(number, int) and not number.is_integer():
         raise ValueError(

@@ -50,6 +50,35 @@ def violates(condition: Callable[[TensorLike], TensorLike], tensor: TensorLike) 
         return not qml.math.all(condition(tensor))
 
 
+def holds_tracers(given: Any) -> bool:
+    """Whether ``given`` is a tensor, or lists one, whose value is not known until it is run."""
+    if isinstance(given, list | tuple):
+        return any(map(holds_tracers, given))
+    return qml.math.is_abstract(given)
+
+
+def required(holds: TensorLike, tensor: TensorLike, message: str) -> TensorLike:
+    """``tensor``, if ``holds`` is true throughout. If that is traced, the compiled code raises."""
+
+    def check(verdict: TensorLike) -> TensorLike:
+        if not qml.math.all(verdict):
+            raise ValueError(message)
+        return verdict
+
+    if not qml.math.is_abstract(holds):
+        check(holds)
+    elif qml.capture.enabled():
+        pass  # A captured program has no way to raise.
+    elif qml.compiler.active():
+        import_module("catalyst").debug_assert(holds.all(), message)
+    else:
+        jax, verdict = import_module("jax"), holds.all()
+        checked = jax.pure_callback(check, verdict, verdict, vmap_method="expand_dims")
+        # JAX would drop a callback on which no result depends.
+        return jax.numpy.where(checked, tensor, jax.numpy.zeros_like(tensor))
+    return tensor
+
+
 def eagerly(tensor: TensorLike) -> AbstractContextManager:
     """Inside this, what is computed from a known ``tensor`` is known too.
 

@@ -13,8 +13,10 @@ TEMPLATES = {
     "ArrayLoader, paper": lambda w: qara.ArrayLoader([1, 0, 3, 1], w[:2], w[2:4], form="paper"),
     "Redistribute": lambda w: qara.Redistribute(w[:2], w[2:4], w[4:6]),
     "Redistribute, number": lambda w: qara.Redistribute(w[:2], w[2:4], reference=1.5),
+    "Redistribute, paper": lambda w: qara.Redistribute(w[:2], w[2:4], w[4:6], form="paper"),
     "QARA": lambda w: qara.QARA([1, 0, 3, 1], 2, w[:2], w[2:4], w[4:6]),
     "QARA, reference register": lambda w: qara.QARA([1, 0, 3, 1], 2, w[:2], w[2:4], None, w[4:6]),
+    "QARA, paper": lambda w: qara.QARA([1, 0, 3, 1], 2, w[:2], w[2:4], form="paper"),
     "CompactQARA": lambda w: qara.CompactQARA([0.3, 0.0, -1.2, 2.0], w[:2], w[2:4]),
     "Herald": lambda w: qara.Herald(w[:2], w[2:4]),
 }

@@ -1,5 +1,7 @@
 """Results of a circuit that is one QARA template, without a state vector."""
 
+from typing import Any
+
 import numpy as np
 import pennylane as qml
 from pennylane.measurements import CountsMP, ProbabilityMP, SampleMP
@@ -54,17 +56,27 @@ def _readable_wires(op: Operator) -> Wires:
 def _angles(op: Operator) -> TensorLike:
     if isinstance(op, CompactQARA):
         return floating(op.data[0])
-    reference, scale = op.hyperparameters["reference"], 2 ** len(op.hyperparameters["data_wires"])
-    return np.pi * np.array([(reference - value) / scale for value in op.hyperparameters["values"]])
+    (values, reference), scale = _integers(op), 2 ** len(op.hyperparameters["data_wires"])
+    if op.data:
+        return np.pi * (reference * 1.0 - qml.math.asarray(values) * 1.0) / float(scale)
+    return np.pi * np.array([(reference - value) / scale for value in values])
+
+
+def _integers(op: QARA) -> list[Any]:
+    """Its values and its reference. Those that are traced are among its data."""
+    traced = iter(op.data)
+    settings = op.hyperparameters["values"], op.hyperparameters["reference"]
+    return [next(traced) if setting is None else setting for setting in settings]
 
 
 def _index_probabilities(op: Operator) -> TensorLike:
     if op.hyperparameters["tag_wires"]:
         return tagged_probabilities(_angles(op))
     check_memory(2 * len(op.hyperparameters["index_wires"]), "qara.qubit")
-    # Labels compare exactly, however wide the values are.
-    labels = np.unique(np.array(op.hyperparameters["values"], object), return_inverse=True)[1]
-    return interfering_probabilities(_angles(op), labels)
+    values, _ = _integers(op)
+    if isinstance(values, tuple):  # Labels compare exactly, however wide the values are.
+        values = np.unique(np.array(values, object), return_inverse=True)[1]
+    return interfering_probabilities(_angles(op), values)
 
 
 def _joint_probabilities(op: Operator) -> TensorLike:

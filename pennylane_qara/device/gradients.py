@@ -16,14 +16,14 @@ from pennylane.tape import QuantumScript
 from pennylane.typing import ResultBatch
 
 from .._tapes import Transformed, is_trainable, split_trained_batch
-from ..templates import CompactQARA, Redistribute
+from ..templates import QARA, ArrayLoader, CompactQARA, Redistribute
 from . import closed_form
 
 _expand = qml.transform(qml.gradients.param_shift.expand_transform)
 
 
 def _has_no_shift(op: Operator) -> bool:
-    return isinstance(op, CompactQARA | Redistribute) and bool(op.data)
+    return isinstance(op, ArrayLoader | CompactQARA | QARA | Redistribute) and bool(op.data)
 
 
 def _expand_and_split(tape: QuantumScript, **options: Any) -> Transformed:

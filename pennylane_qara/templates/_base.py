@@ -3,17 +3,29 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from itertools import combinations, count, islice
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import pennylane as qml
 from pennylane.operation import Operation, Operator
+from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
-from .. import _checks
-from .._tensors import eagerly, fingerprint
+from .._tensors import fingerprint
 from ._noise import expand_under_noise
+
+NO_WIRES = Wires([])
+
+
+@dataclass(frozen=True)
+class Traced:
+    """A setting that is not known until the circuit runs, so that it cannot decide the gates.
+
+    The operation keeps the tensor among its data, and ``None`` among its hyperparameters.
+    """
+
+    tensor: TensorLike
 
 
 class Template(Operation):
@@ -31,6 +43,16 @@ class Template(Operation):
     @property
     def hash(self) -> int:
         return hash(self)
+
+    @classmethod
+    def _placeholder_hyperparameters(cls, **resource_params: Any) -> dict[str, Any]:
+        """The inverse of ``resource_params``, on made-up wires."""
+        raise NotImplementedError
+
+    @classmethod
+    def _placeholder_data(cls, **hyperparameters: Any) -> tuple:
+        """Made-up data, with which to count the gates."""
+        return ()
 
 
 class RegisterOperation(Template):
@@ -54,7 +76,10 @@ class RegisterOperation(Template):
             cls._primitive.def_impl(cls._from_primitive)
 
     def __init__(self, *data: Any, **hyperparameters: Any) -> None:
-        self.hyperparameters.update(hyperparameters)
+        for name, setting in hyperparameters.items():
+            if isinstance(setting, Traced):
+                data, setting = (*data, setting.tensor), None
+            self.hyperparameters[name] = setting
         super().__init__(
             *data, wires=[w for name in self._registers for w in hyperparameters[name]]
         )
@@ -68,6 +93,10 @@ class RegisterOperation(Template):
         self, decimals: int | None = None, base_label: str | None = None, cache: dict | None = None
     ) -> str:
         return base_label or self._label
+
+    def decomposition(self) -> list[Operator]:
+        data, settings = _with_traced(self.data, self.hyperparameters)
+        return self.compute_decomposition(*data, wires=self.wires, **settings)
 
     def map_wires(self, wire_map: dict[Hashable, Hashable]) -> Self:
         mapped = super().map_wires(wire_map)
@@ -83,7 +112,6 @@ class RegisterOperation(Template):
 
     @classmethod
     def _placeholder_hyperparameters(cls, **resource_params: Any) -> dict[str, Any]:
-        """The inverse of ``resource_params``, on made-up wires."""
         labels = count()
         sizes = {name: resource_params.pop(f"num_{name}") for name in cls._registers}
         return {name: Wires(list(islice(labels, n))) for name, n in sizes.items()} | resource_params
@@ -99,12 +127,12 @@ class RegisterOperation(Template):
     @classmethod
     def _arguments(cls, data: Sequence[Any], settings: dict[str, Any]) -> tuple[Sequence, dict]:
         """What the constructor takes to make an operation with these data and hyperparameters."""
-        return data, settings
+        return _with_traced(data, settings)
 
     @classmethod
     def _primitive_bind_call(cls, *args: Any, **kwargs: Any) -> Any:
         # Program capture wants wires as operands, and hashable settings as parameters.
-        with unrecorded():
+        with qml.QueuingManager.stop_recording():
             op = type.__call__(cls, *args, **kwargs)
         return cls._primitive.bind(*op.data, *op.wires, **op.resource_params)
 
@@ -118,6 +146,14 @@ class RegisterOperation(Template):
             hyperparameters[name] = [wires[position] for position in hyperparameters[name]]
         arguments, keywords = cls._arguments(data, hyperparameters)
         return type.__call__(cls, *arguments, **keywords)
+
+
+def _with_traced(data: Sequence[Any], settings: dict[str, Any]) -> tuple[Sequence, dict]:
+    """The data and the settings, with each traced setting moved back from the data."""
+    names = [name for name, setting in settings.items() if setting is None]
+    if not names:
+        return data, settings
+    return (), settings | dict(zip(names, map(Traced, data), strict=True))
 
 
 @contextmanager
@@ -137,7 +173,6 @@ def add_rule(
     cls: type[RegisterOperation],
     gates: Callable[..., list[Operator]],
     name: str,
-    placeholder_data: Callable[..., tuple] = lambda **_: (),
     condition: Callable[..., bool] = lambda **_: True,
 ) -> None:
     """Register ``gates`` as a decomposition rule of ``cls``, with the resources it really uses.
@@ -145,12 +180,16 @@ def add_rule(
     The rule applies where ``condition(**resource_params)`` holds.
     """
 
+    def made(data: Sequence[Any], hyperparameters: dict[str, Any]) -> list[Operator]:
+        data, settings = _with_traced(data, hyperparameters)
+        return gates(*data, **settings)
+
     def resources(**resource_params: Any) -> dict:
         hyperparameters = cls._placeholder_hyperparameters(**resource_params)
-        return count_gates(lambda: gates(*placeholder_data(**hyperparameters), **hyperparameters))
+        return count_gates(lambda: made(cls._placeholder_data(**hyperparameters), hyperparameters))
 
     def rule(*data: Any, wires: WiresLike, **hyperparameters: Any) -> None:
-        gates(*data, **hyperparameters)
+        made(data, hyperparameters)
 
     registered = qml.register_resources(resources, rule, name=name)
     qml.add_decomps(cls, qml.register_condition(condition, registered))
@@ -208,20 +247,3 @@ def check_fills_index(name: str, length: int, index_wires: Wires) -> None:
             f"{name} has {length} entries, but {len(index_wires)} index_wires address "
             f"{2 ** len(index_wires)}; pad {name} or change the number of index_wires."
         )
-
-
-def checked_array(values: Any, registers: dict[str, Wires]) -> tuple[int, ...]:
-    """``values`` as integers, checked to fit the index, data and tag registers."""
-    if isinstance(values, str | bytes) or not hasattr(values, "__len__") or np.ndim(values) == 0:
-        raise TypeError(f"values must be a sequence of integers, not {values!r}.")
-    check_fills_index("values", len(values), registers["index_wires"])
-    if registers["tag_wires"]:
-        check_same_width(registers, "tag_wires", "index_wires")
-    bits = len(registers["data_wires"])
-    with eagerly(values):
-        return tuple(_checks.register_value("values", value, bits) for value in values)
-
-
-def bits_of(value: int, width: int) -> list[int]:
-    """The bits of ``value``, the most significant first."""
-    return [(value >> shift) & 1 for shift in reversed(range(width))]

@@ -1,8 +1,7 @@
 """Rotations and phases that a register selects."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
-import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
@@ -10,7 +9,7 @@ from pennylane.wires import Wires
 
 
 def multiplexed(
-    rotation: type[Operator], angles: TensorLike, controls: Wires, target: Hashable
+    rotation: Callable[..., Operator], angles: TensorLike, controls: Wires, target: Hashable
 ) -> list[Operator]:
     """Turn ``target`` by ``angles[..., j]`` where ``controls`` holds j, with one CNOT an angle.
 
@@ -29,7 +28,7 @@ def multiplexed(
     return gates
 
 
-def diagonal(phases: np.ndarray, wires: Wires) -> list[Operator]:
+def diagonal(phases: TensorLike, wires: Wires) -> list[Operator]:
     """The gates of diag(exp(i phases)), where ``phases[0]`` is zero.
 
     Phase shifts leave |0…0⟩ alone, so no ``GlobalPhase`` is needed, which OpenQASM 2 lacks.

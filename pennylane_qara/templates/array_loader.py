@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
+from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from .. import _checks
-from ._base import RegisterOperation, add_rule, bits_of, checked_array, checked_registers
+from ._base import NO_WIRES, RegisterOperation, Traced, add_rule, checked_registers
+from ._integers import bits_of, checked_array, traced_bits
 from ._lookup import look_up
 from ._multiplexer import diagonal, multiplexed
-
-NO_WIRES = Wires([])
 
 
 class ArrayLoader(RegisterOperation):
@@ -26,11 +26,14 @@ class ArrayLoader(RegisterOperation):
 
     **Cost:** for :math:`M = 2^m` values of :math:`n` bits, at most :math:`(n + 1) M - 2` CNOTs and
     about as many rotations, and :math:`m` CNOTs for the tags. Rotations are dear on a
-    fault-tolerant machine. There, give it :math:`m - 1` ``work_wires``: it then takes fewer than
-    :math:`M` Toffoli gates and no rotation, as ``qml.QROM`` does.
+    fault-tolerant machine. There, give it :math:`m - 1` ``work_wires``: it then takes no rotation,
+    and at most :math:`M - m - 1` ``qml.TemporaryAND`` gates with their adjoints. Such a pair counts
+    as one Toffoli gate there, since a measurement can undo the AND.
 
     Args:
-        values: the :math:`2^m` integers :math:`d_j`, each from 0 to :math:`2^n - 1`.
+        values: the :math:`2^m` integers :math:`d_j`, each from 0 to :math:`2^n - 1`. They may be
+            traced, by ``jax.jit`` or ``qml.qjit``. The gates then cannot depend on them, and are
+            rotations whatever ``form`` and ``work_wires`` say.
         index_wires: the :math:`m` wires that hold :math:`j`.
         data_wires: the :math:`n` wires that receive :math:`d_j`.
         tag_wires: :math:`m` wires that receive :math:`j`, or ``None``.
@@ -53,7 +56,6 @@ class ArrayLoader(RegisterOperation):
     6
     """
 
-    num_params = 0
     resource_keys = frozenset(
         {"values", "num_index_wires", "num_data_wires", "num_tag_wires", "num_work_wires", "form"}
     )
@@ -63,7 +65,7 @@ class ArrayLoader(RegisterOperation):
 
     def __init__(
         self,
-        values: Sequence[int] | np.ndarray,
+        values: Sequence[int] | TensorLike,
         index_wires: WiresLike,
         data_wires: WiresLike,
         tag_wires: WiresLike | None = None,
@@ -80,9 +82,14 @@ class ArrayLoader(RegisterOperation):
         )
         super().__init__(values=checked_array(values, registers), **registers, form=form)
 
+    @classmethod
+    def _placeholder_data(cls, **hyperparameters: Any) -> tuple:
+        traced = hyperparameters["values"] is None
+        return (np.zeros(2 ** len(hyperparameters["index_wires"])),) if traced else ()
+
     @staticmethod
     def compute_decomposition(
-        values: Sequence[int],
+        values: Sequence[int] | Traced,
         index_wires: Wires,
         data_wires: Wires,
         tag_wires: Wires,
@@ -93,6 +100,8 @@ class ArrayLoader(RegisterOperation):
         """Copy the index to the tags, and load in the way that the form and work wires ask for."""
         pairs = zip(index_wires, tag_wires, strict=False)
         gates = [qml.CNOT([index, tag]) for index, tag in pairs]
+        if isinstance(values, Traced):
+            return gates + _by_traced_rotations(values, index_wires, data_wires)
         table = np.array([bits_of(value, len(data_wires)) for value in values])
         if form == "paper":
             return gates + _bit_by_bit(table, index_wires, data_wires, work_wires)
@@ -120,6 +129,17 @@ def _by_rotations(table: np.ndarray, index_wires: Wires, data_wires: Wires) -> l
     return gates + diagonal(phases, index_wires) if phases.any() else gates
 
 
+def _by_traced_rotations(values: Traced, index_wires: Wires, data_wires: Wires) -> list[Operator]:
+    """The same without its short cuts, so that only the angles depend on the values."""
+    gates, phases = [], 0.0
+    for wire, column in zip(data_wires, traced_bits(values, len(data_wires)), strict=True):
+        flips = qml.math.abs(column - column[0])
+        gates += [qml.H([wire]), qml.PhaseShift(np.pi * column[0], [wire])]
+        gates += [*multiplexed(qml.RZ, np.pi * flips, index_wires, wire), qml.H([wire])]
+        phases = phases + np.pi / 2 * flips
+    return gates + diagonal(phases, index_wires)
+
+
 def _bit_by_bit(
     table: np.ndarray, index_wires: Wires, data_wires: Wires, work_wires: Wires
 ) -> list[Operator]:
@@ -136,22 +156,10 @@ def _paper_gates(form: str, **others: Any) -> list[Operator]:
     return ArrayLoader.compute_decomposition(**others, form="paper")
 
 
-add_rule(
-    ArrayLoader,
-    ArrayLoader.compute_decomposition,
-    "multiplexed",
-    condition=lambda form, num_work_wires, **_: form == "compact" and not num_work_wires,
-)
-add_rule(
-    ArrayLoader,
-    ArrayLoader.compute_decomposition,
-    "look_up",
-    condition=lambda form, num_work_wires, **_: form == "compact" and num_work_wires > 0,
-)
-# Without work wires, the graph may also choose these gates where the gate set makes them cheaper.
-add_rule(
-    ArrayLoader,
-    _paper_gates,
-    "paper",
-    condition=lambda form, num_work_wires, **_: form == "paper" or not num_work_wires,
-)
+def _may_choose(values: Any, form: str, num_work_wires: int, **_: Any) -> bool:
+    """Whether the graph may also take the paper's gates, where its gate set makes them cheaper."""
+    return values is not None and form == "compact" and not num_work_wires
+
+
+add_rule(ArrayLoader, ArrayLoader.compute_decomposition, "as_asked")
+add_rule(ArrayLoader, _paper_gates, "paper", condition=_may_choose)

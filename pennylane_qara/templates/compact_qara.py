@@ -1,5 +1,6 @@
 """The algorithm for classical values, without data or reference registers."""
 
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ._base import (
     checked_registers,
 )
 from ._basis import in_rotation_basis
+from ._controls import NO_CONTROLS, Controls, UnderOneControl, add_controlled_rule
 from ._multiplexer import multiplexed
 
 
@@ -28,7 +30,8 @@ class CompactQARA(RegisterOperation):
     Classical values only select an angle, so the tags can select it directly. The angles may be
     any real numbers, and the operation is differentiable in them.
 
-    **Cost:** :math:`2m` qubits and :math:`M + 3m - 2` CNOTs, whatever the values' bit width.
+    **Cost:** :math:`2m` qubits and :math:`M + 3m - 2` CNOTs, whatever the values' bit width. Under
+    one control it takes :math:`2M + 9m`.
 
     Args:
         angles: the :math:`M = 2^m` angles from :func:`~pennylane_qara.rotation_angles`, or a batch
@@ -71,23 +74,53 @@ class CompactQARA(RegisterOperation):
         check_fills_index("angles", shape[-1], registers["index_wires"])
         super().__init__(angles, **registers)
 
+    @classmethod
+    def _placeholder_data(cls, **hyperparameters: Any) -> tuple:
+        return (np.zeros(2 ** len(hyperparameters["index_wires"])),)
+
     @staticmethod
     def compute_decomposition(
-        angles: TensorLike, index_wires: Wires, tag_wires: Wires, **_: Any
+        angles: TensorLike,
+        index_wires: Wires,
+        tag_wires: Wires,
+        controls: Controls = NO_CONTROLS,
+        **_: Any,
     ) -> list[Operator]:
         """Pair each index with its tag, then let the tags select the central ``RY``."""
-        return [
-            *(qml.H([wire]) for wire in index_wires),
-            *(qml.CNOT([index, tag]) for index, tag in zip(index_wires, tag_wires, strict=True)),
-            *in_rotation_basis(
-                index_wires, lambda centre: multiplexed(qml.RY, angles * 1.0, tag_wires, centre)
-            ),
-        ]
+        return compact_gates(qml.RY, angles * 1.0, index_wires, tag_wires, controls)
+
+    def _controlled(self, wire: Hashable) -> Operator:
+        return CCompactQARA(*self.data, control=[wire], **self.hyperparameters)
 
 
-add_rule(
-    CompactQARA,
-    CompactQARA.compute_decomposition,
-    "multiplexed",
-    placeholder_data=lambda index_wires, **_: (np.zeros(2 ** len(index_wires)),),
-)
+class CCompactQARA(UnderOneControl):
+    """``CompactQARA`` under one control."""
+
+    ndim_params = (1,)
+    _template = CompactQARA
+
+
+def compact_gates(
+    rotation: Callable[..., Operator],
+    angles: TensorLike,
+    index_wires: Wires,
+    tag_wires: Wires,
+    controls: Controls = NO_CONTROLS,
+) -> list[Operator]:
+    """The gates of ``CompactQARA``. Only ``rotation``, which acts as ``RY``, sees the angles."""
+
+    def rotate(centre: Hashable) -> list[Operator]:
+        return controls.rotation(
+            lambda share: multiplexed(rotation, angles * share, tag_wires, centre), centre
+        )
+
+    pairs = zip(index_wires, tag_wires, strict=True)
+    return [
+        *(controls.gate(qml.H([wire])) for wire in index_wires),
+        *(controls.gate(qml.CNOT([index, tag])) for index, tag in pairs),
+        *in_rotation_basis(index_wires, rotate),
+    ]
+
+
+add_rule(CompactQARA, CompactQARA.compute_decomposition, "multiplexed")
+add_controlled_rule(CompactQARA)

@@ -3,21 +3,22 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
+from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from .. import _checks
 from ._base import (
+    NO_WIRES,
     RegisterOperation,
+    Traced,
     add_rule,
-    bits_of,
     check_same_width,
-    checked_array,
     checked_registers,
 )
-from .array_loader import NO_WIRES, ArrayLoader
+from ._integers import checked_array, checked_integer, written
+from .array_loader import ArrayLoader
 from .redistribute import Redistribute
 
 
@@ -35,14 +36,16 @@ class QARA(RegisterOperation):
 
     Args:
         values: the :math:`M = 2^m` integers :math:`d_j`, each from 0 to :math:`2^n - 1`.
-        reference: the integer :math:`r`, in the same range.
+        reference: the integer :math:`r`, in the same range. It and the values may be traced, as
+            in :class:`~pennylane_qara.ArrayLoader`.
         index_wires: the :math:`m` wires to measure.
         data_wires: the :math:`n` wires that receive the values.
         tag_wires: :math:`m` wires that keep equal values from interfering, or ``None``.
         reference_wires: :math:`n` wires that receive the reference. With ``None`` the reference
             becomes one fixed rotation.
         work_wires: zeroed wires that the loader may use, and leaves zeroed.
-        form: the loader's decomposition, ``"compact"`` or ``"paper"``.
+        form: the decomposition of both parts, ``"compact"``, or ``"paper"`` for the gates of the
+            paper's figures.
 
     Raises:
         ValueError: if a value or the reference is negative, fractional or too wide, a length does
@@ -58,7 +61,6 @@ class QARA(RegisterOperation):
     array([0.335, 0.409, 0.079, 0.178])
     """
 
-    num_params = 0
     resource_keys = ArrayLoader.resource_keys | {"reference", "num_reference_wires"}
     _registers = ("index_wires", "data_wires", "tag_wires", "reference_wires", "work_wires")
     _added: ClassVar = ArrayLoader._added
@@ -66,8 +68,8 @@ class QARA(RegisterOperation):
 
     def __init__(
         self,
-        values: Sequence[int] | np.ndarray,
-        reference: int,
+        values: Sequence[int] | TensorLike,
+        reference: int | TensorLike,
         index_wires: WiresLike,
         data_wires: WiresLike,
         tag_wires: WiresLike | None = None,
@@ -88,15 +90,20 @@ class QARA(RegisterOperation):
             check_same_width(registers, "reference_wires", "data_wires")
         super().__init__(
             values=checked_array(values, registers),
-            reference=_checks.register_value("reference", reference, len(registers["data_wires"])),
+            reference=checked_integer("reference", reference, len(registers["data_wires"])),
             **registers,
             form=form,
         )
 
+    @classmethod
+    def _placeholder_data(cls, **hyperparameters: Any) -> tuple:
+        reference = (0.0,) if hyperparameters["reference"] is None else ()
+        return (*ArrayLoader._placeholder_data(**hyperparameters), *reference)
+
     @staticmethod
     def compute_decomposition(
-        values: Sequence[int],
-        reference: int,
+        values: Sequence[int] | Traced,
+        reference: int | Traced,
         index_wires: Wires,
         data_wires: Wires,
         tag_wires: Wires,
@@ -106,8 +113,7 @@ class QARA(RegisterOperation):
         **_: Any,
     ) -> list[Operator]:
         """Set the reference, spread the index, load the values, and rotate."""
-        bits = bits_of(reference, len(reference_wires))
-        gates = [qml.X([wire]) for wire, bit in zip(reference_wires, bits, strict=True) if bit]
+        gates = written(reference, reference_wires)
         gates += [qml.H([wire]) for wire in index_wires]
         gates.append(
             ArrayLoader(
@@ -115,8 +121,9 @@ class QARA(RegisterOperation):
             )
         )
         if reference_wires:
-            return [*gates, Redistribute(index_wires, data_wires, reference_wires)]
-        return [*gates, Redistribute(index_wires, data_wires, reference=reference)]
+            return [*gates, Redistribute(index_wires, data_wires, reference_wires, form=form)]
+        number = reference.tensor if isinstance(reference, Traced) else reference
+        return [*gates, Redistribute(index_wires, data_wires, reference=number, form=form)]
 
 
 add_rule(QARA, QARA.compute_decomposition, "load_and_rotate")

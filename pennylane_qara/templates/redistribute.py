@@ -1,9 +1,11 @@
 """The rotations of the algorithm, controlled by quantum registers."""
 
 from collections.abc import Hashable, Sequence
+from functools import partial
+from itertools import chain
 from math import nextafter
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pennylane as qml
@@ -15,6 +17,8 @@ from .. import _checks
 from .._tensors import floating, real_tensors, violates
 from ._base import RegisterOperation, add_rule, check_same_width, checked_registers
 from ._basis import in_rotation_basis
+from ._controls import NO_CONTROLS, Controls, UnderOneControl, add_controlled_rule
+from .rn import Rn
 
 
 class Redistribute(RegisterOperation):
@@ -27,6 +31,7 @@ class Redistribute(RegisterOperation):
     reference is either a register or a number.
 
     **Cost:** :math:`2(m - 1) + 4n` CNOTs, or :math:`2n` fewer where the reference is a number.
+    One control doubles the rotations' share of them, and adds two.
 
     Args:
         index_wires: the :math:`m` wires to rotate.
@@ -34,10 +39,12 @@ class Redistribute(RegisterOperation):
         reference_wires: the :math:`n` wires that hold :math:`r`.
         reference: in their place, a real number :math:`0 \le r < 2^n`, or a one-dimensional batch
             of them. The operation is differentiable in it.
+        form: the decomposition. In ``"compact"`` all rotations share one change of basis.
+            ``"paper"`` gives the paper's Figure 2: a controlled ``Rn(form="paper")`` for each bit.
 
     Raises:
         ValueError: if there is no reference or there are two, the reference is out of range or
-            differs from the data in width, or two registers overlap.
+            differs from the data in width, two registers overlap, or ``form`` is unknown.
 
     >>> import pennylane as qml
     >>> import pennylane_qara as qara
@@ -50,8 +57,9 @@ class Redistribute(RegisterOperation):
     array([0.5  , 0.167, 0.167, 0.167])
     """
 
-    resource_keys = frozenset({"num_index_wires", "num_data_wires", "num_reference_wires"})
+    resource_keys = frozenset({"num_index_wires", "num_data_wires", "num_reference_wires", "form"})
     _registers = ("index_wires", "data_wires", "reference_wires")
+    _added: ClassVar = {"form": "compact"}
     _label = "Redist"
 
     def __init__(
@@ -61,7 +69,9 @@ class Redistribute(RegisterOperation):
         reference_wires: WiresLike | None = None,
         *,
         reference: TensorLike | None = None,
+        form: str = "compact",
     ) -> None:
+        form = _checks.choice("form", form, _checks.FORMS)
         registers = checked_registers(
             index_wires=index_wires, data_wires=data_wires, reference_wires=reference_wires
         )
@@ -69,9 +79,10 @@ class Redistribute(RegisterOperation):
             raise ValueError("Give exactly one of reference_wires and reference.")
         if reference is None:
             check_same_width(registers, "reference_wires", "data_wires")
-            super().__init__(**registers)
+            super().__init__(**registers, form=form)
         else:
-            super().__init__(_checked(reference, len(registers["data_wires"])), **registers)
+            reference = _checked(reference, len(registers["data_wires"]))
+            super().__init__(reference, **registers, form=form)
 
     @property
     def ndim_params(self) -> tuple[int, ...]:
@@ -81,23 +92,49 @@ class Redistribute(RegisterOperation):
     def _arguments(cls, data: Sequence[Any], settings: dict[str, Any]) -> tuple[Sequence, dict]:
         return (), settings | {"reference": data[0] if data else None}
 
+    @classmethod
+    def _placeholder_data(cls, **hyperparameters: Any) -> tuple:
+        return () if hyperparameters["reference_wires"] else (0.0,)
+
     @staticmethod
     def compute_decomposition(
         *reference: TensorLike,
         index_wires: Wires,
         data_wires: Wires,
         reference_wires: Wires,
+        form: str = "compact",
+        controls: Controls = NO_CONTROLS,
         **_: Any,
     ) -> list[Operator]:
-        """One ``CRY`` for each data and reference wire, inside one change of basis."""
+        """One rotation for each data and reference wire."""
+        fixed = [r * (np.pi / 2 ** len(data_wires)) for r in reference]
+        forth, back = _turns(reference_wires, sign=1), _turns(data_wires, sign=-1)
+        if form == "paper" and not controls.wires:
+            in_turn = chain(*zip(forth, back, strict=True)) if forth else back
+            return [
+                *(Rn(angle, index_wires, form) for angle in fixed),
+                *(qml.ctrl(Rn(angle, index_wires, form), [wire]) for angle, wire in in_turn),
+            ]
+
+        def turn(centre: Hashable, share: float) -> list[Operator]:
+            return [
+                *(qml.RY(angle * share, [centre]) for angle in fixed),
+                *(qml.CRY(angle * share, [wire, centre]) for angle, wire in forth + back),
+            ]
+
         return in_rotation_basis(
-            index_wires,
-            lambda centre: [
-                *(qml.RY(r * (np.pi / 2 ** len(data_wires)), [centre]) for r in reference),
-                *_register_rotations(reference_wires, centre, sign=1),
-                *_register_rotations(data_wires, centre, sign=-1),
-            ],
+            index_wires, lambda centre: controls.rotation(partial(turn, centre), centre), form
         )
+
+    def _controlled(self, wire: Hashable) -> Operator:
+        return CRedistribute(*self.data, control=[wire], **self.hyperparameters)
+
+
+class CRedistribute(UnderOneControl):
+    """``Redistribute`` under one control."""
+
+    ndim_params = Redistribute.ndim_params
+    _template = Redistribute
 
 
 def _checked(reference: TensorLike, bits: int) -> TensorLike:
@@ -119,16 +156,10 @@ def _checked(reference: TensorLike, bits: int) -> TensorLike:
     return reference
 
 
-def _register_rotations(register: Wires, target: Hashable, sign: int) -> list[Operator]:
-    """Turn ``target`` by ``sign`` times π times the register's value as a binary fraction."""
-    return [
-        qml.CRY(sign * np.pi / 2**place, [wire, target]) for place, wire in enumerate(register, 1)
-    ]
+def _turns(register: Wires, sign: int) -> list[tuple[float, Hashable]]:
+    """Each wire with its angle. They add up to ``sign`` times π times a binary fraction."""
+    return [(sign * np.pi / 2**place, wire) for place, wire in enumerate(register, 1)]
 
 
-add_rule(
-    Redistribute,
-    Redistribute.compute_decomposition,
-    "shared_basis",
-    placeholder_data=lambda reference_wires, **_: () if reference_wires else (0.0,),
-)
+add_rule(Redistribute, Redistribute.compute_decomposition, "rotations")
+add_controlled_rule(Redistribute)

@@ -1,7 +1,6 @@
 """The rotation that moves amplitude from each basis state evenly to all the others."""
 
-from collections.abc import Hashable, Sequence
-from itertools import count, islice
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from .._tensors import floating, like
 from ..theory import rotation_axis
 from ._base import RegisterOperation, Template, add_rule, checked_registers, count_gates
 from ._basis import in_rotation_basis
+from ._controls import NO_CONTROLS, Controls, add_controlled_rule
 from ._generator import Generator
 
 _MAX_MATRIX_ENTRIES = 4**12
@@ -78,6 +78,14 @@ class Rn(Template):
     def resource_params(self) -> dict[str, Any]:
         return {"num_wires": len(self.wires), **self.hyperparameters}
 
+    @classmethod
+    def _placeholder_hyperparameters(cls, **resource_params: Any) -> dict[str, Any]:
+        return {"wires": range(resource_params["num_wires"]), "form": resource_params["form"]}
+
+    @classmethod
+    def _placeholder_data(cls, **_: Any) -> tuple:
+        return (0.0,)
+
     @property
     def has_matrix(self) -> bool:
         """Whether the matrix is small enough for a simulator to use in place of the gates."""
@@ -96,10 +104,14 @@ class Rn(Template):
 
     @staticmethod
     def compute_decomposition(
-        phi: TensorLike, wires: WiresLike, form: str = "compact"
+        phi: TensorLike, wires: WiresLike, form: str = "compact", controls: Controls = NO_CONTROLS
     ) -> list[Operator]:
         """A change of basis, one ``RY(phi)``, and the change undone."""
-        return in_rotation_basis(Wires(wires), lambda centre: [qml.RY(phi, [centre])], form)
+
+        def rotate(centre: Hashable) -> list[Operator]:
+            return controls.rotation(lambda share: [qml.RY(phi * share, [centre])], centre)
+
+        return in_rotation_basis(Wires(wires), rotate, form)
 
     def generator(self) -> Operator:
         wires = self.wires
@@ -117,18 +129,18 @@ class Rn(Template):
         return [Rn(self.data[0] * z, self.wires, **self.hyperparameters)]
 
     def _controlled(self, wire: Hashable) -> Operator:
-        # The only say that an operation has in its controlled form when the graph is off.
         return CRn(self.data[0], [wire], self.wires, **self.hyperparameters)
 
 
 class CRn(RegisterOperation):
-    """``Rn`` under one control. A product of its gates would be simulated as one dense matrix."""
+    """``Rn`` under one control, as ``UnderOneControl`` is for the templates with registers."""
 
     num_params = 1
     ndim_params = (0,)
     resource_keys = frozenset({"num_control", "num_targets", "form"})
     _registers = ("control", "targets")
     _label = "CRn"
+    _placeholder_data = Rn._placeholder_data
 
     def __init__(self, phi: TensorLike, control: WiresLike, targets: WiresLike, form: str) -> None:
         super().__init__(phi, control=Wires(control), targets=Wires(targets), form=form)
@@ -137,7 +149,7 @@ class CRn(RegisterOperation):
     def compute_decomposition(
         phi: TensorLike, control: Wires, targets: Wires, form: str, **_: Any
     ) -> list[Operator]:
-        return _controlled_gates(phi, targets, form, control, [1])
+        return Rn.compute_decomposition(phi, targets, form, Controls(control))
 
 
 @apply_operation.register(Rn)
@@ -153,46 +165,6 @@ def _apply_on_default_qubit(
         state = apply_operation(gate, state, is_state_batched)
         is_state_batched |= gate.batch_size is not None
     return state
-
-
-def _controlled_gates(
-    phi: TensorLike,
-    wires: Wires,
-    form: str,
-    controls: Wires,
-    control_values: Sequence[int],
-    work_wires: Sequence[Hashable] = (),
-    work_wire_type: str = "borrowed",
-) -> list[Operator]:
-    """``Rn`` where ``controls`` hold ``control_values``. Only the central rotation is controlled.
-
-    An X reverses an ``RY``, so turns forth and back add up if the X between them acts, and cancel
-    if it does not. A controlled ``RY`` would do as well, but ``qml.metric_tensor`` takes the wires
-    of its generator in the wrong order.
-    """
-    first, second = controls[: len(controls) // 2], controls[len(controls) // 2 :]
-    # Each half of the controls has its own X, which is cheap since it can borrow the other half.
-    halves = [(first, second), (second, first)] if first else [(second, first)]
-    steps = 2 * len(halves)
-
-    def flip(half: Wires, idle: Wires, target: Hashable) -> Operator:
-        if len(half) < 3:
-            return (qml.CNOT if len(half) == 1 else qml.Toffoli)([*half, target])
-        if work_wires and work_wire_type == "zeroed":
-            return qml.MultiControlledX([*half, target], None, work_wires, work_wire_type)
-        return qml.MultiControlledX([*half, target], work_wires=[*idle, *work_wires])
-
-    def zeros_to_ones() -> list[Operator]:
-        return [qml.X([w]) for w, value in zip(controls, control_values, strict=True) if not value]
-
-    def rotate(centre: Hashable) -> list[Operator]:
-        gates = zeros_to_ones()
-        for step in range(steps):
-            gates.append(qml.RY(phi * ((-1) ** step / steps), [centre]))
-            gates.append(flip(*halves[step % len(halves)], centre))
-        return gates + zeros_to_ones()
-
-    return in_rotation_basis(wires, rotate, form)
 
 
 def _resources(num_wires: int, form: str) -> dict:
@@ -218,36 +190,9 @@ def _power_rule(phi: TensorLike, wires: WiresLike, base: Rn, z: float) -> None:
     Rn(phi * z, wires, **base.hyperparameters)
 
 
-def _controlled_resources(
-    base_params: dict[str, Any],
-    num_control_wires: int,
-    num_zero_control_values: int,
-    num_work_wires: int,
-    work_wire_type: str,
-    **_: Any,
-) -> dict:
-    labels = count()
-    sizes = base_params["num_wires"], num_control_wires, num_work_wires
-    wires, controls, work = (Wires(list(islice(labels, size))) for size in sizes)
-    values = [place >= num_zero_control_values for place in range(num_control_wires)]
-    form = base_params["form"]
-    return count_gates(
-        lambda: _controlled_gates(0.0, wires, form, controls, values, work, work_wire_type)
-    )
-
-
-@qml.register_resources(_controlled_resources)
-def _controlled_rule(
-    phi: TensorLike, wires: WiresLike, base: Rn, control_wires: WiresLike, **options: Any
-) -> None:
-    _controlled_gates(
-        phi, base.wires, base.hyperparameters["form"], Wires(control_wires), **options
-    )
-
-
 qml.ops.qubit.attributes.composable_rotations.add(Rn)
 qml.add_decomps(Rn, _rn_rule)
 qml.add_decomps("Adjoint(Rn)", _adjoint_rule)
 qml.add_decomps("Pow(Rn)", _power_rule)
-qml.add_decomps("C(Rn)", _controlled_rule)
-add_rule(CRn, CRn.compute_decomposition, "central", placeholder_data=lambda **_: (0.0,))
+add_controlled_rule(Rn)
+add_rule(CRn, CRn.compute_decomposition, "central")

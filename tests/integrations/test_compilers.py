@@ -82,8 +82,7 @@ def test_jit_of_templates_that_close_over_arrays():
     paper = qara.filter_qnode("default.qubit", 4, 4, form="paper")
     expected = oracles.distribution([5, 0, 15, 10], 1, 4)
     assert np.allclose(jax.jit(lambda: paper(values, reference))(), expected)
-    with pytest.raises(TypeError, match=r"plain integers.*CompactQARA"):
-        jax.jit(paper)(values, 1)
+    assert np.allclose(jax.jit(paper)(values, 1), expected)
 
 
 @pytest.mark.parametrize(

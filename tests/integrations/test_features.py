@@ -24,10 +24,10 @@ WIRES = list(range(8))
 VALUES = np.array([5.0, 0, 15, 10])
 # Wires 6 and 7 are work wires, which start zeroed.
 OPERATIONS = TEMPLATES | {
-    "ArrayLoader, QROM": lambda w: qara.ArrayLoader([1, 0, 3, 1], w[:2], w[2:4], work_wires=w[6:7]),
-    "ArrayLoader, Select": lambda w: qara.ArrayLoader(
-        [1, 0, 3, 1], w[:2], w[2:4], work_wires=w[6:]
+    "ArrayLoader, QROM": lambda w: qara.ArrayLoader(
+        [1, 0, 3, 1, 2, 2, 0, 3], w[:3], w[3:5], work_wires=w[6:7]
     ),
+    "ArrayLoader, ANDs": lambda w: qara.ArrayLoader([1, 0, 3, 1], w[:2], w[2:4], work_wires=w[6:]),
     "QARA, work wires": lambda w: qara.QARA([1, 0, 3, 1], 2, w[:2], w[2:4], work_wires=w[6:]),
 }
 each_operation = pytest.mark.parametrize("make", OPERATIONS.values(), ids=OPERATIONS)
@@ -289,8 +289,8 @@ class TestMetricTensor:
             lambda phi: qml.CRY(phi, [0, 1]),
             lambda phi: qml.ctrl(qara.Rn(phi, [1]), 0),
             lambda phi: qml.ctrl(qara.Rn(phi, [1, 2]), [0, 3]),
-            lambda phi: qml.ctrl(qara.Redistribute([1], [2], reference=phi), 0),
-            lambda phi: qml.ctrl(qara.CompactQARA(phi * np.array([1, 0.5]), [1], [2]), 0),
+            lambda phi: qml.ctrl(qara.Redistribute([1], [2], reference=phi), [0, 3]),
+            lambda phi: qml.ctrl(qara.CompactQARA(phi * np.array([1, 0.5]), [1], [2]), [0, 3]),
         ],
     )
     def test_other_controlled_rotations_need_the_adjoint_method(self, gate):
@@ -432,9 +432,13 @@ class TestCapture:
         "make",
         [lambda x: qara.ArrayLoader(x, [0], [1]), lambda x: qara.QARA([0, 1], x[0], [0], [1])],
     )
-    def test_integers_cannot_be_traced(self, make, capture):
-        with pytest.raises(TypeError, match="traced"):
-            jax.make_jaxpr(make)(jnp.array([0, 1]))
+    def test_integers_may_be_traced(self, make, request):
+        expected = qml.matrix(make([0, 1]))
+        request.getfixturevalue("capture")
+        jaxpr = jax.make_jaxpr(make)(jnp.array([1, 1]))
+        (op,) = qml.tape.plxpr_to_tape(jaxpr.jaxpr, jaxpr.consts, jnp.array([0, 1])).operations
+        qml.capture.disable()
+        assert np.allclose(qml.matrix(op), expected)
 
 
 class TestInspection:

@@ -1,3 +1,4 @@
+from collections import Counter
 from importlib.util import find_spec
 
 import numpy as np
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 from pennylane_qara import QARA, ArrayLoader
 from tests import oracles
-from tests.circuits import cnots
+from tests.circuits import ELEMENTARY, cnots, decomposed
 
 
 @given(st.data(), st.integers(1, 3), st.booleans())
@@ -108,6 +109,33 @@ def test_with_work_wires_it_costs_no_more_than_qrom(width, bits, work, graph):
     ours, theirs = (qml.estimator.estimate(lambda op=op: qml.apply(op))() for op in (loader, qrom))
     assert ours.gate_counts["T"] == 0
     assert 0 < ours.gate_counts["Toffoli"] <= theirs.gate_counts["Toffoli"]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [range(100, 116), np.random.default_rng(0).integers(256, size=16)],
+    ids=["even", "any"],
+)
+def test_its_stated_cost_holds_in_gates_and_in_qasm(values, graph):
+    op = ArrayLoader(values, range(4), range(4, 12), work_wires=range(12, 15))
+    gate_set = ELEMENTARY | {"TemporaryAND", "Adjoint(TemporaryAND)", "Toffoli"}
+    gates = Counter(gate.name for gate in decomposed(op, gate_set).operations)
+    assert gates.keys() == {"PauliX", "CNOT", "TemporaryAND", "Adjoint(TemporaryAND)"}
+    ands = gates["TemporaryAND"]
+    assert ands == gates["Adjoint(TemporaryAND)"] <= 16 - 4 - 1
+    lines = qml.to_openqasm(qml.tape.QuantumScript([op]), measure_all=False).splitlines()[3:]
+    exported = Counter(line.split()[0] for line in lines)
+    assert exported.keys() <= {"x", "cx", "ccx", "h", "s", "sdg", "t", "tdg"}
+    # Without measurements, an AND and its adjoint are each one Toffoli gate or four T gates.
+    assert exported["ccx"] + (exported["t"] + exported["tdg"]) / 4 == 2 * ands
+
+
+def test_does_not_count_on_unflatten_to_queue_a_gate(monkeypatch):
+    quiet = qml.QueuingManager.stop_recording()(qml.pytrees.unflatten)
+    monkeypatch.setattr(qml.pytrees, "unflatten", quiet)
+    op = ArrayLoader([0, 0, 0, 1], [0, 1], [2], work_wires=[3])
+    queued = qml.tape.make_qscript(op.decomposition)()
+    assert qml.matrix(queued, wire_order=range(4))[0b1110, 0b1100] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("work", [1, 2, 3])

@@ -9,7 +9,7 @@ import pytest
 import scipy.linalg
 
 import pennylane_qara as qara
-from tests.circuits import ELEMENTARY, TEMPLATES, unitary
+from tests.circuits import ELEMENTARY, TEMPLATES, cnots, decomposed, unitary
 from tests.costs import gate_counts
 
 LABELS = ["a", 3, ("row", 1), -1, "é", 0]
@@ -37,6 +37,37 @@ def test_adjoint_and_control(make, graph):
     assert np.allclose(unitary(qml.adjoint(make(range(6)))), matrix.conj().T)
     controlled = qml.ctrl(make(range(6)), "c", control_values=[0])
     assert np.allclose(unitary(controlled), scipy.linalg.block_diag(matrix, identity))
+
+
+@pytest.mark.parametrize(
+    ("op", "count"),
+    [
+        (qara.CompactQARA(np.arange(8.0), range(3), range(3, 6)), 2 * 8 + 9 * 3),
+        (qara.Redistribute(range(3), range(3, 7), reference=3), 4 + 2 * 8 + 2),
+        (qara.Redistribute(range(3), [3, 4], [5, 6]), 4 + 2 * 8 + 2),
+    ],
+)
+def test_a_control_spares_the_change_of_basis(op, count, graph):
+    assert cnots(qml.ctrl(op, "c")) == count
+    (controlled,) = qml.ctrl(op, "c").decomposition()
+    qml.ops.functions.assert_valid(controlled, skip_capture=not find_spec("jax"))
+
+
+@pytest.mark.parametrize("name", ["CompactQARA", "Redistribute, number", "Redistribute, paper"])
+@pytest.mark.parametrize("values", [[1, 0], [0, 1, 1]])
+def test_several_controls_with_the_graph_on(name, values):
+    op = TEMPLATES[name](range(6))
+    blocks = [np.eye(2 ** len(op.wires))] * 2 ** len(values)
+    blocks[int("".join(map(str, values)), 2)] = unitary(op)
+    controlled = qml.ctrl(op, list("abc")[: len(values)], values)
+    with qml.decomposition.toggle_graph_ctx(True):
+        qml.ops.functions.assert_valid(controlled, skip_differentiation=True, skip_capture=True)
+        gates = decomposed(controlled).operations
+    state = np.random.default_rng(0).normal(size=2 ** len(controlled.wires))
+    state /= np.linalg.norm(state)
+    tape = qml.tape.QuantumScript([qml.StatePrep(state, controlled.wires), *gates], [qml.state()])
+    (result,) = qml.execute([tape], qml.device("default.qubit", wires=controlled.wires))
+    assert np.allclose(result, scipy.linalg.block_diag(*blocks) @ state)
 
 
 @each_template
@@ -122,6 +153,7 @@ def test_registering_resources_leaves_program_capture_off(graph):
         (lambda: qara.Redistribute([0], [1], reference=np.nan), ValueError, "must be finite"),
         (lambda: qara.Redistribute([0], [1], reference=1j), TypeError, "real numbers"),
         (lambda: qara.Redistribute([0], [1], reference=[[1]]), ValueError, "1-D batch"),
+        (lambda: qara.Redistribute([0], [1], [2], form="short"), ValueError, "form must be"),
         (lambda: qara.Herald([0, 1], [2]), ValueError, "tag_wires must have"),
         (lambda: qara.Herald([0], [0]), ValueError, "overlap"),
         (lambda: qara.Herald([], []), ValueError, "index_wires must hold"),

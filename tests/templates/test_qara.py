@@ -2,9 +2,9 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from pennylane_qara import QARA, ArrayLoader
+from pennylane_qara import QARA, ArrayLoader, Rn, filter_qnode
 from tests import oracles
-from tests.circuits import cnots
+from tests.circuits import cnots, decomposed
 
 
 @pytest.mark.parametrize("register", [True, False])
@@ -43,3 +43,22 @@ def test_changes_basis_once():
     arguments = [8, 3, 29, 63, 14, 2, 45, 10], range(3), range(3, 9)
     loading = cnots(ArrayLoader(*arguments))
     assert cnots(QARA(arguments[0], 5, *arguments[1:])) == loading + 2 * (3 - 1) + 2 * 6
+
+
+def test_the_papers_form_is_its_algorithm_from_end_to_end(graph):
+    index, data, reference = [0, 1], [2, 3], [4, 5]
+    op = QARA([0, 2, 0, 0], 1, index, data, reference_wires=reference, form="paper")
+    expected = [qml.X(5), qml.H(0), qml.H(1), qml.MultiControlledX([0, 1, 2], [0, 1])]
+    for angle, r, d in zip([np.pi / 2, np.pi / 4], reference, data, strict=True):
+        expected += [
+            qml.ctrl(Rn(angle, index, "paper"), r),
+            qml.ctrl(Rn(-angle, index, "paper"), d),
+        ]
+    gate_set = {"PauliX", "Hadamard", "MultiControlledX", "C(Rn)"}
+    assert decomposed(op, gate_set).operations == expected
+
+
+def test_filter_qnode_keeps_the_cheaper_gates_for_the_papers_registers():
+    qnode = filter_qnode("default.qubit", 2, 1, form="paper")
+    tape = qml.workflow.construct_tape(qnode, level="top")([0, 1], 1)
+    assert tape.operations == [QARA([0, 1], 1, [0], [2], [1], [3])]

@@ -6,9 +6,12 @@ from pennylane_qara import Redistribute
 from tests import oracles
 from tests.circuits import cnots, unitary
 
+each_form = pytest.mark.parametrize("form", ["compact", "paper"])
 
-def test_rotates_by_the_difference_of_any_two_register_states(graph):
-    op = Redistribute([0, 1], [2, 3], [4, 5])
+
+@each_form
+def test_rotates_by_the_difference_of_any_two_register_states(form, graph):
+    op = Redistribute([0, 1], [2, 3], [4, 5], form=form)
     expected = np.zeros((4,) * 6)
     for value, reference in np.ndindex(4, 4):
         turn = oracles.rotation(np.pi * (reference - value) / 4, 2)
@@ -22,11 +25,12 @@ def test_all_rotations_share_one_change_of_basis():
 
 
 @pytest.mark.parametrize("reference", [0, 3, np.uint8(2), 1.25])
-def test_rotates_by_the_distance_from_a_number(reference, graph):
+@each_form
+def test_rotates_by_the_distance_from_a_number(reference, form, graph):
     expected = np.zeros((4,) * 4)
     for value in range(4):
         expected[:, value, :, value] = oracles.rotation(np.pi * (float(reference) - value) / 4, 2)
-    op = Redistribute([0, 1], [2, 3], reference=reference)
+    op = Redistribute([0, 1], [2, 3], reference=reference, form=form)
     assert np.allclose(unitary(op), expected.reshape(16, 16))
 
 

@@ -103,6 +103,8 @@ def metrics(gate, method=qml.metric_tensor):
         lambda phi: qml.adjoint(qml.ctrl(Rn(phi, [1, 2]), 0)),
         lambda phi: qara.CompactQARA(phi * np.array([1, 0.5]), [2], [0]),
         lambda phi: qara.Redistribute([1, 2], [0], reference=phi),
+        lambda phi: qml.ctrl(qara.Redistribute([1], [2], reference=phi), 0),
+        lambda phi: qml.ctrl(qara.CompactQARA(phi * np.array([1, 0.5]), [1], [2]), 0),
     ],
 )
 def test_metric_tensor(gate, graph):

@@ -1,0 +1,81 @@
+"""The integers that registers hold. They are plain, or JAX or Catalyst is tracing them."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.typing import TensorLike
+from pennylane.wires import Wires
+
+from .. import _checks
+from .._tensors import eagerly, holds_tracers, real_tensors, required, shape_of
+from ._base import Traced, check_fills_index, check_same_width
+
+
+def checked_array(values: Any, registers: dict[str, Wires]) -> tuple[int, ...] | Traced:
+    """``values`` as integers, checked to fit the index, data and tag registers."""
+    if isinstance(values, Traced):
+        return values
+    traced = holds_tracers(values)
+    if isinstance(values, str | bytes) or not hasattr(values, "__len__") or not _has_axes(values):
+        raise TypeError(f"values must be a sequence of integers, not {values!r}.")
+    check_fills_index("values", len(values), registers["index_wires"])
+    if registers["tag_wires"]:
+        check_same_width(registers, "tag_wires", "index_wires")
+    bits = len(registers["data_wires"])
+    if traced:
+        return _checked_when_run("values", values, 1, bits)
+    with eagerly(values):
+        return tuple(_checks.register_value("values", value, bits) for value in values)
+
+
+def checked_integer(name: str, value: Any, bits: int) -> int | Traced:
+    """``value`` as an integer, checked to fit so many bits."""
+    if isinstance(value, Traced):
+        return value
+    if holds_tracers(value):
+        return _checked_when_run(name, value, 0, bits)
+    return _checks.register_value(name, value, bits)
+
+
+def _has_axes(values: Any) -> bool:
+    return isinstance(values, list | tuple) or np.ndim(values) > 0
+
+
+def _checked_when_run(name: str, given: Any, axes: int, bits: int) -> Traced:
+    if len(shape_of(given)) != axes:
+        raise ValueError(f"{name} takes single integers; use CompactQARA for a batch of windows.")
+    tensor = overflow = real_tensors(**{name: given})[0]
+    for _ in range(bits):  # 2**bits itself may not fit the tensor's type.
+        overflow = overflow // 2
+    fits = (overflow == 0) & (tensor % 1 == 0)
+    return Traced(required(fits, tensor, f"{name} must hold integers from 0 to 2**{bits} - 1."))
+
+
+def bits_of(value: int, width: int) -> list[int]:
+    """The bits of ``value``, the most significant first."""
+    return [(value >> shift) & 1 for shift in reversed(range(width))]
+
+
+def traced_bits(integers: Traced, width: int) -> list[TensorLike]:
+    """The same for traced integers: for each place, a tensor of zeros and ones."""
+    bits, rest = [], integers.tensor
+    for _ in range(width):
+        bits.append(qml.math.where(rest % 2 == 1, 1.0, 0.0))
+        rest = rest // 2
+    return bits[::-1]
+
+
+def written(value: int | Traced, register: Wires) -> list[Operator]:
+    """The gates that XOR ``value`` into ``register``."""
+    if isinstance(value, Traced):
+        pairs = zip(traced_bits(value, len(register)), register, strict=True)
+        return [gate for bit, wire in pairs for gate in _flip_if(bit, wire)]
+    bits = bits_of(value, len(register))
+    return [qml.X([wire]) for wire, bit in zip(register, bits, strict=True) if bit]
+
+
+def _flip_if(bit: TensorLike, wire: Hashable) -> list[Operator]:
+    return [qml.H([wire]), qml.PhaseShift(np.pi * bit, [wire]), qml.H([wire])]
