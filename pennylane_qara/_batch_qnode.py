@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
+from pennylane.measurements import ProbabilityMP
 from pennylane.tape import QuantumScript
 
 from ._nesting import self_contained
@@ -36,6 +37,10 @@ class BatchQNode(qml.QNode):
         qnode = qml.QNode.__copy__(self)
         qnode.device = adapter.for_qnode(self.device, self.diff_method)
         if not self.compile_pipeline.has_final_transform:
+            if self.diff_method == "adjoint":
+                steps = qnode.compile_pipeline
+                steps.remove(_as_expectation_values)
+                steps.add_transform(_as_expectation_values)
             qnode.compile_pipeline.add_transform(_split_if_needed, qnode.device, self.diff_method)
             qnode.compile_pipeline.add_transform(with_exact_hash)
         if self.interface == "auto" and any(map(qml.math.is_abstract, (*args, *kwargs.values()))):
@@ -57,6 +62,8 @@ def _split_if_needed(tape: QuantumScript, device: Device, diff_method: Any) -> T
 @qml.transform
 def _as_expectation_values(tape: QuantumScript) -> Transformed:
     """Measure each probability as a projector, since lightning's adjoint method needs that."""
+    if [type(measurement) for measurement in tape.measurements] != [ProbabilityMP]:
+        return [tape], itemgetter(0)  # The user's transform has measured something else.
     wires, halves = tape.measurements[0].wires, [np.diag(row) for row in np.eye(2, dtype=complex)]
     projectors = [
         qml.prod(*(qml.Hermitian(halves[bit], [w]) for bit, w in zip(bits, wires, strict=True)))

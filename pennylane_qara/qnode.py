@@ -1,21 +1,33 @@
 """The whole filter circuit as a QNode."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
+from math import prod
+from operator import itemgetter
 from typing import Any, Self
 
 import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
+from pennylane.tape import QuantumScript
 from pennylane.typing import TensorLike
+from pennylane.wires import Wires
 
 from . import _checks
 from ._batch_qnode import BatchQNode
 from ._nesting import self_contained, unconverted
+from ._tapes import Transformed
 from ._tensors import padded, real_tensors, shape_of
 from .execution import backends, vendors
 from .execution.pickling import picklable
 from .templates import QARA, CompactQARA
 from .theory import check_scale, rotation_angles
+
+_NOT_THE_INDEX = (
+    "A transform has changed what this QNode returns, which it must rearrange as the index's "
+    "probabilities. Such a transform needs a size that is a power of two, and at most one batch "
+    "axis; or apply it to a QNode of your own, with CompactQARA."
+)
 
 
 @self_contained
@@ -116,7 +128,7 @@ def filter_qnode(
     arguments = {"size": size, "bits": bits, "scale": scale, "form": form, "unique": unique}
     if isinstance(device, str):
         arguments["device"] = device
-    return _FilterQNode(circuit, made, arguments, **qnode_kwargs)
+    return _FilterQNode(circuit, made, Wires(registers["index_wires"]), arguments, **qnode_kwargs)
 
 
 @unconverted
@@ -139,10 +151,15 @@ class _FilterQNode(BatchQNode):
     """
 
     def __init__(
-        self, func: Callable, device: Device, arguments: dict[str, Any], **options: Any
+        self,
+        func: Callable,
+        device: Device,
+        index_wires: Wires,
+        arguments: dict[str, Any],
+        **options: Any,
     ) -> None:
         super().__init__(func, device, **options)
-        self._arguments = arguments
+        self._index_wires, self._arguments = index_wires, arguments
 
     @self_contained
     def __call__(
@@ -156,8 +173,9 @@ class _FilterQNode(BatchQNode):
         if values is reference is inputs is None:
             return self._call_bound(kwargs)
         values, reference = _window_and_reference(values, reference, inputs)
-        result = super().__call__(values, reference, **kwargs)
-        return self._finished(result, self._batch(values, reference))
+        batch = self._batch(values, reference)
+        result = BatchQNode.__call__(self._guarded(batch), values, reference, **kwargs)
+        return self._finished(result, batch)
 
     def _call_bound(self, kwargs: dict[str, Any]) -> Any:
         """The call that AutoGraph makes: it hands the arguments to the circuit, and none to us."""
@@ -166,16 +184,33 @@ class _FilterQNode(BatchQNode):
             raise ValueError("Under AutoGraph this QNode takes one window; use vmap for a batch.")
         return self._finished(result, ())
 
-    def _finished(self, result: Any, batch: tuple[int, ...]) -> Any:
+    def _rearranges(self, batch: tuple[int, ...]) -> bool:
+        """Whether the result differs from the circuit's own probabilities."""
         size = self._arguments["size"]
         fills_index = size > 1 and size.bit_count() == 1
-        if (fills_index and len(batch) < 2) or self.compile_pipeline.is_informative:
-            return result
+        return not (fills_index and len(batch) < 2) and not self.compile_pipeline.is_informative
+
+    def _guarded(self, batch: tuple[int, ...]) -> Self:
+        """This QNode, made to refuse a transform whose result we would take for probabilities."""
+        if not (self._rearranges(batch) and self.user_transforms) or qml.capture.enabled():
+            return self
         if self.compile_pipeline.has_final_transform:
             raise ValueError(
                 "A gradient transform needs a size that is a power of two, and at most one batch "
                 "axis; pass it as diff_method, and use qml.jacobian or your framework's."
             )
+        guarded = copy(self)
+        guarded.compile_pipeline.add_transform(_still_measures, self._index_wires)
+        return guarded
+
+    def _finished(self, result: Any, batch: tuple[int, ...]) -> Any:
+        if not self._rearranges(batch):
+            return result
+        if isinstance(result, dict) and "execution_results" in result:  # From qml.snapshots.
+            return result | {
+                "execution_results": self._finished(result["execution_results"], batch)
+            }
+        size = self._arguments["size"]
         if self.shots.has_partitioned_shots:
             return tuple(_arranged(part, batch, size) for part in result)
         return _arranged(result, batch, size)
@@ -193,6 +228,7 @@ class _FilterQNode(BatchQNode):
 
     def _adopted(self, qnode: Any) -> Self:
         qnode.__class__, qnode._arguments = type(self), dict(self._arguments)
+        qnode._index_wires = self._index_wires
         if qnode.device is not self.device:
             qnode._arguments.pop("device", None)
         return qnode
@@ -218,11 +254,24 @@ def _restored(arguments: dict[str, Any], transforms: list) -> qml.QNode:
     return qnode
 
 
+@qml.transform
+def _still_measures(tape: QuantumScript, index_wires: Wires) -> Transformed:
+    """Check that the transforms so far have left the measurement on the index, wherever it is."""
+    measured = Wires.all_wires([measurement.wires for measurement in tape.measurements])
+    relabelled = measured == tape.wires[: len(index_wires)]  # The first gates act on the index.
+    routed = len(measured) == len(index_wires) and any(op.name == "SWAP" for op in tape.operations)
+    if not (measured == index_wires or relabelled or routed):
+        raise ValueError(_NOT_THE_INDEX)
+    return [tape], itemgetter(0)
+
+
 def _arranged(result: Any, batch: tuple[int, ...], size: int) -> TensorLike:
     """``result`` with the axes ``batch``, given that the shot lands on one of ``size`` values."""
     if isinstance(result, tuple):  # Error mitigation takes the first axis apart.
         result = qml.math.stack(result)
-    slots = shape_of(result)[-1]
+    slots = max(1 << (size - 1).bit_length(), 2)
+    if isinstance(result, dict) or prod(shape_of(result)) != prod(batch) * slots:
+        raise ValueError(_NOT_THE_INDEX)
     if len(batch) > 1:
         result = qml.math.reshape(result, (*batch, slots))
     if size == slots:

@@ -7,6 +7,7 @@ import pytest
 
 from pennylane_qara import filter_qnode
 from tests import oracles
+from tests.circuits import ELEMENTARY
 
 
 @pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit", "qara.qubit"])
@@ -105,6 +106,60 @@ def test_a_changed_qnode_keeps_its_size_and_batch_axes(change):
     values = np.random.default_rng(0).random((2, 2, 3))
     result = change(filter_qnode("qara.qubit", 3, scale=0.8))(values, 0.5)
     assert np.allclose(result, expected_for(values, 0.5, 0.8))
+
+
+@pytest.mark.parametrize(
+    "move",
+    [
+        lambda circuit: qml.map_wires(circuit, {0: 3, 3: 0, 1: 2, 2: 1}),
+        lambda circuit: qml.transforms.transpile(
+            qml.transforms.decompose(circuit, gate_set=ELEMENTARY), [(0, 1), (1, 2), (2, 3)]
+        ),
+    ],
+)
+def test_a_transform_may_move_the_index_to_other_wires(move):
+    result = move(filter_qnode("default.qubit", 3, 4))([5, 0, 15], 2)
+    assert np.allclose(result, oracles.window_distribution([5, 0, 15], 2, 16))
+
+
+def measuring(measurement):
+    return qml.transform(lambda tape: ([tape.copy(measurements=[measurement])], lambda r: r[0]))
+
+
+@pytest.mark.parametrize(
+    "transform",
+    [
+        qml.gradients.classical_fisher,
+        measuring(qml.probs([2, 3])),
+        measuring(qml.probs([1, 0])),
+        measuring(qml.state()),
+        measuring(qml.density_matrix([0, 1])),
+        measuring(qml.expval(qml.Z(0) @ qml.Z(1))),
+    ],
+)
+@pytest.mark.parametrize("shape", [(3,), (2, 2, 4)])
+def test_another_measurement_is_never_taken_for_the_index(transform, shape):
+    circuit = transform(filter_qnode("default.qubit", shape[-1], 4))
+    with pytest.raises(ValueError, match="A transform has changed what this QNode returns"):
+        circuit(np.ones(shape), qml.numpy.array(2.0))
+
+
+@pytest.mark.parametrize("method", ["best", "adjoint"])
+def test_a_full_index_takes_another_measurement(method):
+    circuit = filter_qnode("lightning.qubit", 4, 4, diff_method=method)
+    fisher = qml.gradients.classical_fisher(circuit)([5, 0, 15, 10], qml.numpy.array(2.0))
+    # Under each tag, the index is a coin that turns by pi / 16 for each unit of the reference.
+    assert np.allclose(fisher, (np.pi / 16) ** 2)
+
+
+@pytest.mark.filterwarnings("ignore:Snapshots are not supported")
+@pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit"])
+@pytest.mark.parametrize("method", ["best", "adjoint"])
+@pytest.mark.parametrize("shape", [(4,), (5,), (2, 2, 3)])
+def test_snapshots(shape, method, device):
+    values = np.random.default_rng(0).random(shape)
+    circuit = qml.snapshots(filter_qnode(device, shape[-1], scale=2, diff_method=method))
+    assert np.allclose(circuit(values, 0.5)["execution_results"], expected_for(values, 0.5, 2))
 
 
 def test_a_gradient_transform_is_right_or_refused():
