@@ -63,6 +63,7 @@ picture: .venv/dev
 bench: .venv/dev
 	$(DEV)/python -m tests.benchmarks.quality
 	$(DEV)/python -m tests.benchmarks.command
+	$(DEV)/python -m tests.benchmarks.stalls
 	$(DEV)/python -m tests.benchmarks.speed
 
 # docs/benchmarks.md says what the folder holds.

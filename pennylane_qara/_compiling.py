@@ -3,16 +3,22 @@
 The paper's methods are such loops. Numba is loaded only when the first of them is compiled.
 """
 
+import os
 from collections import Counter
 from collections.abc import Callable, Hashable
-from functools import cache
+from functools import cache, partial
+from pkgutil import resolve_name
 from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ._background import Preparation
+
 PATIENCE = 2**18
 """The steps, each a slot or a shot, that Python takes in about a second."""
+_SHORT = 4
+"""A call is short if it takes under one in so many of those steps."""
 _CALL = 32
 """What a call costs besides, in steps."""
 
@@ -37,17 +43,42 @@ class Kernel:
         self.interpreted = np.errstate(all="ignore")(function)
         self._function, self._compiled = function, None
         self._steps: Counter[Hashable] = Counter()
+        self._ready: set[Hashable] = set()
+        self._preparations: dict[tuple[int, Hashable], Preparation] = {}
 
-    def for_work(self, steps: int, types: Hashable) -> Callable:
-        """The form to call for so many steps. Each kind of argument ``types`` compiles anew."""
+    def __reduce__(self) -> tuple:
+        return resolve_name, (f"{self._function.__module__}:{self._function.__name__}",)
+
+    def for_work(self, steps: int, types: Hashable, arguments: tuple = ()) -> Callable:
+        """The form to call for so many steps. Each kind of argument ``types`` compiles anew.
+
+        A short call that shows its ``arguments`` never waits: they are compiled for meanwhile.
+        """
         if self._steps[types] <= PATIENCE:
             self._steps[types] += steps + _CALL
             if self._steps[types] <= PATIENCE:
                 return self.interpreted
-        if self._compiled is None:
-            with _lock:
-                self._compiled = self._compiled or _compile(self._function)
+        if types not in self._ready:
+            if arguments and steps < PATIENCE / _SHORT and not self._is_prepared(types, arguments):
+                return self.interpreted
+            self._ready.add(types)
+        return self._compiled or self._dispatcher()
+
+    def compile_for(self, arguments: tuple) -> None:
+        """Compile for such arguments, or load that from the cache, and run nothing."""
+        dispatcher = self._dispatcher()
+        dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
+
+    def _dispatcher(self) -> Any:
+        with _lock:
+            self._compiled = self._compiled or _compile(self._function)
         return self._compiled
+
+    def _is_prepared(self, types: Hashable, arguments: tuple) -> bool:
+        key = os.getpid(), types  # A forked process cannot wait for its parent's.
+        if key not in self._preparations:
+            self._preparations[key] = Preparation(partial(self.compile_for, arguments))
+        return self._preparations[key].is_done()
 
 
 def inner(function: _Function, compiled: Callable | None = None, **options: Any) -> _Function:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._tensors import halves
+from .._warning import warn
 
 # Levels are kept between these powers of two, where sums of differences neither overflow nor
 # lose bits.
@@ -105,6 +106,15 @@ def is_table(given: Any) -> bool:
     return hasattr(given, "columns") and hasattr(given, "__array__")
 
 
+def warn_of_mixed_columns(given: Any, axes: Any, columns: int) -> None:
+    """Warn if ``given`` is a table, and by default a window takes in so many of its columns."""
+    if axes is None and columns > 1 and is_table(given):
+        warn(
+            "input is a table, and the window spans its columns as if it were an image. Pass "
+            "axes=0 to filter each column on its own, or axes=(0, 1) to mix them."
+        )
+
+
 def _holds_masked(items: list | tuple) -> bool:
     return any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, items)))
 
@@ -120,10 +130,31 @@ def number(name: str, value: Any) -> Any:
 
 
 def finite_number(name: str, value: Any) -> Any:
-    """The same for an optional argument that must be finite."""
+    """The same for an optional argument that must be finite. A ``row`` is left as it is."""
+    if isinstance(value, Masked):
+        return value
     if value is not None and not np.isfinite(value := number(name, value)):
         raise ValueError(f"{name} must be finite, not {value}.")
     return value
+
+
+def row(name: str, value: Any, shape: tuple[int, ...]) -> Any:
+    """``value`` as it is if it has no axes, or else as a ``Masked`` entry for each channel."""
+    if value is None or not shape or not (given := as_samples(name, value)).samples.ndim:
+        return value
+    if given.samples.shape not in (shape, (1,)):
+        raise ValueError(
+            f"{name} must be a number, or a row of shape {shape} with a value for each channel, "
+            f"not of shape {given.samples.shape}."
+        )
+    if not np.ma.filled(np.isfinite(given.to_array()), True).all():
+        raise ValueError(f"{name} must be finite in every channel, or masked for the default.")
+    return given.apply(lambda part: np.broadcast_to(part, shape).copy())
+
+
+def per_line(value: Any, lines: int) -> Masked:
+    """A number or a ``row``, with an entry for each line."""
+    return value if isinstance(value, Masked) else Masked(np.full(lines, value), None)
 
 
 def number_or_array(name: str, value: Any, shape: tuple[int, ...], what: str) -> Any:

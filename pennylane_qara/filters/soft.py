@@ -20,6 +20,7 @@ from .._tensors import as_type, floating, in_one_framework, like, padded, real_t
 from ..execution import backends
 from ..templates import CompactQARA
 from ..theory import angles_of, check_scale, heralded_weights
+from .samples import warn_of_mixed_columns
 from .tiling.windows import Window, parse_axes
 
 # A sum of weights under this is a zero that was rounded.
@@ -86,6 +87,7 @@ def soft_filter(
     data, scale, cval, result_type = _tensors(input, scale, cval)
     shape = shape_of(data)
     window = Window.parse(size, origin, mode, parse_axes(axes, len(shape)), len(shape))
+    warn_of_mixed_columns(input, axes, window.shape[-1])
     weigh = _weigher(device, window, prod(shape), shots, qnode_kwargs)
     if 0 in shape:
         return as_type(data, result_type)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..execution.paid.hardware import Hardware
 from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
 from . import billing, methods
 from .progress import Progress
-from .samples import Masked, as_samples, is_table, number_or_array
+from .samples import Masked, as_samples, is_table, number_or_array, per_line, row
 from .settings import Settings
 from .tiling.backlog import Backlog
 from .tiling.trickle import Trickle
@@ -45,7 +46,8 @@ class StreamingFilter:
         channels: how many signals arrive side by side. A sample is then a row of so many values,
             and chunks and outputs have shape ``(n, channels)``. Each channel is filtered on its
             own, as by ``qara_filter(..., axes=0)``, but on a device they share jobs. With shots,
-            a seed does not draw the same ones as it does there. ``tolerance`` may be such a row.
+            a seed does not draw the same ones as it does there. ``reference``, ``scale`` and
+            ``tolerance`` may be rows too. A masked reference or scale takes its default.
         return_mask: whether ``push``, ``flush`` and ``process`` give pairs: the outputs, and a
             boolean array that marks those which replaced a sample by another value.
 
@@ -76,8 +78,8 @@ class StreamingFilter:
         device: str | Device | Hardware = "qara.qubit",
         shots: int | None = None,
         seed: int | None = None,
-        reference: float | None = None,
-        scale: float | None = None,
+        reference: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
         tolerance: ArrayLike | None = None,
         peaks: str = "keep",
         outliers: str = "both",
@@ -106,8 +108,8 @@ class StreamingFilter:
         method_for = partial(
             methods.parse,
             method,
-            reference=reference,
-            scale=scale,
+            reference=row("reference", reference, self._lines),
+            scale=row("scale", scale, self._lines),
             tolerance=each,
             peaks=peaks,
             outliers=outliers,
@@ -130,17 +132,21 @@ class StreamingFilter:
         """The next window's reference under ``"feedback"``, or ``None`` if it will be a mean.
 
         With ``channels`` it is an array from the first outputs on, masked where it will be a mean.
+        Another stream can start from it.
         """
         previous, first = self._backlog().previous, self._settings.method.reference
         if previous is None or not (known := previous.real()).any():
-            return first
+            return first.apply(np.copy).to_array() if isinstance(first, Masked) else first
         if not self._lines:
             return previous.samples[0]
         if known.all():
             return previous.samples.copy()
         if first is None:
             return np.ma.MaskedArray(previous.samples, ~known, copy=True)
-        return np.where(known, previous.samples, np.asarray(first))
+        start = per_line(first, len(known))
+        unknown = ~(known | start.real())
+        samples = np.where(known, previous.samples, start.samples)
+        return Masked(samples, unknown if unknown.any() else None).to_array()
 
     @property
     def received(self) -> int:
@@ -193,11 +199,21 @@ class StreamingFilter:
         may be endless. If the loop stops early, or the source or the device raises, the stream
         stays open: ``process`` the rest, or ``flush``.
 
+        Raises:
+            ValueError: if ``iterable`` is an array of several columns, and the stream has no
+                ``channels``. If its rows are chunks of one signal, pass ``iter(array)``.
+
         >>> import pennylane_qara as qara
         >>> readings = (int(word) for word in "5 5 90 7 8".split())
         >>> [outputs.tolist() for outputs in qara.StreamingFilter(size=4).process(readings)]
         [[5], [5], [5], [5], [7]]
         """
+        shape = tuple(getattr(iterable, "shape", ()))
+        if not self._lines and prod(shape[1:]) > 1:
+            raise ValueError(
+                f"process got a table of shape {shape}, whose columns would be interleaved. Give "
+                "the stream their number as channels, or pass iter(array) for chunks of one signal."
+            )
         # Iterating over a DataFrame would give the names of its columns.
         return self._processed(iter([np.asarray(iterable)] if is_table(iterable) else iterable))
 

@@ -1,6 +1,7 @@
 """Streams as sensors deliver them: several channels, masks of what was replaced, any iterable."""
 
 import pickle
+from functools import partial
 from itertools import count, islice
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pennylane_qara import Cost, Hardware, StreamingFilter, estimate_cost, qara_filter
+from pennylane_qara import Cost, Hardware, StreamingFilter, estimate_cost, qara_filter, soft_filter
 from tests import oracles
 from tests.execution.test_budget import tracked
 from tests.filters.test_stream import each_method, streamed
@@ -229,6 +230,62 @@ def test_process_takes_a_dataframes_rows_and_not_its_column_names():
         list(StreamingFilter(3).process(frame))
 
 
+def test_process_never_interleaves_the_columns_of_an_array():
+    table, stream = oracles.spiky((20, 2)), StreamingFilter(3)
+    with pytest.raises(ValueError, match=r"shape \(20, 2\).*channels"):
+        stream.process(table)
+    assert stream.received == 0
+    expected = oracles.nearest_filter(table.ravel(), 3, "feedback")
+    for source in (iter(table), table.reshape(-1, 1)):
+        assert np.array_equal(np.concatenate(list(StreamingFilter(3).process(source))), expected)
+
+
+@pytest.mark.parametrize("method", ["feedback", "mean"])
+@pytest.mark.parametrize(
+    "device", ["qara.qubit", "lightning.qubit", Hardware("lightning.qubit", lookahead=2)], ids=str
+)
+def test_each_channel_has_its_own_reference_and_scale(method, device):
+    table = oracles.spiky((12, 3)) * [1, 50, 0.01]
+    # The small scale clips every distance but zero, so that the first of those samples wins.
+    rows = {"scale": np.ma.array([0.5, 1e5, -1], mask=[0, 0, 1])}
+    if method == "feedback":
+        rows["reference"] = np.ma.array([250, 0, np.nan], mask=[0, 0, 1])
+    stream = StreamingFilter(4, method=method, channels=3, device=device, **rows)
+    outputs = streamed(stream, np.split(table, [3, 7]))
+    for channel, column in enumerate(table.T):
+        own = {name: row.tolist()[channel] for name, row in rows.items()}
+        assert np.array_equal(outputs[:, channel], qara_filter(column, 4, method=method, **own))
+    assert not np.array_equal(outputs, qara_filter(table, 4, axes=0, method=method))
+
+
+@pytest.mark.parametrize("first", [None, 7, [1, 2], np.ma.array([1, 2], mask=[0, 1])], ids=str)
+def test_a_streams_reference_starts_another(first):
+    wide = 2**60
+    stream = StreamingFilter(3, channels=2, reference=first)
+    assert np.ma.array(stream.reference).tolist() == np.ma.array(first).tolist()
+    stream.push(np.ma.array([[wide + 9, 0]] * 3, mask=[[0, 1]] * 3))
+    second = np.ma.array(np.broadcast_to(np.ma.array(first).tolist(), 2)).tolist()[1]
+    assert stream.reference.tolist() == [wide + 9, second]
+    following = StreamingFilter(3, channels=2, reference=stream.reference)
+    outputs = following.push([[wide, 0], [wide + 10, 100]])
+    assert outputs.tolist() == [[wide + 10, 0]]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"reference": [1, 2, 3]}, r"reference must be a number, or a row of shape \(2,\)"),
+        ({"reference": [1, np.nan]}, "reference must be finite in every channel"),
+        ({"scale": [1, 0]}, "scale must be positive"),
+        ({"scale": [1, 2], "channels": None}, "scale must be a single number"),
+        ({"scale": [1, 2], "method": "robust"}, "would ignore scale"),
+    ],
+)
+def test_a_bad_row_is_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        StreamingFilter(**{"channels": 2} | options)
+
+
 def test_process_of_nothing_and_of_no_iterable():
     assert list(StreamingFilter().process([])) == []
     with pytest.raises(TypeError, match="not iterable"):
@@ -236,15 +293,16 @@ def test_process_of_nothing_and_of_no_iterable():
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_dataframe_without_axes_gets_a_warning():
+@pytest.mark.parametrize("filter", [qara_filter, partial(soft_filter, scale=50)])
+def test_a_dataframe_without_axes_gets_a_warning(filter):
     frame = pd.DataFrame(oracles.spiky((20, 3)))
     with pytest.warns(UserWarning, match="axes=0") as caught:
-        mixed = qara_filter(frame, 3)
+        mixed = filter(frame, 3)
     assert [warning.filename for warning in caught] == [__file__]
-    assert np.array_equal(qara_filter(frame, 3, axes=(0, 1)), mixed)
+    assert np.array_equal(filter(frame, 3, axes=(0, 1)), mixed)
     for quiet in (frame[0], frame.to_numpy()):
-        qara_filter(quiet, 3)
-    assert qara_filter(frame, (3, 1)).shape == frame.shape
+        filter(quiet, 3)
+    assert filter(frame, (3, 1)).shape == frame.shape
 
 
 @pytest.mark.parametrize(

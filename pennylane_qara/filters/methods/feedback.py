@@ -16,15 +16,15 @@ from .sliding import can_slide, slide
 from .stages import against_references, level_at, run
 
 
-def _pass(frame: Frame, scale: float, references: np.ndarray, source: Any) -> Changes:
+def _pass(frame: Frame, scales: np.ndarray, references: np.ndarray, source: Any) -> Changes:
     slides = source.closed_form and can_slide(frame)
-    return run(_line_by_line if slides else _step_by_step, frame, scale, references, source)
+    return run(_line_by_line if slides else _step_by_step, frame, scales, references, source)
 
 
 @Kernel
 def _step_by_step(
     fields: tuple,
-    scale: float,
+    scales: np.ndarray,
     references: np.ndarray,
     source: Sampler,
     block: int,
@@ -32,20 +32,25 @@ def _step_by_step(
 ) -> None:
     """Lines advance together, so that each step is one batch of circuits."""
     frame = Frame(*fields)
-    if not source.closed_form and _ran_ahead(frame, scale, references, source, out):
+    if not source.closed_form and _ran_ahead(frame, scales, references, source, out):
         return
     length = frame.length
     for first in range(0, len(frame.starts), block):
         current = references[:, first : first + block].copy()
         for step in range(length):
             windows = np.arange(first * length + step, (first + current.shape[1]) * length, length)
-            places, circuits = against_references(frame, windows, current, scale)
+            places, circuits = against_references(frame, windows, current, scales)
             _follow(frame, windows, places, choose(source, circuits), current, out)
 
 
 @Kernel
 def _line_by_line(
-    fields: tuple, scale: float, references: np.ndarray, source: Sampler, _: int, out: np.ndarray
+    fields: tuple,
+    scales: np.ndarray,
+    references: np.ndarray,
+    source: Sampler,
+    _: int,
+    out: np.ndarray,
 ) -> None:
     """Each line slides, from the first window whose reference is known and fits one float."""
     frame = Frame(*fields)
@@ -53,10 +58,10 @@ def _line_by_line(
         current, end = references[:, line : line + 1].copy(), (line + 1) * frame.length
         for window in range(line * frame.length, end):
             if current[1, 0] == 0 and not isnan(current[0, 0]):
-                slide(frame, line, current[0, 0], scale, source, out[window:end])
+                slide(frame, line, current[0, 0], scales[line], source, out[window:end])
                 break
             windows = np.array([window])
-            places, circuits = against_references(frame, windows, current, scale)
+            places, circuits = against_references(frame, windows, current, scales)
             _follow(frame, windows, places, choose(source, circuits), current, out)
 
 
@@ -77,7 +82,7 @@ def _follow(
 
 
 def _ran_ahead(
-    frame: Frame, scale: float, references: np.ndarray, source: Any, out: np.ndarray
+    frame: Frame, scales: np.ndarray, references: np.ndarray, source: Any, out: np.ndarray
 ) -> bool:
     """Run the whole tile as one request, if the source looks ahead.
 
@@ -92,9 +97,9 @@ def _ran_ahead(
         possible = references[:, [line]]
         for window in windows:
             asked |= {(window, column.tobytes()): column for column in possible.T}
-            possible = _next_references(frame, window, possible, scale, out)
+            possible = _next_references(frame, window, possible, scales, out)
     numbers = np.array([window for window, _ in asked])
-    places, circuits = against_references(frame, numbers, np.stack([*asked.values()], 1), scale)
+    places, circuits = against_references(frame, numbers, np.stack([*asked.values()], 1), scales)
     slots, columns = choose(source, circuits), {key: at for at, key in enumerate(asked)}
     for line, windows in enumerate(lines):
         current = references[:, [line]].copy()
@@ -105,15 +110,15 @@ def _ran_ahead(
 
 
 # The closed form has no round trips to save.
-inner(_ran_ahead, compiled=lambda frame, scale, references, source, out: False)
+inner(_ran_ahead, compiled=lambda frame, scales, references, source, out: False)
 
 
 def _next_references(
-    frame: Frame, window: int, references: np.ndarray, scale: float, scratch: np.ndarray
+    frame: Frame, window: int, references: np.ndarray, scales: np.ndarray, scratch: np.ndarray
 ) -> np.ndarray:
     """A column for each reference that can follow this window, if it gets one of ``references``."""
     first = references[:, :1].copy()
-    (place,), circuits = against_references(frame, np.array([window]), first, scale)
+    (place,), circuits = against_references(frame, np.array([window]), first, scales)
     slots = np.flatnonzero(~np.isnan(circuits.distances))
     if len(slots):
         following = np.empty((2, len(slots)))

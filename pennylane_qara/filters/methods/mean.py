@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._compiling import Kernel
 from ..sampler import Sampler, choose
-from ..samples import finite_number, in_levels
+from ..samples import finite_number, in_levels, per_line
 from ..tiling.frame import Frame
 from ..tiling.windows import Window
 from .base import Method, Pass
@@ -16,13 +16,13 @@ from .stages import against_references, run
 
 @Kernel
 def _loop(
-    fields: tuple, scale: float, _: None, source: Sampler, block: int, out: np.ndarray
+    fields: tuple, scales: np.ndarray, _: None, source: Sampler, block: int, out: np.ndarray
 ) -> None:
     frame = Frame(*fields)
     for begin in range(0, len(out), block):
         windows = np.arange(begin, min(begin + block, len(out)))
         unset = np.full((2, len(windows)), np.nan)
-        places, circuits = against_references(frame, windows, unset, scale)
+        places, circuits = against_references(frame, windows, unset, scales)
         for at, slot in enumerate(choose(source, circuits)):
             out[begin + at] = places[at] + (frame.offsets[slot] if slot >= 0 else 0)
 
@@ -34,8 +34,14 @@ class Mean(Method):
     def __init__(self, window: Window, scale: Any = None) -> None:
         super().__init__(window)
         self.scale = finite_number("scale", scale)
-        if self.scale is not None and self.scale <= 0:
-            raise ValueError(f"scale must be positive, not {self.scale}.")
+        if self.scale is not None:
+            scales = per_line(self.scale, 1)
+            if (scales.samples[scales.real()] <= 0).any():
+                raise ValueError(f"scale must be positive, not {scales.samples.min()}.")
 
-    def rule(self, frame: Frame, cover: tuple[int, ...], exponent: int) -> float:
-        return np.nan if self.scale is None else in_levels(self.scale, exponent)
+    def rule(self, frame: Frame, cover: tuple[int, ...], exponent: int) -> np.ndarray:
+        """Each line's scale, or NaN for the default."""
+        if self.scale is None:
+            return np.full(len(frame.starts), np.nan)
+        scales = per_line(self.scale, len(frame.starts))
+        return np.where(scales.real(), in_levels(scales.samples, exponent), np.nan)

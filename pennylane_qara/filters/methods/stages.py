@@ -15,18 +15,17 @@ BLOCK = 2**12
 """The slots to build at once for the closed form, so that they stay in the cache."""
 
 
-def run(kernel: Kernel, frame: Frame, scale: float, references: Any, source: Any) -> Changes:
+def run(kernel: Kernel, frame: Frame, scales: np.ndarray, references: Any, source: Any) -> Changes:
     """A pass, from a loop that writes the place of each window's output.
 
     The loop gets the frame's fields as a plain tuple, which Numba recognises far sooner.
     """
     places, size = np.empty(len(frame.starts) * frame.length, np.intp), len(frame.offsets)
+    block = max(BLOCK // size, 1) if source.closed_form else len(places)
+    arguments, loop = (tuple(frame), scales, references, source, block, places), kernel.interpreted
     if source.closed_form:
-        loop = kernel.for_work(len(places) * (size + source.shots), frame.low is None)
-        block = max(BLOCK // size, 1)
-    else:
-        loop, block = kernel.interpreted, len(places)
-    loop(tuple(frame), scale, references, source, block, places)
+        loop = kernel.for_work(len(places) * (size + source.shots), frame.low is None, arguments)
+    loop(*arguments)
     return Changes(None, places)
 
 
@@ -38,16 +37,16 @@ def level_at(high: np.ndarray, low: np.ndarray | None, place: int) -> tuple[floa
 
 @inner
 def against_references(
-    frame: Frame, windows: np.ndarray, references: np.ndarray, scale: float
+    frame: Frame, windows: np.ndarray, references: np.ndarray, scales: np.ndarray
 ) -> tuple[np.ndarray, Circuits]:
     """The windows' places, and the paper's circuit for each.
 
-    A NaN reference stands for the window's mean, and a NaN scale for their span together.
+    A NaN reference stands for the window's mean, and a line's NaN scale for their span together.
     """
     high, low, offsets = frame.high, frame.low, frame.offsets
     places, positions = np.empty(len(windows), np.intp), np.empty(len(windows), np.int64)
     # Each window's distances lie together, since they are written and read a window at a time.
-    distances, scales = np.empty((len(windows), len(offsets))), np.empty(len(windows))
+    distances, spans = np.empty((len(windows), len(offsets))), np.empty(len(windows))
     line = 0
     for at, window in enumerate(windows):
         if window >= (line + 1) * frame.length:  # The windows ascend, and a division is slow.
@@ -73,5 +72,5 @@ def against_references(
             distance = (reference - value) + (reference_low - value_low) - shift
             distances[at, slot] = distance
             least, most = lesser(distance, least), greater(distance, most)
-        scales[at] = most - least if isnan(scale) else scale
-    return places, Circuits(distances.T, scales, positions)
+        spans[at] = most - least if isnan(scales[line]) else scales[line]
+    return places, Circuits(distances.T, spans, positions)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...execution.target import Target
 from ..sampler import Sampler
-from ..samples import Levels, Masked, fill_value, shifted, to_levels
+from ..samples import Levels, Masked, fill_value, per_line, shifted, to_levels
 from ..settings import Settings
 from .frame import Frame
 from .on_device import run_on_device
@@ -117,7 +117,7 @@ class Tile:
         method, lines = self.settings.method, len(self.positions)
         if self._levels is None:
             first = method.reference
-            known = [] if first is None else [Masked(np.full(lines, first), None)]
+            known = [] if first is None else [per_line(first, lines)]
             known += [] if self.previous is None else [self.previous]
             self._levels = to_levels(self.cover.apply(np.ndarray.ravel), *known)
         (levels, *candidates), exponent = self._levels
