@@ -1,6 +1,7 @@
 """Templates under a control, which their change of basis does not need."""
 
 from collections.abc import Callable, Hashable, Sequence
+from math import pi
 from typing import Any, ClassVar, NamedTuple
 
 import pennylane as qml
@@ -22,6 +23,12 @@ class Controls(NamedTuple):
         if not self.wires:
             return gate
         return qml.ctrl(gate, self.wires, None, self.work_wires, self.work_wire_type)
+
+    def hadamard(self, wire: Hashable) -> list[Operator]:
+        """``H`` under the controls. It is a tilted X, where ``CH`` may take two CNOTs."""
+        if not self.wires:
+            return [qml.H([wire])]
+        return [qml.RY(pi / 4, [wire]), self.gate(qml.X([wire])), qml.RY(-pi / 4, [wire])]
 
     def rotation(self, turn: Callable[[float], list[Operator]], target: Hashable) -> list[Operator]:
         """``turn(1)`` under the controls, where ``turn(f)`` is the share f of a rotation about Y.

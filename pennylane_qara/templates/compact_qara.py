@@ -116,7 +116,7 @@ def compact_gates(
 
     pairs = zip(index_wires, tag_wires, strict=True)
     return [
-        *(controls.gate(qml.H([wire])) for wire in index_wires),
+        *(gate for wire in index_wires for gate in controls.hadamard(wire)),
         *(controls.gate(qml.CNOT([index, tag])) for index, tag in pairs),
         *in_rotation_basis(index_wires, rotate),
     ]
