@@ -43,9 +43,6 @@ def test_each_kind_in_any_units(kind, seed, length, unit, offset):
 @pytest.mark.parametrize("change", stability.CHANGES)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_small_change_to_the_data_makes_a_small_change_to_the_mask(kind, change):
-    if (kind, change) == ("sentinels", "gain"):
-        pytest.xfail("A gain unmakes a sentinel, and leaves equal spikes that pass for rounding.")
-
     def compared(data, size, **options):
         assert stability.flipped(data, size, change, **options) <= stability.MOST
         return data

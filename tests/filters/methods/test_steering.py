@@ -7,9 +7,11 @@ import pennylane as qml
 import pytest
 
 from pennylane_qara import StreamingFilter, estimate_cost, estimate_tolerance, qara_filter
+from pennylane_qara.filters.methods.robust import passes
 from pennylane_qara.filters.tiling import schedule
 from tests import oracles
 from tests.filters.methods.plain_robust import robust_filter
+from tests.filters.methods.test_local_noise import rough
 from tests.filters.test_stream import streamed
 
 
@@ -27,6 +29,50 @@ def test_rounded_spikes_go_only_if_peaks_are_to_be_removed(size, unit):
     result, replaced = qara_filter(data * unit, size, peaks="remove", return_mask=True)
     assert abs(result).max() < 5 * unit
     assert replaced[~spikes].mean() < 0.002
+
+
+@pytest.mark.parametrize("size", [8, 16, 32])
+@pytest.mark.parametrize("height", [50, -200, 5000])
+@pytest.mark.parametrize("width", [1, 1.5, 2.4, 3, 4, 6, 9, 14])
+def test_a_rounded_spike_goes_whole_or_stays_whole(width, height, size):
+    rng = np.random.default_rng(0)
+    excess = height * np.exp(-(((np.arange(200) - 100 - rng.random((20, 1))) / width) ** 2))
+    rows = rng.normal(excess)
+    result = qara_filter(rows.ravel(), size, peaks="remove").reshape(rows.shape)
+    gone, whole = abs(result).max(axis=1) < 12, abs(result - rows).max(axis=1) < 12
+    assert (gone | whole).all()
+    longest = np.sum(abs(excess) > 0.5, axis=1).max()
+    assert gone.all() or longest >= size
+
+
+def test_a_rounded_spike_goes_from_a_slope_and_from_an_image():
+    rng = np.random.default_rng(0)
+    ramp, steps = rng.normal(0.5 * np.arange(400)), np.arange(400) - 200
+    result = qara_filter(ramp + 200 * np.exp(-((steps / 2) ** 2)), 16, peaks="remove")
+    assert abs(result - ramp).max() < 12
+    blob = rng.normal(200 * np.exp(-((np.hypot(*(np.indices((60, 60)) - 30)) / 1.2) ** 2)))
+    assert qara_filter(blob, 7, peaks="remove").max() < 6
+
+
+@pytest.mark.parametrize("size", [8, 16, 32])
+def test_removing_peaks_leaves_waves_and_soft_edges(size):
+    time = np.arange(2000)
+    for clean in (np.sin(time / 2), np.sin(time / 5), np.tanh(8 * np.sin(time / 30))):
+        data = np.random.default_rng(0).normal(200 * clean)
+        assert np.mean(qara_filter(data, size, peaks="remove") != data) < 0.003
+
+
+@pytest.mark.parametrize("size", [3, 8, 33, 100])
+def test_cutting_the_data_changes_no_rounded_spike(size, monkeypatch):
+    data = with_rounded_spikes(3000)[0] + rough(3000)
+    data[np.random.default_rng(0).random(3000) < 0.05] = -2000
+    expected = qara_filter(data, size, peaks="remove")
+    stream = StreamingFilter(size, method="robust", peaks="remove")
+    np.testing.assert_array_equal(streamed(stream, np.split(data, range(5, 3000, 13))), expected)
+    monkeypatch.setattr(schedule, "_CLOSED_FORM_TILE", 333)
+    np.testing.assert_array_equal(qara_filter(data, size, peaks="remove"), expected)
+    monkeypatch.setattr(passes, "surely_cleared", lambda frame, rule: np.False_)
+    np.testing.assert_array_equal(qara_filter(data, size, peaks="remove"), expected)
 
 
 def test_removing_peaks_leaves_edges_and_slopes():

@@ -8,8 +8,8 @@ import numpy as np
 from ....execution.circuits import TINY
 from ...tiling.frame import Frame
 from .constants import CLEARED, SINGLE_RANGE
-from .neighbours import total
 from .rule import Rule
+from .slots import total
 
 _SINGLE_LEVELS, _SLACK = 2.0**12, 0.002
 """Rounding levels of up to so many tolerances to float32 changes a weight by less than this."""
@@ -27,7 +27,15 @@ def are_calm(distances: np.ndarray, scales: np.ndarray, neighbours: np.ndarray) 
     angles = distances * (np.pi / 2 / np.maximum(scales, TINY))
     angles *= angles
     lost = total(np.fmin(angles, 1, out=angles))  # A missing neighbour loses all.
-    return lost < len(angles) - 1 - CLEARED * neighbours
+    return lost < _most_lost(len(angles) - 1, neighbours.astype(float))
+
+
+def _most_lost(slots: int, real: np.ndarray) -> np.ndarray:
+    """The weight that a calm window may lose, in so many neighbours' slots with so many real."""
+    # Beside a gap, a short run is most of what its samples see. So half of the whole window must
+    # agree too, unless no real neighbour is far off.
+    if_no_run = np.minimum((slots - 1) / 2, real - 1)
+    return slots - np.maximum(CLEARED * real, if_no_run)
 
 
 def surely_cleared(frame: Frame, rule: Rule) -> np.ndarray:
@@ -45,7 +53,7 @@ def surely_cleared(frame: Frame, rule: Rule) -> np.ndarray:
         def at(offset: int, array: np.ndarray = levels, count: int = stop - first) -> np.ndarray:
             return array[before + offset : before + offset + count]
 
-        own, real = at(0), (levels == levels).view(np.uint8)
+        own, real = at(0), (~np.isnan(levels)).view(np.uint8)
         per_level = np.pi / 2 / rule.judging.screen_scale / tolerance
         lost, angle, one = np.zeros_like(own), np.empty_like(own), np.ones_like(own)
         for offset in offsets:
@@ -55,7 +63,8 @@ def surely_cleared(frame: Frame, rule: Rule) -> np.ndarray:
             lost += np.fmin(angle, one, out=angle)
         none = np.zeros(len(own), np.min_scalar_type(len(offsets)))
         seen = len(offsets) if real.all() else sum((at(offset, real) for offset in offsets), none)
-        cleared[first:stop] = lost < len(offsets) - own.dtype.type(CLEARED + _SLACK) * seen
+        most = _most_lost(len(offsets), np.asarray(seen, own.dtype))
+        cleared[first:stop] = lost < most - _SLACK * len(offsets)
     return frame.own(cleared)
 
 

@@ -18,7 +18,11 @@ LOW_TRUST = 0.5
 """As the neighbours' mean trust falls from this to 0, each gains up to ``Judging.doubt``."""
 REMOTE = 7.51
 """After a survey, a neighbour gains none if it is this many times as far in value as the nearest
-trusted one. An enormous outlier would shelter all that are near it."""
+trusted one. An enormous outlier would shelter all that are near it. A short run is remote too, at
+this many times the tolerance and the range of the other samples. A true peak stays under 4."""
+IN_SPIKE = -0.5
+"""The trust of a sample in a remote run or a rounded spike. Below zero, where the padding's is too,
+it has no say at all."""
 DECIDING_SCALE = 2.0
 """The last pass's scales, in allowances or spreads. One of them then has weight 1/2, where shots
 tell distances apart best."""
@@ -40,6 +44,16 @@ LEAN = 0.45
 """On a slope the reference of a replacement moves this many steps away from the outlier. That
 decides between the two nearest neighbours, and is too little to reach a third."""
 
+# Rounded spikes, with ``peaks="remove"``.
+
+LOOK = 1.5
+"""From its top, so many windows to each side count: well past the foot of the longest spike."""
+PROMINENT = 2.0
+"""A spike's least height in tolerances. It is measured from the lowest of the ground, and plain
+noise spans more than one."""
+UNEVEN = 0.25
+"""The ground beside it has a mean height under this share of the spike's. A wave's has a half."""
+
 # The survey, and its noise.
 
 LINE_CELL, PLANE_CELL = 64, 16
@@ -50,6 +64,11 @@ FEW = 4
 """So many steps are those of two lone outliers. It takes that many to show a pattern."""
 SPARSE = 0.25
 """Missing or telltale samples are sparse up to this share of a cell, which leaves enough gaps."""
+CONSTANT = 8
+"""So many steps of zero in a row make a constant region. Noise of half a step seldom has them."""
+IN_ONE_PIECE = 0.75
+"""Beside such a region, data has more than this share of its samples next to each other. Specks
+do only where they hit most of the samples."""
 GAPS = 6.5
 """The tolerance, in upper quantiles of the gaps. For Gaussian noise those are 0.5 to 0.9 σ."""
 TIED = 0.051
@@ -133,8 +152,6 @@ GIVEN = Judging(3.0, UNTRUSTED, 5.5, spreads=1.5, doubt=0.01, nearness=1.0)
 """With a ``tolerance`` from the user. Earlier releases' outputs and journals depend on these."""
 SURVEYED = GIVEN._replace(screen_scale=3.5, unsupported=0.2)
 """A surveyed tolerance is a tight one, so its screen is milder. A ``Tuning`` sets the rest."""
-REMOVING = SURVEYED._replace(review_scale=3.8, spreads=1.4, doubt=1e-4, nearness=0.25)
-"""With ``peaks="remove"``. A rounded spike's rough, untrusted flanks would shelter it."""
 
 
 class Tuning(NamedTuple):

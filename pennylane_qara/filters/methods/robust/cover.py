@@ -7,7 +7,8 @@ import numpy as np
 
 from ...samples import ENDLESS, Levels
 from ...tiling.frame import Frame
-from ...tiling.windows import Box
+from ...tiling.windows import Box, Window
+from .bumps import Bumps
 from .profiles import Profiles
 from .rule import Surveyed
 from .survey import Survey
@@ -26,9 +27,8 @@ class Findings(NamedTuple):
     inside: Box = ()
     """The part of the cover that is no padding."""
 
-    def within(self, box: Box, shape: tuple[int, ...]) -> Self:
-        """For the cover of a box in data of this shape."""
-        reach = self.grid.reach
+    def within(self, box: Box, shape: tuple[int, ...], reach: Window) -> Self:
+        """For all that is within ``reach`` of a box, in data of this shape."""
         axes = zip(reach.spans(box), shape, self.grid.cell, strict=True)
         crossed = [_cells_along(*axis, reach.mode == "wrap") for axis in axes]
         numbers, lengths, inside = zip(*crossed, strict=True)
@@ -43,19 +43,22 @@ class Findings(NamedTuple):
         grid, cells = self.grid, self.cells
         if shift := self.exponent - exponent:
             with np.errstate(over="ignore"):
-                tolerance, pepper, salt = np.ldexp(cells[:3], shift)
-            cells = Survey(tolerance, pepper, salt, cells.crowding)
+                tolerance, usual, pepper, salt = np.ldexp(cells[:-1], shift)
+            cells = Survey(tolerance, usual, pepper, salt, cells.crowding)
         witnesses = frame._replace(high=self._witnesses(frame, cover, cells))
         directions = grid.directions @ np.cumprod((1, *cover[:0:-1]))[::-1]
-        profiles = Profiles(witnesses, directions, keeps_peaks)
+        profiles = Profiles(witnesses, directions)
         crowding = self._at_places(cells.crowding.astype(np.float32))
         tolerance = self._at_places(np.minimum(cells.tolerance, ENDLESS))
-        return tolerance, witnesses.high, Surveyed(crowding, profiles, grid.along)
+        bumps = None
+        if not keeps_peaks:
+            bumps = Bumps(witnesses, self._at_places(cells.usual), directions, grid.along)
+        return tolerance, witnesses.high, Surveyed(crowding, profiles, grid.along, bumps)
 
     def _witnesses(self, frame: Frame, cover: tuple[int, ...], cells: Survey) -> np.ndarray:
         """The frame's levels, without the padding and the telltale samples."""
         pepper, salt = np.fmax.reduce(cells.pepper, None), np.fmin.reduce(cells.salt, None)
-        has_telltales = pepper == pepper or salt == salt
+        has_telltales = not (np.isnan(pepper) and np.isnan(salt))
         if not has_telltales and tuple(part.stop - part.start for part in self.inside) == cover:
             return frame.high
         witnesses = np.full(len(frame.high), np.nan)

@@ -11,12 +11,13 @@ from ...tiling.frame import Frame
 from ...tiling.windows import Box, Window
 from ..base import Method, Pass
 from . import passes
+from .bumps import furthest_look
 from .clearing import is_calm, surely_cleared
-from .constants import GIVEN, LINE_CELL, REACH, REMOVING
+from .constants import GIVEN, LINE_CELL, PROFILE, REACH
 from .cover import Findings
 from .rule import Rule
 from .survey import survey
-from .survey.grid import grid_for
+from .survey.grid import Grid, grid_for
 
 _SIDES = {"both": 0, "high": 1, "low": -1}
 
@@ -47,18 +48,28 @@ class Robust(Method):
     def for_stream(self) -> Self:
         if self._tolerance is not None:
             return self
-        return self._with(reach=grid_for(self.window, (LINE_CELL,)).reach)
+        reach = self._reach(grid_for(self.window, (LINE_CELL,)))
+        if self._keeps_peaks:
+            return self._with(reach=reach)
+        return self._with(reach=reach, context=REACH * LINE_CELL + reach.shape[-1] - 1)
 
     def fitted(self, data: Masked, helpers: Executor | None = None) -> Self:
         if self._tolerance is not None:
             return self
         grid = grid_for(self.window, data.samples.shape)
         findings = Findings(grid, *survey(data, grid, helpers))
-        return self._with(_findings=findings, reach=grid.reach)
+        return self._with(_findings=findings, reach=self._reach(grid))
+
+    def _reach(self, grid: Grid) -> Window:
+        """The window, widened to hold each sample's profile and its look for a rounded spike."""
+        steps = np.full(len(grid.directions), PROFILE)
+        if not self._keeps_peaks:
+            steps = np.maximum(steps, np.array(furthest_look(grid.along), int))
+        return self.window.widened((steps[:, None] * abs(grid.directions)).max(axis=0, initial=0))
 
     def within(self, box: Box, shape: tuple[int, ...]) -> Self:
         if self._findings:
-            return self._with(_findings=self._findings.within(box, shape))
+            return self._with(_findings=self._findings.within(box, shape, self.reach))
         if isinstance(self._tolerance, np.ndarray):
             cover = self.reach.cover(np.broadcast_to(self._tolerance, shape), box, 0)
             return self._with(_tolerance=cover.ravel())
@@ -75,7 +86,7 @@ class Robust(Method):
             tolerance = np.full(len(frame.high), in_levels(self._tolerance, exponent))
             return Rule(GIVEN, *common, tolerance, frame.high)
 
-        judging = self._findings.grid.tuning.judging() if self._keeps_peaks else REMOVING
+        judging = self._findings.grid.tuning.judging()
         found = self._findings.for_rule(frame, cover, exponent, self._keeps_peaks)
         return Rule(judging, *common, *found)
 
@@ -85,6 +96,8 @@ class Robust(Method):
         doubted = ~surely_cleared(frame, rule)
         for windows, places, _ in passes.blocks(frame, doubted, True, rule.witnesses):
             result[windows] = np.fmax(result[windows], rule.at(places)[0])
+            if rule.surveyed and rule.surveyed.bumps:
+                result[windows[rule.surveyed.bumps.members(places)[frame.centre]]] = 0
         result[frame.own(np.isnan(rule.witnesses) & ~np.isnan(frame.high))] = 0
         return result
 

@@ -4,31 +4,42 @@ import numpy as np
 
 from ....execution.circuits import first_of
 from ...tiling.frame import Frame
-from .constants import LOW_TRUST, REMOTE
+from .constants import IN_SPIKE, LOW_TRUST, REMOTE
 from .rule import Rule
-
-
-def total(rows: np.ndarray) -> np.ndarray:
-    """Each column's sum, added in order. NumPy would round a lone column's differently."""
-    return np.add.reduce(rows) if rows.shape[1] > 1 else np.add.accumulate(rows)[-1]
-
-
-def tally(flags: np.ndarray) -> np.ndarray:
-    """How many are set in each column."""
-    return np.add.reduce(flags.view(np.uint8), dtype=np.min_scalar_type(len(flags)))
+from .slots import total
 
 
 class Neighbours:
     """Arrays with a row for each slot, and a column for each window."""
 
-    def __init__(self, frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        rule: Rule,
+        trust: np.ndarray,
+        places: np.ndarray,
+        mistaken: np.ndarray | None = None,
+    ) -> None:
+        """In the windows whose sample was ``mistaken`` for a spike's, no such mark counts."""
         self._rule, self._centre, slots = rule, frame.centre, frame.offsets[:, None] + places
         self._high, self.trust = frame.high.take(slots), trust.take(slots)
         self._low = None if frame.low is None else frame.low.take(slots)
+        self.tolerance, self.slope = rule.at(places)
+        if mistaken is not None and mistaken.any():
+            self.trust[mistaken & (self.trust == IN_SPIKE)] = 0
+        self.in_spike = self.trust[frame.centre] == IN_SPIKE
         if rule.surveyed:
             # The padding folds a slope back, and may be a copy of the outlier.
-            self._high[self.trust < 0] = np.nan
-        self.tolerance, self.slope = rule.at(places)
+            is_silent = self.trust < 0
+            if (marked := np.flatnonzero(self.in_spike)).size:
+                # A spike is judged by the ground alone, with no tolerance and no slope. A telltale
+                # sample is no ground, and may have the spike's own value.
+                is_silent[:, marked] |= np.isnan(rule.witnesses.take(slots[:, marked]))
+                is_silent[frame.centre] = False
+                self.tolerance[marked] = 0
+                if self.slope is not None:
+                    self.slope[:, marked] = 0
+            np.putmask(self._high, is_silent, np.nan)
         self.rise = None if self.slope is None else rule.rise(self.slope)
 
     def predict(self, power: float, sparing: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -51,9 +62,9 @@ class Neighbours:
             distances += self.rise
             distances -= self.rise.take(anchor)
         distances.put(missing, 0)
-        whole, terms = total(shares), shares * distances
-        distances -= total(terms) / whole
-        spread = total(np.multiply(shares, abs(distances), out=terms)) / whole
+        all_shares, terms = total(shares), shares * distances
+        distances -= total(terms) / all_shares
+        spread = total(np.multiply(shares, abs(distances), out=terms)) / all_shares
         distances.put(missing, np.nan)
         return distances, spread
 
@@ -63,12 +74,12 @@ class Neighbours:
         trust = self.trust.astype(float)
         trust[self.trust < 0] = 0
         usual = total(nearness * trust)
-        usual /= total(nearness * (self._high == self._high) if missing.size else nearness)
+        usual /= total(nearness * ~np.isnan(self._high) if missing.size else nearness)
         if not (few := np.flatnonzero(usual < LOW_TRUST)).size:
             return trust
         doubt = most * (1 - usual[few] / LOW_TRUST)
-        some = trust.take(few, axis=1)
-        trusted = some > most
+        earned = trust.take(few, axis=1)
+        trusted = earned > most
         trusted[self._centre] = False
         if sparing:
             doubt *= ~trusted.any(axis=0)
@@ -78,5 +89,5 @@ class Neighbours:
             apart = abs(levels - levels[self._centre])
             nearest = np.fmin.reduce(apart / trusted)
             doubt = doubt * ~(apart > REMOTE * (nearest + self.tolerance[few]))
-        trust[:, few] = some + doubt
+        trust[:, few] = earned + doubt
         return trust

@@ -8,18 +8,19 @@ import numpy as np
 from ....execution.circuits import TIE, Circuits, best_slots
 from ...tiling.frame import Frame
 from ..base import Changes
-from . import replacing
+from . import replacing, spikes
 from .clearing import are_calm, surely_cleared
-from .constants import CLEARED, DECIDING_SCALE, KEPT, SURE
-from .neighbours import Neighbours, tally, total
+from .constants import CLEARED, DECIDING_SCALE, IN_SPIKE, KEPT, SURE
+from .neighbours import Neighbours
 from .ramp import trust_from
 from .rule import Rule
+from .slots import tally, total
 
 
 @np.errstate(all="ignore")
 def screen(frame: Frame, rule: Rule, _: None, source: Any) -> np.ndarray:
     """Each sample's trust, from its neighbours' mean weight when it is the reference itself."""
-    doubted = frame.own(rule.witnesses == rule.witnesses)
+    doubted = frame.own(~np.isnan(rule.witnesses))
     trust = doubted.astype(np.float32)
     exact = source.closed_form and not source.shots
     if exact and len(trust) > 1:
@@ -27,23 +28,27 @@ def screen(frame: Frame, rule: Rule, _: None, source: Any) -> np.ndarray:
     witnesses = frame._replace(high=rule.witnesses)
     for windows, places, positions in blocks(frame, doubted, source.closed_form):
         distances = witnesses.gaps(places, frame.offsets[:, None] + places)
-        neighbours = tally(distances == distances) - 1
+        neighbours = tally(~np.isnan(distances)) - 1
         tolerance, slope = rule.at(places)
         scales = np.where(neighbours, rule.judging.screen_scale * tolerance, np.nan)
+        marked = windows[:0]
         if rule.surveyed:
+            in_spike = spikes.isolate(frame, rule, places, distances)
+            marked, scales[in_spike] = windows[in_spike], 0
             # A calm window needs no help, so ``surely_cleared`` need not know of slopes.
-            rough = ~are_calm(distances, scales, neighbours)
+            rough = in_spike | ~are_calm(distances, scales, neighbours)
             if slope is not None:
-                distances += rule.rise(slope * rough)
+                distances += rule.rise(slope * (rough & ~in_spike))
             if exact:
                 gathered = windows, positions, distances, scales
                 windows, positions, distances, scales = (p.compress(rough, -1) for p in gathered)
         weights = source.weigh(Circuits(distances, scales, positions), range(len(distances)), 0)
         weights[frame.centre] = np.nan
-        seen = tally(weights == weights)
+        seen = tally(~np.isnan(weights))
         support = total(np.fmax(weights, 0, out=weights)) / seen
         earned = trust_from(support, rule.judging.unsupported)
         trust[windows] = np.where(support < CLEARED, earned, 1)
+        trust[marked[trust[marked] < 1]] = IN_SPIKE
     return trust
 
 
@@ -51,13 +56,19 @@ def screen(frame: Frame, rule: Rule, _: None, source: Any) -> np.ndarray:
 def review(frame: Frame, rule: Rule, earlier: np.ndarray, source: Any) -> np.ndarray:
     """Each sample's trust, from its own weight when its trusted neighbours are the reference."""
     trust = frame.own(earlier).copy()
+    mistaken = np.zeros(len(trust), bool)
+    if rule.surveyed:
+        for windows, places, _ in blocks(frame, trust == IN_SPIKE, small=True):
+            mistaken[windows] = spikes.are_mistaken(frame, rule, earlier, places)
     for windows, places, positions in blocks(frame, trust < 1, source.closed_form, rule.witnesses):
-        distances, allowances = _tests(frame, rule, earlier, places)
+        neighbours = Neighbours(frame, rule, earlier, places, mistaken[windows])
+        distances, allowances = _tests(neighbours, rule, places)
         circuits = Circuits(distances, rule.judging.review_scale * allowances, positions)
         # Where no shot had the sample's tag, nothing speaks against it.
         earned = trust_from(np.fmin(_own_weights(frame, circuits, source), 1))
         if rule.surveyed:
             earned[earned > SURE] = 1
+            earned[neighbours.in_spike & (earned < 1)] = IN_SPIKE
         trust[windows] = np.where(np.isnan(allowances), trust[windows], earned)
     return trust
 
@@ -69,7 +80,7 @@ def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Any) -> Changes:
     # A telltale sample needs no test if it stands against its neighbours in their circuit.
     tested = frame.high if rule.means else rule.witnesses
     for windows, places, positions in blocks(frame, failed, source.closed_form, tested):
-        distances, allowances = _tests(frame, rule, trust, places)
+        distances, allowances = _tests(Neighbours(frame, rule, trust, places), rule, places)
         allowances[np.isnan(rule.witnesses[places])] *= 0  # Unless it is NaN, and has no test.
         allowances[rule.side * distances[frame.centre] > 0] = np.nan
         circuits = Circuits(distances, DECIDING_SCALE * allowances, positions)
@@ -84,8 +95,11 @@ def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Any) -> Changes:
             circuits, shifts = Circuits(distances, DECIDING_SCALE * spread, positions), None
             weights = source.weigh(circuits, range(len(distances)), 1)
             # A neighbour whose tag no shot had comes last, but still before a missing one.
-            slots = best_slots(np.fmax(weights, 0 * distances - 1), TIE * source.slots)
-        changes.append(Changes(windows, places + frame.offsets[slots] * (slots >= 0), shifts))
+            unseen = np.where(np.isnan(distances), np.nan, -1)
+            slots = best_slots(np.fmax(weights, unseen), TIE * source.slots)
+        changes.append(
+            Changes(windows, places + np.where(slots < 0, 0, frame.offsets[slots]), shifts)
+        )
     return Changes.joined(changes)
 
 
@@ -96,7 +110,7 @@ def blocks(
 
     The closed form wants ``small`` blocks. For a device each is a request, so it gets only one.
     """
-    numbers = np.flatnonzero(chosen if levels is None else chosen & frame.own(levels == levels))
+    numbers = np.flatnonzero(chosen if levels is None else chosen & frame.own(~np.isnan(levels)))
     size = max(frame.batch // len(frame.offsets) if small else len(numbers), 1)
     for begin in range(0, len(numbers), size):
         windows = numbers[begin : begin + size]
@@ -107,11 +121,8 @@ def _own_weights(frame: Frame, circuits: Circuits, source: Any) -> np.ndarray:
     return source.weigh(circuits, range(frame.centre, frame.centre + 1), 0)[0]
 
 
-def _tests(
-    frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _tests(neighbours: Neighbours, rule: Rule, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The slots' distances from what the neighbours predict, and each sample's allowance."""
-    neighbours = Neighbours(frame, rule, trust, places)
     distances, spread = neighbours.predict(rule.judging.nearness)
     spreads = rule.judging.spreads
     if rule.surveyed:

@@ -15,25 +15,30 @@ _ALONG = np.arange(-PROFILE, PROFILE + 1)[:, None, None]
 class Profiles:
     """Those of one frame. Each is read once, when a pass first doubts its sample."""
 
-    def __init__(self, witnesses: Frame, directions: np.ndarray, keeps_peaks: bool) -> None:
+    def __init__(self, witnesses: Frame, directions: np.ndarray) -> None:
         """``directions`` has the offset of one step in each."""
-        self._witnesses, self._keeps_peaks = witnesses, keeps_peaks
+        self._witnesses = witnesses
         self._offsets = _ALONG * directions[:, None]
-        # Each place's column in ``_found``: 0 until it is read, and then 1 if it shows nothing.
+        # Each place's column in ``_readings``: 0 until it is read, then 1 if it shows nothing.
         self._columns = np.zeros(len(witnesses.high), np.int32)
-        self._found = np.zeros((1 + len(directions), 2))
+        self._readings = np.zeros((1 + len(directions), 2))
 
     def at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The tolerance that spares a true peak; and the slope, with a row for each direction."""
-        is_new = (self._columns[places] == 0) & ~np.isnan(self._witnesses.high[places])
-        if (new := places[is_new]).size and self._offsets.size:
-            found = self._read(new)
-            some = np.flatnonzero(found.any(axis=0))
-            self._columns[new] = 1
-            self._columns[new[some]] = self._found.shape[1] + np.arange(len(some))
-            self._found = np.hstack([self._found, found.take(some, axis=1)])
-        found = self._found.take(self._columns[places], axis=1)
-        return found[0], found[1:]
+        columns = self._columns.take(places)
+        unread = places.compress(columns == 0)
+        unread = unread.compress(~np.isnan(self._witnesses.high.take(unread)))
+        if unread.size and self._offsets.size:
+            self._store(unread, self._read(unread))
+            columns = self._columns.take(places)
+        readings = self._readings.take(columns, axis=1)
+        return readings[0], readings[1:]
+
+    def _store(self, places: np.ndarray, readings: np.ndarray) -> None:
+        shown = np.flatnonzero(readings.any(axis=0))
+        self._columns[places] = 1
+        self._columns[places[shown]] = self._readings.shape[1] + np.arange(len(shown))
+        self._readings = np.hstack([self._readings, readings.take(shown, axis=1)])
 
     def are_three_alone(self, places: np.ndarray) -> np.ndarray:
         """Whether each has a neighbour on both sides, and they have no other witness."""
@@ -44,19 +49,20 @@ class Profiles:
     def _read(self, places: np.ndarray) -> np.ndarray:
         levels = self._witnesses.gaps(self._offsets + places, places)
         steps = levels[1:] - levels[:-1]
-        slope, peak = _slope(steps), np.zeros(len(places))
-        if self._keeps_peaks:
-            levels -= _ALONG * slope
-            peak = PEAK * _smooth_height(levels, steps)
-        return np.vstack([peak, slope])
+        slope = _slope(steps)
+        levels -= _ALONG * slope
+        return np.vstack([PEAK * _smooth_height(levels, steps), slope])
 
 
 def _slope(steps: np.ndarray) -> np.ndarray:
     """An outlier makes one step too high and one too low. The others must agree."""
-    # Beside an end or a gap all must, or a cut-off peak would pass for a slope.
-    ends = np.isnan(steps[PROFILE - 1] + steps[PROFILE])
-    least = np.where(ends, *_best_two(steps, np.fmin, np.maximum))
-    most = np.where(ends, *_best_two(steps, np.fmax, np.minimum))
+    lowest, least = _best_two(steps, np.fmin, np.maximum)
+    highest, most = _best_two(steps, np.fmax, np.minimum)
+    # Beside an end or a gap all must, or a cut-off peak would pass for a slope. But a single step
+    # has none to agree with, and may be an outlier's.
+    all_count = np.isnan(steps[PROFILE - 1] + steps[PROFILE]) & ~np.isnan(least)
+    np.copyto(least, lowest, where=all_count)
+    np.copyto(most, highest, where=all_count)
     middle = (least + most) / 2
     # The slope counts once both have its sign, and in full once it is as large as their range.
     agreement = ramp(abs(middle) / (most - least), 1 / 2, 1)
@@ -81,6 +87,10 @@ def _smooth_height(levels: np.ndarray, steps: np.ndarray) -> np.ndarray:
     height, bends = np.fmax.reduce(levels) - np.fmin.reduce(levels), steps[1:] - steps[:-1]
     bend = np.fmax(np.fmax.reduce(abs(bends)), END_STEP * np.fmax(*abs(steps[[0, -1]])))
     before, own, after = bends[PROFILE - 2 : PROFILE + 1]
+    # Gaps may hide every bend of an outlier, but not its distance from all the others.
+    apart = abs(levels)
+    apart[PROFILE] = np.nan
+    bend = np.fmax(bend, np.fmin.reduce(apart))
     kink = abs(before - 2 * own + after) / 6  # The sample's distance from that cubic.
     smooth = height - bend - np.fmax(kink, LEAST_KINK * bend)
     return np.fmax(np.fmin.reduce(smooth), 0)

@@ -30,11 +30,13 @@ def candidates(
     if rule.side:
         distances[rule.side * frame.gaps(frame.offsets[:, None] + places, places) > 0] = np.nan
 
-    missing, real = np.isnan(frame.high[places]), distances == distances
+    missing, real = np.isnan(frame.high[places]), ~np.isnan(distances)
     if rule.surveyed:
         # A neighbour that fails its own test may be the outlier, and the sample the good one.
         at_allowance = trust_from(weights_of(np.array(1 / rule.judging.review_scale)))
         good = real & (neighbours.trust > at_allowance)
+        # But any of the ground is better than a spike.
+        good |= real & neighbours.in_spike
         distances[missing & ~good] = np.nan
         if (stays := np.flatnonzero(~good.any(axis=0) & ~np.isnan(rule.witnesses[places]))).size:
             # Unless they had no other witness than the sample, which they outnumber.

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .bumps import Bumps
 from .constants import Judging
 from .profiles import Profiles
 
@@ -16,6 +17,8 @@ class Surveyed(NamedTuple):
     profiles: Profiles
     along: np.ndarray
     """For each slot, how many steps it lies from the centre in each of the profiles' directions."""
+    bumps: Bumps | None
+    """With ``peaks="remove"``."""
 
 
 class Rule(NamedTuple):
@@ -39,8 +42,8 @@ class Rule(NamedTuple):
             return self.tolerance[places], None
         peak, slope = self.surveyed.profiles.at(places)
         # Among many outliers, a gradual rise is more likely a few of them in a row.
-        peak *= 1 - self.surveyed.crowding[places]
-        return np.fmax(self.tolerance[places], peak), slope if slope.any() else None
+        peak *= 1 - self.surveyed.crowding.take(places)
+        return np.fmax(self.tolerance.take(places), peak), slope if slope.any() else None
 
     def rise(self, slope: np.ndarray) -> np.ndarray:
         """How far a slope, with a row for each direction, raises each slot above the centre."""

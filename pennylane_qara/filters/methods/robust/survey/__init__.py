@@ -16,9 +16,9 @@ from ....samples import Levels, Masked, to_levels
 from ....tiling.threads import each_box
 from ....tiling.windows import Box
 from ..constants import FAR, MOST_RUNGS, MOVE, ROUNDING, SPARED, SPARSE
-from . import noise, resolution, telltales
+from . import flats, noise, resolution, telltales
 from .grid import Grid
-from .statistics import Ranked, count
+from .statistics import Ranked, count, span
 from .steps import Steps
 
 
@@ -26,6 +26,8 @@ class Survey(NamedTuple):
     """What the passes know of each cell."""
 
     tolerance: np.ndarray
+    usual: np.ndarray
+    """That of most cells around, if it is less. A wide spike raises its own cell's."""
     pepper: np.ndarray
     salt: np.ndarray
     """A sample at or below the first, or at or above the second, is telltale. NaN if none is."""
@@ -33,7 +35,7 @@ class Survey(NamedTuple):
     """From 0 to 1, how dense the outliers around it are."""
 
 
-_Measured = tuple[noise.Noise, resolution.Moves, telltales.Extremes]
+_Measured = tuple[noise.Noise, resolution.Moves, telltales.Extremes, np.ndarray]
 
 
 def survey(data: Masked, grid: Grid, helpers: Executor | None) -> tuple[Survey, int]:
@@ -61,31 +63,34 @@ def survey(data: Masked, grid: Grid, helpers: Executor | None) -> tuple[Survey, 
 
 
 def _joined(records: tuple[Any, ...]) -> Any:
-    """Named tuples for successive cells, as one."""
+    """Arrays or named tuples for successive cells, as one."""
     if len(records) == 1:
         return records[0]
+    if isinstance(records[0], np.ndarray):
+        return np.concatenate(records)
     return records[0]._make(np.concatenate(parts, axis=-1) for parts in zip(*records, strict=True))
 
 
 @np.errstate(all="ignore")
 def _measure(lines: Levels, grid: Grid, precision: float) -> _Measured:
     values = lines.rounded().reshape(len(lines.high), -1)
-    missing, span = np.isnan(values), telltales.span(values)
+    missing, ends = np.isnan(values), span(values)
     samples = values.shape[1] - count(missing)
-    steps = Steps.along(lines, span)
-    extremes, suspects = telltales.measure(values, samples, span, steps, grid)
+    steps = Steps.along(lines, ends)
+    extremes, suspects = telltales.measure(values, samples, ends, steps, grid)
+    constant, is_flat = flats.find(values, steps)
 
-    # The noise and the moves are those of the *ground*, without missing samples and suspects.
-    steps.leave_out(suspects | missing, lines)
+    # The noise and the moves are those of the *ground*, which is what these leave.
+    steps.leave_out(missing | suspects | constant, lines)
     bends, rounding = Ranked(steps.bends()), _rounding(extremes, precision)
     moves = resolution.measure(bends, rounding)
     # On a flat ground the suspects may be the outer values of rounded data, so their moves count.
     if (cells := _flat_grounds(extremes, bends, rounding)).size:
-        whole = Steps.along(lines.apply(lambda part: part[cells]), span)
+        whole = Steps.along(lines.apply(lambda part: part[cells]), ends)
         again = resolution.measure(Ranked(whole.bends()), rounding[cells])
         for field, part in zip(moves, again, strict=True):
             field[cells] = part
-    return noise.measure(steps, bends, moves.flicker(), grid), moves, extremes
+    return noise.measure(steps, bends, moves.flicker(), grid), moves, extremes, is_flat
 
 
 def _flat_grounds(extremes: telltales.Extremes, bends: Ranked, rounding: np.ndarray) -> np.ndarray:
@@ -103,11 +108,12 @@ def _rounding(extremes: telltales.Extremes, precision: float) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def _pool(measured: _Measured, grid: Grid, precision: float, least: float) -> Survey:
-    noises, moves, extremes = measured
-    tolerance, usual, crowding = noise.pool(noises, grid)
+    noises, moves, extremes, is_flat = measured
+    tolerance, usual, crowding = noise.pool(noises, is_flat, grid)
     step = resolution.pool(moves, extremes, grid)
     floor = np.fmax(SPARED * np.maximum(step, least), _rounding(extremes, precision))
     far = np.fmax(FAR * usual, np.maximum(MOST_RUNGS * step, floor))
     pepper, salt = telltales.pool(extremes, far, grid)
     tolerance = np.maximum(tolerance / (1 + grid.tuning.fall * crowding), floor)
-    return Survey(np.where(np.isnan(tolerance), np.inf, tolerance), pepper, salt, crowding)
+    tolerance[np.isnan(tolerance)] = np.inf
+    return Survey(tolerance, np.fmin(np.maximum(usual, floor), tolerance), pepper, salt, crowding)

@@ -6,7 +6,7 @@ from math import ceil, prod
 import numpy as np
 
 from ....tiling.windows import Window
-from ..constants import LINE, LINE_CELL, PLANE, PLANE_CELL, PROFILE, REACH
+from ..constants import LINE, LINE_CELL, PLANE, PLANE_CELL, REACH
 from .statistics import Ranked
 
 
@@ -32,7 +32,6 @@ class Grid:
         self.tuning = PLANE if self.is_plane else LINE
 
         strides = abs(self.directions).max(axis=0, initial=0)
-        self.reach = window.widened(PROFILE * strides)
         units = {axis: max(int(strides[axis]), 1) for axis in self.axes}
         side = PLANE_CELL
         if len(self.axes) == 1:

@@ -30,27 +30,49 @@ class Noise(NamedTuple):
 
 def measure(steps: Steps, bends: Ranked, flicker: np.ndarray, grid: Grid) -> Noise:
     """A sample that stands out by no more than its cell's ``flicker`` is no outlier."""
-    (before, own, after), tuning = steps, grid.tuning
-    across = before + own
+    tuning = grid.tuning
+    across = steps.before + steps.own
     beside = abs(across)
-    gaps = Ranked(_least(abs(own), beside, abs(own + after), abs(across + after)))
-    # Ties, as in clipped noise or a quiet night, say nothing of how loud the other samples are.
-    tie = TIED * gaps.at_or_below(tuning.gap_quantile)
-    tied = count(gaps.sorted < tie[:, None]) / np.maximum(gaps.count, 1)
-    gap = gaps.quantile(tied + (1 - tied) * tuning.gap_quantile)
-    if (short := TIES * gaps.count < 1).any():
-        # A handful of gaps may all be ties by chance, so the least step counts too. Three samples
-        # have no gap, and their least distance stands in.
-        gap[short] = np.fmax(gap[short], np.fmin.reduce(abs(own[short]), axis=1))
-        none = gaps.count == 0
-        gap[none] = np.fmin(gap[none], np.fmin.reduce(beside[none], axis=1))
-    on_slope = tuning.bends * bends.quantile(tuning.bend_quantile)
-    # Counts, and values that take turns, leave few gaps. But a bend that most have is no outlier's.
-    common_bend = COMMON_BENDS * bends.quantile(min(COMMON_BEND, tuning.bend_quantile)) * ~short
-    tolerance = np.fmax(np.fmin(GAPS * gap, on_slope), common_bend)
+    gaps = Ranked(
+        _least(abs(steps.own), beside, abs(steps.own + steps.after), abs(across + steps.after))
+    )
+    is_short = TIES * gaps.count < 1
+    large_gap = _large_gap(gaps, tuning.gap_quantile)
+    if is_short.any():
+        # A handful of gaps may all be ties by chance, so the least step counts too.
+        least_step = np.fmin.reduce(abs(steps.own[is_short]), axis=1)
+        large_gap[is_short] = np.fmax(large_gap[is_short], least_step)
+        # Three samples have no gap, and their least distance stands in.
+        gapless = gaps.count == 0
+        large_gap[gapless] = np.fmin(large_gap[gapless], np.fmin.reduce(beside[gapless], axis=1))
+
+    # A slope raises the gaps, and outliers raise the bends, so the lesser is nearer the noise.
+    by_gaps = GAPS * large_gap
+    by_bends = tuning.bends * bends.quantile(tuning.bend_quantile)
+    tolerance = np.fmin(by_gaps, by_bends)
+
+    # Counts, and values that take turns, leave few gaps. But a bend that most have is no outlier's,
+    # unless the cell is so short that one outlier makes most of them.
+    common_bend = bends.quantile(min(COMMON_BEND, tuning.bend_quantile))
+    tolerance = np.where(is_short, tolerance, np.fmax(tolerance, COMMON_BENDS * common_bend))
+
     outliers = _outliers(steps, beside, np.fmax(JUMP * tolerance, flicker), grid)
-    with_detail = np.maximum(tolerance, tuning.least_gaps * gap)
-    return Noise(tolerance, with_detail, gaps.count, outliers / bends.count)
+    return Noise(
+        tolerance=tolerance,
+        with_detail=np.maximum(tolerance, tuning.least_gaps * large_gap),
+        gaps=gaps.count,
+        density=outliers / bends.count,
+    )
+
+
+def _large_gap(gaps: Ranked, quantile: float) -> np.ndarray:
+    """This quantile of each cell's gaps that are no ties.
+
+    Ties, as in clipped noise or a quiet night, say nothing of how loud the other samples are.
+    """
+    largest_tie = TIED * gaps.at_or_below(quantile)
+    tied_share = count(gaps.sorted < largest_tie[:, None]) / np.maximum(gaps.count, 1)
+    return gaps.quantile(tied_share + (1 - tied_share) * quantile)
 
 
 def _least(first: np.ndarray, *others: np.ndarray) -> np.ndarray:
@@ -79,16 +101,28 @@ def _outliers(steps: Steps, beside: np.ndarray, far: np.ndarray, grid: Grid) -> 
     return 2 * np.sqrt((halves * (number - halves)).min(axis=0))
 
 
-def pool(noise: Noise, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def pool(
+    noise: Noise, is_flat: np.ndarray, grid: Grid
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each cell's tolerance, NaN without any steps; and the usual one and the crowding around."""
     tuning, reach = grid.tuning, 1 if grid.is_plane else 2
+
+    def quantile_around(values: np.ndarray, reach: int, quantile: float) -> np.ndarray:
+        """Flat cells have a say only where no other cell has one."""
+        around = grid.around(values, reach)
+        if is_flat.any():
+            others = grid.around(np.where(is_flat, np.nan, values), reach)
+            around = np.where(np.isnan(others).all(axis=0), around, others)
+        return Ranked(around.T.copy()).quantile(quantile)
+
     # A cell that an end or a hole has left under half as full as the next has no say.
-    full = 2 * noise.gaps >= grid.around(noise.gaps, 1, 0).max(axis=0)
+    fullest = grid.around(np.where(is_flat, 0, noise.gaps), 1, 0).max(axis=0)
+    is_full = 2 * noise.gaps >= fullest
     # The median ignores a cell that a cluster of outliers has raised. But where the noise
     # changes, the louder side must count.
-    usual = grid.ranked(np.where(full, noise.with_detail, np.nan), reach).quantile(0.5)
-    tolerance = np.fmax(usual, OWN_CELL * np.where(full, noise.tolerance, np.nan))
-    density = grid.ranked(noise.density, REACH).quantile(tuning.dense_quantile)
+    usual = quantile_around(np.where(is_full, noise.with_detail, np.nan), reach, 0.5)
+    tolerance = np.fmax(usual, OWN_CELL * np.where(is_full, noise.tolerance, np.nan))
     gaps = np.maximum(grid.total(noise.gaps, reach), 1)
     tolerance *= 1 + UNSURE / (gaps + 2) ** 2
+    density = quantile_around(noise.density, REACH, tuning.dense_quantile)
     return tolerance, usual, ramp(density, tuning.usual, tuning.dense)

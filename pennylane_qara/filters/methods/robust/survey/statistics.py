@@ -10,7 +10,7 @@ class Ranked:
         """``differences`` is sorted in place."""
         self.sorted = differences
         self.sorted.sort()
-        self.count = count(self.sorted == self.sorted)
+        self.count = self.sorted.shape[1] - count(np.isnan(self.sorted))
         self._firsts = np.arange(0, self.sorted.size, self.sorted.shape[1])
         self._last = np.maximum(self.count - 1, 0)
 
@@ -37,6 +37,12 @@ def count(flags: np.ndarray) -> np.ndarray:
         counts = np.bitwise_count(words).astype(np.intp)
         return counts[..., 0] if counts.shape[-1] == 1 else np.einsum("...i->...", counts)
     return np.einsum("...i->...", flags.view(np.uint8), dtype=np.intp)
+
+
+def span(values: np.ndarray) -> np.ndarray:
+    """The least and the greatest of each row. ``reduce`` would take twice as long."""
+    firsts = np.arange(0, values.size, values.shape[1])
+    return np.array([end.reduceat(values.ravel(), firsts) for end in (np.fmin, np.fmax)])
 
 
 def column(values: np.ndarray, rows: np.ndarray) -> np.ndarray:

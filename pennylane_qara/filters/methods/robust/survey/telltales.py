@@ -52,41 +52,59 @@ class Extremes(NamedTuple):
         return (self.approaches >= FEW) & (self.distance > self.gradual)
 
 
-def span(values: np.ndarray) -> np.ndarray:
-    """The least and the greatest of each row. ``reduce`` would take twice as long."""
-    firsts = np.arange(0, values.size, values.shape[1])
-    return np.array([end.reduceat(values.ravel(), firsts) for end in (np.fmin, np.fmax)])
-
-
 def measure(
     values: np.ndarray, samples: np.ndarray, ends: np.ndarray, steps: Steps, grid: Grid
 ) -> tuple[Extremes, np.ndarray]:
-    """The extremes of cells, from their ``values`` and ``span``; and the suspect samples."""
+    """The extremes of cells, from their ``values`` and two ``ends``; and the suspect samples."""
     low, high = ends
     band = ALIKE * (high - low)
     holds = np.array([values <= (low + band)[:, None], values >= (high - band)[:, None]])
     holders, runs = count(holds), _runs(holds)
-
     share = holders / samples
-    lasting = np.where(share < MINORITY, holders - runs, 0)
-    by_chance = np.where(share < MINORITY, BUNCHED * runs / (1 - share), 0)
-    if not grid.is_plane:
-        # A scratch may be wide, as long as half of a window lies beside it.
-        by_chance = np.maximum(by_chance, (share < SPARSE) * runs * grid.window.size / 2)
-    bunched = np.maximum(holders - by_chance, 0)
-    holds[(bunched > 0) | (holders < 2)] = False
+    is_ground = ~(share < MINORITY)
 
-    approaches, distance, flank, scatter = _approaches(holds, values, ends, steps)
-    gradual = np.maximum(ABRUPT * flank, MOVE * scatter)
+    # An outlier's value recurs, and is scattered.
+    recurs = holders >= 2
+    if_scattered = np.where(is_ground, 0, _holders_if_scattered(runs, share, grid))
+    bunched = np.maximum(holders - if_scattered, 0)
+    holds[~recurs | (bunched > 0)] = False
+
+    # It is reached in one step, which dwarfs both the step before and the holders' own scatter.
+    approaches, distance, step_before, scatter = _approaches(holds, values, ends, steps)
+    gradual = np.maximum(ABRUPT * step_before, MOVE * scatter)
+
     # Where both are dense and the salt is plain to see, the pepper counts however dark the ground.
-    follows = distance[::-1] > np.maximum(gradual[::-1], distance)
-    follows &= share.min(axis=0) > SPARSE / 2
-    distance, gradual = (np.where(follows, part[::-1], part) for part in (distance, gradual))
+    both_are_dense = share.min(axis=0) > SPARSE / 2
+    opposite_distance, opposite_gradual = distance[::-1], gradual[::-1]
+    opposite_is_abrupt = opposite_distance > opposite_gradual
+    opposite_is_further = opposite_distance > distance
+    follows_opposite = both_are_dense & opposite_is_abrupt & opposite_is_further
 
-    counts = samples, holders, lasting, bunched, approaches
-    found = Extremes(np.array([-low, high]), band, *counts, distance, gradual, scatter)
-    holds[~found.suspect()] = False
-    return found, holds[0] | holds[1]
+    extremes = Extremes(
+        value=np.array([-low, high]),
+        band=band,
+        samples=samples,
+        holders=holders,
+        lasting=np.where(is_ground, 0, holders - runs),
+        bunched=bunched,
+        approaches=approaches,
+        distance=np.where(follows_opposite, opposite_distance, distance),
+        gradual=np.where(follows_opposite, opposite_gradual, gradual),
+        scatter=scatter,
+    )
+    holds[~extremes.suspect()] = False
+    return extremes, holds[0] | holds[1]
+
+
+def _holders_if_scattered(runs: np.ndarray, share: np.ndarray, grid: Grid) -> np.ndarray:
+    """The most holders that so many runs may have, and still be scattered."""
+    # If a share s of the samples is hit at random, the mean run is 1 / (1 - s) long.
+    by_chance = BUNCHED * runs / (1 - share)
+    if grid.is_plane:
+        return by_chance
+    # A scratch may be wide, as long as half of a window lies beside it.
+    as_scratches = np.where(share < SPARSE, runs * grid.window.size / 2, 0)
+    return np.maximum(by_chance, as_scratches)
 
 
 def _runs(holds: np.ndarray) -> np.ndarray:
@@ -129,8 +147,12 @@ def pool(extremes: Extremes, far: np.ndarray, grid: Grid) -> tuple[np.ndarray, n
 
 def _elected(extremes: Extremes, side: int, far: np.ndarray, grid: Grid) -> np.ndarray:
     """The outermost value around each cell, less its band, if the cells that share it agree."""
-    value, band = extremes.value[side], extremes.band
-    evidence = extremes.approaches, extremes.distance, extremes.gradual, extremes.bunched
+    value = extremes.value[side]
+    # A gross error on the other side widens a cell's band, until it takes in the ground.
+    is_abrupt = extremes.distance[side] > extremes.gradual[side]
+    band = np.fmin(extremes.band, grid.greatest(np.where(is_abrupt, extremes.band, np.nan)))
+    fields = extremes.approaches, extremes.distance, extremes.gradual, extremes.bunched
+    evidence = [field[side] for field in fields]
 
     def counted(values: np.ndarray, votes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         outermost = np.fmax.reduce(values)
@@ -138,16 +160,19 @@ def _elected(extremes: Extremes, side: int, far: np.ndarray, grid: Grid) -> np.n
 
     # Count along one axis, and then add up those counts along the other, if there is one.
     (axis, reach), *others = grid.reaches(LINES).items()
+    own_votes = _votes(far, *evidence)
     # Each voter knows best what is far, but a stream cannot wait for it to look around too.
-    yardstick = far if grid.is_alone else grid.around(far, reach, 0, axis)
-    votes = _votes(yardstick, *(grid.around(part[side], reach, 0, axis) for part in evidence))
+    if grid.is_alone:
+        votes = _votes(far, *(grid.around(field, reach, 0, axis) for field in evidence))
+    else:
+        votes = grid.around(own_votes, reach, 0, axis)
     outermost, total = counted(grid.around(value, reach, np.nan, axis), votes)
     for axis, reach in others:
         votes = grid.around(total, reach, 0, axis)
         outermost, total = counted(grid.around(outermost, reach, np.nan, axis), votes)
     # A cell's own votes may be enough either way, as for pepper next to a black background.
-    own = _votes(far, *(part[side] for part in evidence)) * (value >= outermost - band)
-    elected = ((total >= VOTES) | (own >= VOTES)) & (own > -VETO)
+    own_votes = np.where(value >= outermost - band, own_votes, 0)
+    elected = ((total >= VOTES) | (own_votes >= VOTES)) & (own_votes > -VETO)
     return np.where(elected, outermost - band, np.nan)
 
 

@@ -1,0 +1,116 @@
+"""Rounded spikes, which ``peaks="remove"`` takes out.
+
+By itself, each sample of one looks like part of a slope or of a true peak. So each finds the top of
+its spike, and judges the whole from there. All of them then come to the same verdict.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...tiling.frame import Frame
+from .constants import LOOK, PROMINENT, UNEVEN
+from .slots import tally, total
+
+
+def furthest_look(along: np.ndarray) -> list[int]:
+    """The most steps that a sample looks in each direction: to its top, and on from there."""
+    return [longest + _look_from_top(longest) for longest in _longest(along)]
+
+
+def _longest(along: np.ndarray) -> list[int]:
+    """A spike is shorter than the window, so that each of its samples has ground in its own."""
+    return np.ptp(along, axis=0).astype(int).tolist()
+
+
+def _look_from_top(longest: int) -> int:
+    return int(LOOK * (longest + 1))
+
+
+class _Section(NamedTuple):
+    """A column for each of some samples, with those in line with it. It is in the middle row."""
+
+    levels: np.ndarray
+    """Their signed distances from it."""
+    height: np.ndarray
+    """Its own signed distance from the ground."""
+    tolerance: np.ndarray
+
+    def columns(self, chosen: np.ndarray) -> "_Section":
+        return _Section(*(field.take(chosen, axis=-1) for field in self))
+
+    def heights(self, rows: slice = slice(None)) -> np.ndarray:
+        """How far each is from the ground, counted towards the middle one."""
+        return np.sign(self.height) * (self.height + self.levels[rows])
+
+    def in_spike(self) -> np.ndarray:
+        """The spike goes on from the middle, across any gap, until it meets the ground."""
+        has_ended, middle = self.heights() <= self.tolerance, len(self.levels) // 2
+        for side in has_ended[middle::-1], has_ended[middle:]:
+            side[:] = np.logical_or.accumulate(side)
+        return ~has_ended
+
+
+class Bumps(NamedTuple):
+    """Those of one frame."""
+
+    witnesses: Frame
+    tolerance: np.ndarray
+    """The usual one around each place."""
+    directions: np.ndarray
+    """The offset of one step in each."""
+    along: np.ndarray
+    """For each slot, its steps from the centre in each direction."""
+
+    def members(self, places: np.ndarray) -> np.ndarray:
+        """The slots of each window that form a rounded spike with its sample, in all directions."""
+        found = np.zeros((len(self.along), len(places)), bool)
+        windows = np.arange(len(places))
+        inside = np.full(found.shape, self.directions.size > 0)
+        for direction, steps, longest in zip(
+            self.directions, self.along.T[:, :, None], _longest(self.along), strict=True
+        ):
+            chosen, (first, last) = self._ends(places[windows], direction, longest)
+            windows, inside = (
+                windows[chosen],
+                inside[:, chosen] & (first <= steps) & (steps <= last),
+            )
+        found[:, windows] = inside & inside[self.witnesses.centre]
+        return found
+
+    def _ends(
+        self, places: np.ndarray, direction: int, longest: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which of the samples lie in a spike, and the steps from each to that spike's two ends."""
+        section = self._section(places, direction, longest)
+        # A lone outlier needs no help.
+        before, own, after = section.heights(np.s_[longest - 1 : longest + 2]) <= section.tolerance
+        chosen = np.flatnonzero(~own & ~(before & after))
+        if not chosen.size:
+            return chosen, np.empty((2, 0))
+        section = section.columns(chosen)
+        to_top = np.where(section.in_spike(), np.fmax(section.heights(), 0), 0).argmax(axis=0)
+        to_top -= longest
+
+        look = _look_from_top(longest)
+        section = self._section(places[chosen] + to_top * direction, direction, look)
+        in_spike, top = section.in_spike(), abs(section.height)
+        is_short = tally(in_spike) <= longest
+        is_prominent = top > PROMINENT * section.tolerance
+        # The crest of a wave is short and prominent too, but so are those beside it.
+        ground = np.where(in_spike, np.nan, abs(section.heights()))
+        unevenness = total(np.fmax(ground, 0)) / tally(~np.isnan(ground))
+        is_alone = unevenness < UNEVEN * top
+
+        ends = np.array([to_top - tally(in_spike[:look]), to_top + tally(in_spike[look + 1 :])])
+        is_spike = is_short & is_prominent & is_alone
+        return chosen[is_spike], ends[:, is_spike]
+
+    def _section(self, places: np.ndarray, direction: int, look: int) -> _Section:
+        line = direction * np.arange(-look, look + 1)[:, None] + places
+        levels = self.witnesses.gaps(line, places)
+        before, after = levels[: look + 1], levels[look:]
+        # The ground is as far as both sides fall, or rise from a dip. At an edge only one does.
+        fall = -np.maximum(np.fmin.reduce(before), np.fmin.reduce(after))
+        rise = np.minimum(np.fmax.reduce(before), np.fmax.reduce(after))
+        return _Section(levels, np.where(fall > rise, fall, -rise), self.tolerance[places])

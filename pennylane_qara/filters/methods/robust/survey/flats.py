@@ -1,0 +1,48 @@
+"""Constant regions: a stuck sensor, a mask, the gap between a detector's modules.
+
+They have no noise, and say nothing of the noise beside them.
+"""
+
+import numpy as np
+
+from ..constants import CONSTANT, IN_ONE_PIECE
+from .statistics import count
+from .steps import Steps
+
+
+def find(values: np.ndarray, steps: Steps) -> tuple[np.ndarray, np.ndarray]:
+    """The samples to leave out of their cell's noise, and the cells that are *flat*.
+
+    A cell that holds a constant region and other data is measured by that data alone. A flat cell
+    has only specks or flicker besides, which are no noise.
+    """
+    left_out = np.zeros(values.shape, bool)
+    begins_region = _begins_a_run(steps.own == 0, CONSTANT)
+    is_flat = count(begins_region) > 0
+    if not is_flat.any():
+        return left_out, is_flat
+    cells = np.flatnonzero(is_flat & (count(abs(steps.own) > 0) >= CONSTANT))
+
+    # A region's rim has its value too, and a cell may touch two regions.
+    first = values[cells, begins_region[cells].argmax(axis=1)]
+    last = values[cells, -1 - begins_region[cells, ::-1].argmax(axis=1)]
+    values = values[cells]
+    constant = (values == first[:, None]) | (values == last[:, None])
+
+    varying = ~constant & ~np.isnan(values)
+    pairs = count(varying & np.roll(varying, 1, axis=1))
+    is_in_one_piece = pairs > IN_ONE_PIECE * count(varying)
+    has_other_data = is_in_one_piece & (pairs >= CONSTANT)
+
+    left_out[cells] = constant & has_other_data[:, None]
+    is_flat[cells] = ~has_other_data
+    return left_out, is_flat
+
+
+def _begins_a_run(flags: np.ndarray, length: int) -> np.ndarray:
+    """Where so many in a row are set, for a power of two. Each row must end in an unset one."""
+    run, known = flags.ravel(), 1
+    while known < length:
+        run[:-known] = run[:-known] & run[known:]
+        known *= 2
+    return run.reshape(flags.shape)
