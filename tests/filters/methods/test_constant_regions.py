@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from skimage.data import astronaut
 
 from pennylane_qara import StreamingFilter, qara_filter
+from tests.benchmarks import scenarios
 from tests.benchmarks.properties import flips_round_a_constant
 from tests.filters.test_stream import streamed
 
@@ -58,6 +60,12 @@ def test_a_few_readings_between_two_constant_regions_stay():
     signal = np.random.default_rng(0).normal(54, 0.4, 600)
     signal[200:300] = signal[307:400] = -9999
     np.testing.assert_array_equal(qara_filter(signal, 16)[300:307], signal[300:307])
+
+
+def test_dense_pepper_leaves_a_saturated_patch_among_edges():
+    clean = scenarios.grey(astronaut())[384:, 256:448]
+    noisy = scenarios.salt_and_pepper(clean, np.random.default_rng(0), 0.5)
+    assert np.mean(qara_filter(noisy, 5)[clean > 240] == 0) < 0.02
 
 
 def test_a_stream_with_constant_stretches_equals_the_array_filter():

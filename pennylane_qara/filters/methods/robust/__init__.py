@@ -10,9 +10,9 @@ weight in them is a heralded readout of the circuit; no window is sorted or rank
    each other.
 3. *Decide.* Review again. A sample that fails is replaced by the most probable of its neighbours.
 
-Start reading at ``passes``, which builds on ``neighbours`` and ``profiles``. Unless the user gives
-a tolerance, the classical ``survey`` first sets one for each cell of the data. ``constants`` has
-every number.
+Start reading at ``passes``, which builds on ``neighbours``. Unless the user gives a tolerance, the
+classical ``survey`` first sets one for each cell of the data. Then ``profiles`` protect slopes and
+true peaks, and ``spikes`` keeps them from protecting a gross error. ``constants`` has every number.
 """
 
 from .method import Robust

@@ -37,11 +37,11 @@ class _Section(NamedTuple):
     tolerance: np.ndarray
 
     def columns(self, chosen: np.ndarray) -> "_Section":
-        return _Section(*(field.take(chosen, axis=-1) for field in self))
+        return _Section(*(field.compress(chosen, axis=-1) for field in self))
 
-    def heights(self, rows: slice = slice(None)) -> np.ndarray:
+    def heights(self) -> np.ndarray:
         """How far each is from the ground, counted towards the middle one."""
-        return np.sign(self.height) * (self.height + self.levels[rows])
+        return np.sign(self.height) * (self.height + self.levels)
 
     def in_spike(self) -> np.ndarray:
         """The spike goes on from the middle, across any gap, until it meets the ground."""
@@ -82,13 +82,12 @@ class Bumps(NamedTuple):
         self, places: np.ndarray, direction: int, longest: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which of the samples lie in a spike, and the steps from each to that spike's two ends."""
-        section = self._section(places, direction, longest)
-        # A lone outlier needs no help.
-        before, own, after = section.heights(np.s_[longest - 1 : longest + 2]) <= section.tolerance
-        chosen = np.flatnonzero(~own & ~(before & after))
+        chosen = np.flatnonzero(~self._are_lone(places, direction))
+        section = self._section(places[chosen], direction, longest)
+        is_off_ground = abs(section.height) > section.tolerance
+        chosen, section = chosen[is_off_ground], section.columns(is_off_ground)
         if not chosen.size:
             return chosen, np.empty((2, 0))
-        section = section.columns(chosen)
         to_top = np.where(section.in_spike(), np.fmax(section.heights(), 0), 0).argmax(axis=0)
         to_top -= longest
 
@@ -105,6 +104,14 @@ class Bumps(NamedTuple):
         ends = np.array([to_top - tally(in_spike[:look]), to_top + tally(in_spike[look + 1 :])])
         is_spike = is_short & is_prominent & is_alone
         return chosen[is_spike], ends[:, is_spike]
+
+    def _are_lone(self, places: np.ndarray, direction: int) -> np.ndarray:
+        """Which samples jump from even ground on both sides. They need no help."""
+        line = direction * np.arange(-2, 3)[:, None] + places
+        steps = self.witnesses.gaps(line[1:], line[:-1])
+        jumps = abs(steps) > self.tolerance[places]
+        turns_back = (steps[1] > 0) != (steps[2] > 0)
+        return ~jumps[0] & jumps[1] & turns_back & jumps[2] & ~jumps[3]
 
     def _section(self, places: np.ndarray, direction: int, look: int) -> _Section:
         line = direction * np.arange(-look, look + 1)[:, None] + places

@@ -97,9 +97,8 @@ def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Any) -> Changes:
             # A neighbour whose tag no shot had comes last, but still before a missing one.
             unseen = np.where(np.isnan(distances), np.nan, -1)
             slots = best_slots(np.fmax(weights, unseen), TIE * source.slots)
-        changes.append(
-            Changes(windows, places + np.where(slots < 0, 0, frame.offsets[slots]), shifts)
-        )
+        winners = np.where(slots < 0, places, places + frame.offsets[slots])
+        changes.append(Changes(windows, winners, shifts))
     return Changes.joined(changes)
 
 

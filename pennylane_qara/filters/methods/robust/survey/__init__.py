@@ -79,6 +79,8 @@ def _measure(lines: Levels, grid: Grid, precision: float) -> _Measured:
     steps = Steps.along(lines, ends)
     extremes, suspects = telltales.measure(values, samples, ends, steps, grid)
     constant, is_flat = flats.find(values, steps)
+    # Under salt and pepper a flat ground keeps its say, or louder cells would hide the specks.
+    is_flat &= ~extremes.suspect().any(axis=0)
 
     # The noise and the moves are those of the *ground*, which is what these leave.
     steps.leave_out(missing | suspects | constant, lines)
