@@ -42,7 +42,10 @@ RULES = {
     "true peaks": {"PEAK": 0},
     "true peaks: the ends": {"END_STEP": 0},
     "true peaks: a least kink": {"LEAST_KINK": 0},
-    "remote neighbours": {"REMOTE": ENDLESS},
+    "remote neighbours and runs": {"REMOTE": ENDLESS},
+    "remote runs": {"members": lambda distances, *_: np.zeros(distances.shape, bool)},
+    "constant regions": {"CONSTANT": 2**9},
+    "rounded spikes": {"PROMINENT": ENDLESS},
     "early release": {"SURE": 1},
 }
 

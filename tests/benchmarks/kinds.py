@@ -258,6 +258,22 @@ def sentinels(f, rng, length):
     return despiked(f, clean, (-9999 - clean) * (rng.random(length) < 0.05))
 
 
+def error_codes(f, rng, length):
+    clean, hit = rng.normal(54, 0.4, length), np.arange(length) % 500 // 6 == 33
+    result = f(np.where(hit, 999999, clean), 16)
+    return [
+        Figure("spikes fixed", 100 * np.mean(result[hit] < 60), least=99),
+        Figure("good samples changed", 100 * np.mean((result != clean)[~hit]), most=0.05),
+    ]
+
+
+def constant_band(f, rng, length):
+    """As the gap between a detector's modules leaves it."""
+    image, start = rng.poisson(80, frame(length)), rng.integers(32, 48)
+    image[start : start + 17] = -1
+    return untouched(f, image, 3, most=0.1)
+
+
 KINDS = {
     "trend": trend,
     "trend, spikes of 100 σ": lambda f, rng, n: trend(f, rng, n, height=100),
@@ -325,4 +341,6 @@ KINDS = {
     "a swift curve": swift_curve,
     "rounded spikes": rounded_spikes,
     "a peak at the ends": ends,
+    "runs of an error code": error_codes,
+    "a constant band, 3×3": constant_band,
 }

@@ -16,6 +16,13 @@ def hampel(noisy, size, sigmas=3):
     return np.where(abs(noisy - median) > sigmas * deviation, median, noisy)
 
 
+def two_medians(noisy, size, sigmas=3):
+    """A quick Hampel filter: SciPy's median of the data, and then of the distances from that."""
+    median = median_filter(noisy, size)
+    distance = abs(np.subtract(noisy, median, dtype=float))
+    return np.where(distance > sigmas * 1.4826 * median_filter(distance, size), median, noisy)
+
+
 def wide_hampel(noisy, size=None):
     """21 samples along the last axis at 5 σ, whatever the others' window."""
     return hampel(noisy, (1,) * (noisy.ndim - 1) + (21,), 5)

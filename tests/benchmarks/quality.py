@@ -12,19 +12,20 @@ from . import peers, scenarios, stability
 from .kinds import KINDS
 from .report import table
 
-FILTERS = {
-    "noisy": lambda noisy, size: noisy,
-    "median": median_filter,
+DETECTORS = {
     "Hampel": peers.hampel,
-    "Hampel, 21 at 5 σ": peers.wide_hampel,
+    "wide Hampel": peers.wide_hampel,
     "switching median": peers.switching_median,
     "`robust`": qara_filter,
     '`fill="mean"`': partial(qara_filter, fill="mean"),
+}
+PAPER = {
     "`mean`": partial(qara_filter, method="mean"),
     "`feedback`, 1 shot": partial(qara_filter, method="feedback", shots=1, seed=0),
     "64 shots": partial(qara_filter, method="feedback", shots=64, seed=0),
     "no shots": partial(qara_filter, method="feedback"),
 }
+FILTERS = {"noisy": lambda noisy, size: noisy, "median": median_filter} | DETECTORS | PAPER
 
 
 def compare(title, names, images, signals):
@@ -90,9 +91,10 @@ def flips():
 
 def main():
     images, signals = scenarios.images(), scenarios.signals()
-    compare("PSNR in dB", list(FILTERS), images, signals)
+    compare("PSNR in dB, the paper's methods", ["noisy", "median", *PAPER], images, signals)
+    compare("PSNR in dB, `robust`", ["median", *DETECTORS], images, signals)
     unseen = scenarios.unseen_images()
-    compare("PSNR in dB on unseen data", list(FILTERS)[1:7], unseen, scenarios.unseen_signals())
+    compare("The same on unseen data", ["median", *DETECTORS], unseen, scenarios.unseen_signals())
 
     dense_noise()
     table("Mean (and worst) of 20 seeds, %", ["Kind", "Result"], kinds())

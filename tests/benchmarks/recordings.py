@@ -2,7 +2,7 @@
 
 Each ``.npz`` in the folder holds ``data``. One with spikes also holds ``label`` (1 spike, 0 good,
 -1 not scored) and ``expected``, a rough clean value, and may hold ``size``, its window.
- docs/benchmarks.md names the sources.
+docs/benchmarks.md names the sources.
 """
 
 import argparse
@@ -17,9 +17,10 @@ from pennylane_qara import qara_filter
 
 from . import stability
 from .peers import wide_hampel
+from .properties import flips_round_a_constant, gross_errors_left
 from .report import table
 
-FILTERS = {"`robust`": qara_filter, "median": median_filter, "Hampel, 21 at 5 σ": wide_hampel}
+FILTERS = {"`robust`": qara_filter, "median": median_filter, "wide Hampel": wide_hampel}
 
 
 # The spikes that each record should lose at least, and the most good samples that may change.
@@ -69,6 +70,18 @@ def score(record, result):
     return fixed[label == 1].sum(), (result != data)[(label == 0) & np.isfinite(data)].sum()
 
 
+def with_damage(data, size):
+    """The added gross errors that stay, and the most flips between a constant region and a gap."""
+    rng, holes = np.random.default_rng(0), [(), (np.nan,), (0,), (np.nan, 0)]
+    left = sum(gross_errors_left(data, size, rng, holes=each) for each in holes)
+    cell, flips = 16 if sum(n > 1 for n in size) > 1 else 64, []
+    for start in data.shape[-1] // 2 + np.arange(cell):
+        with_gap, region = data.astype(float), np.s_[start : start + cell + 1]
+        with_gap[..., region] = np.nan
+        flips.append(flips_round_a_constant(with_gap, size, region, np.nanmin(data)))
+    return left, max(flips)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -95,6 +108,13 @@ def main():
     for held_out, title in ((False, "fitted"), (True, "held out")):
         header = ["Record", "Samples", "Spikes", "Window", *FILTERS, "Flips"]
         table(f"Spikes fixed / good samples changed, {title}", header, rows[held_out])
+    damaged = []
+    for name, record in records.items():
+        left, flips = with_damage(record["data"], record["size"])
+        damaged.append([name, left, f"{100 * flips:.2f} %"])
+        if left or flips > stability.MOST:
+            missed.append(f"{name}, with damage")
+    table("With damage added", ["Record", "Gross errors left", "Flips round a constant"], damaged)
     if missed:
         sys.exit(f"Missed: {'; '.join(missed)}")
 
