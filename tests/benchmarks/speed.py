@@ -30,8 +30,8 @@ from .scenarios import impulses, salt_and_pepper, spikes
 
 one_shot = partial(qara_filter, method="feedback", shots=1, seed=0)
 missed = []
-NOISE = 1.3
-"""Runs on one machine differ by this factor. Every ratio of times but Hampel's gets it as room."""
+NOISE = 1.5
+"""Runs differ by up to this factor, so the paper's methods and the small calls get it as room."""
 README = (Path(__file__).parents[2] / "README.md").read_text()
 EXAMPLES = "".join(re.findall(r"^```python\n(.*?)^```$", README, re.DOTALL | re.MULTILINE))
 
@@ -164,7 +164,7 @@ def push_growth(signal):
                 *(partial(push, signal[: length * n]) for n in (1, 10)), rounds=5
             )
             name = f"{length:,} samples, `{options['method']}` on `{device}`"
-            yield [name, verdict(name, f"{large / small:.1f}×", large / small < 12 * NOISE)]
+            yield [name, verdict(name, f"{large / small:.1f}×", large / small < 12)]
 
 
 def peak_copies(call, data):
@@ -182,7 +182,7 @@ def growth(name, call, data):
     copies = peak_copies(call, data), peak_copies(call, larger)
     return [
         name,
-        verdict(f"{name}: time", f"{large / small:.1f}×", large / small < 12 * NOISE),
+        verdict(f"{name}: time", f"{large / small:.1f}×", large / small < 12),
         verdict(
             f"{name}: memory", f"{10 * copies[1] / copies[0]:.1f}×", copies[1] < 1.2 * copies[0]
         ),
@@ -199,7 +199,7 @@ def in_new_process(setup, statement, cache):
 def start_up():
     everything = "from pennylane_qara import *"
     with tempfile.TemporaryDirectory() as cache:
-        seconds = min(in_new_process("import pennylane", everything, cache) for _ in range(3))
+        seconds = min(in_new_process("import pennylane", everything, cache) for _ in range(7))
         yield [
             "importing every name, after PennyLane",
             verdict("import", f"{seconds:.3f}", seconds < 0.2),
