@@ -47,8 +47,8 @@ class Findings(NamedTuple):
             cells = Survey(tolerance, usual, pepper, salt, cells.crowding)
         witnesses = frame._replace(high=self._witnesses(frame, cover, cells))
         directions = grid.directions @ np.cumprod((1, *cover[:0:-1]))[::-1]
-        profiles = Profiles(witnesses, directions)
         crowding = self._at_places(cells.crowding.astype(np.float32))
+        profiles = Profiles(witnesses, directions, crowding)
         tolerance = self._at_places(np.minimum(cells.tolerance, ENDLESS))
         bumps = None
         if not keeps_peaks:

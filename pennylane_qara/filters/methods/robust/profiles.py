@@ -15,9 +15,9 @@ _ALONG = np.arange(-PROFILE, PROFILE + 1)[:, None, None]
 class Profiles:
     """Those of one frame. Each is read once, when a pass first doubts its sample."""
 
-    def __init__(self, witnesses: Frame, directions: np.ndarray) -> None:
+    def __init__(self, witnesses: Frame, directions: np.ndarray, crowding: np.ndarray) -> None:
         """``directions`` has the offset of one step in each."""
-        self._witnesses = witnesses
+        self._witnesses, self._crowding = witnesses, crowding
         self._offsets = _ALONG * directions[:, None]
         # Each place's column in ``_readings``: 0 until it is read, then 1 if it shows nothing.
         self._columns = np.zeros(len(witnesses.high), np.int32)
@@ -50,8 +50,12 @@ class Profiles:
         levels = self._witnesses.gaps(self._offsets + places, places)
         steps = levels[1:] - levels[:-1]
         slope = _slope(steps)
+        # Among many outliers, a gradual rise is more likely a few of them in a row.
+        protection = 1 - self._crowding.take(places)
+        if not protection.any():
+            return np.vstack([protection, slope])
         levels -= _ALONG * slope
-        return np.vstack([PEAK * _smooth_height(levels, steps), slope])
+        return np.vstack([PEAK * _smooth_height(levels, steps) * protection, slope])
 
 
 def _slope(steps: np.ndarray) -> np.ndarray:

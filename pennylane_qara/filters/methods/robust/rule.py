@@ -41,8 +41,6 @@ class Rule(NamedTuple):
         if not self.surveyed:
             return self.tolerance[places], None
         peak, slope = self.surveyed.profiles.at(places)
-        # Among many outliers, a gradual rise is more likely a few of them in a row.
-        peak *= 1 - self.surveyed.crowding.take(places)
         return np.fmax(self.tolerance.take(places), peak), slope if slope.any() else None
 
     def rise(self, slope: np.ndarray) -> np.ndarray:
