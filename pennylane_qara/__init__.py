@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import plotting as plotting
+    from .execution.check import check_device
     from .execution.paid.budget import Cost
     from .execution.paid.hardware import Hardware
     from .filters.arrays import estimate_cost, estimate_tolerance, qara_filter
@@ -24,6 +25,7 @@ __all__ = [
     "Redistribute",
     "Rn",
     "StreamingFilter",
+    "check_device",
     "estimate_cost",
     "estimate_tolerance",
     "filter_qnode",
@@ -36,6 +38,7 @@ __all__ = [
 
 # Names load on first use, so that the command's --help does not wait for PennyLane.
 _MODULES = {
+    "execution.check": ("check_device",),
     "execution.paid.budget": ("Cost",),
     "execution.paid.hardware": ("Hardware",),
     "filters.arrays": ("estimate_cost", "estimate_tolerance", "qara_filter"),

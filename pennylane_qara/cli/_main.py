@@ -1,6 +1,7 @@
 """The entry point: turn every outcome into lines of text and an exit status."""
 
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
@@ -21,7 +22,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
 
     try:
-        return _run(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            return _run(arguments)
     except (CommandError, MemoryError, OSError) as error:  # the last if stdout cannot be written
         tell(f"error: {reason(error)}")
         return 1

@@ -9,7 +9,7 @@ from pennylane.devices import Device
 from pennylane.wires import Wires
 
 from .._memory import check_memory
-from . import vendors
+from . import untested, vendors
 from .layout.patches import Pair, Patch
 from .layout.placement import best_patches
 from .paid.hardware import Hardware
@@ -49,9 +49,18 @@ def make(name: str, wires: int | Sequence[Hashable], seed: int | None = None) ->
 
 
 def checked(
-    device: str | Device, num_wires: int, *, has_shots: bool, seed: int | None = None, pack: int = 1
+    device: str | Device,
+    num_wires: int,
+    *,
+    has_shots: bool,
+    seed: int | None = None,
+    pack: int = 1,
+    on_trust: bool = True,
 ) -> Device:
-    """``device``, made if it is a name, and checked to run ``pack`` circuits of this width."""
+    """``device``, made if it is a name, and checked to run ``pack`` circuits of this width.
+
+    If its results will be taken ``on_trust``, an untested plugin gets a warning.
+    """
     if isinstance(device, Hardware):
         raise TypeError(
             "Hardware serves qara_filter and StreamingFilter only. Pass hardware.device here, to "
@@ -69,6 +78,8 @@ def checked(
         raise ValueError(
             f"device {vendor.name!r} only samples, so it needs shots; pass shots=1000, say."
         )
+    if on_trust:
+        untested.warn_once(device, vendor)
     return made
 
 
@@ -77,7 +88,7 @@ def _check_width(vendor: Vendor, each: int, pack: int) -> None:
     wires = None if isinstance(vendor.device, str) else vendor.device.wires
     if wires is not None and len(wires) < needed:
         if pack > 1:
-            smaller = f", or use pack={len(wires) // each}" * (len(wires) >= each)
+            smaller = f", or use pack={len(wires) // each}" if len(wires) >= each else ""
             raise ValueError(
                 f"device has {len(wires)} wires, but pack={pack} needs {needed}, {each} for each "
                 f"window; make it with wires={needed}{smaller}."
@@ -89,7 +100,7 @@ def _check_width(vendor: Vendor, each: int, pack: int) -> None:
     if (storage := vendor.storage(needed, pack)) is None:
         return
     name, mixed = vendor.name, storage.density_matrix
-    check_memory(needed, name, advice="Use a smaller pack." * (pack > 1), mixed=mixed)
+    check_memory(needed, name, advice="Use a smaller pack." if pack > 1 else "", mixed=mixed)
     if wires is not None and storage.idle_wires:
         advice = f"It holds every wire that it has, used or not; make it with wires={needed}."
         check_memory(len(wires), name, advice=advice, mixed=mixed)
@@ -138,9 +149,10 @@ def placed(
     if (found := len(patches)) < pack:
         what = "The couplings hold" if chip.are_wires else f"The chip of {vendor.name} has"
         kind = "connected wires" if chip.are_wires else "good, connected qubits"
+        cure = f"pack={found}, or a smaller window" if found else "a smaller window"
         raise ValueError(
-            f"{what} {found} separate patch{'es' * (found != 1)} of {width} {kind}, but "
-            f"pack={pack} needs {pack}; use {f'pack={found}, or ' * bool(found)}a smaller window."
+            f"{what} {found} separate {'patch' if found == 1 else 'patches'} of {width} {kind}, "
+            f"but pack={pack} needs {pack}; use {cure}."
         )
     if chip.are_wires:
         return patches, None

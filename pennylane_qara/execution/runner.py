@@ -33,12 +33,12 @@ class Runner:
     def choose(self, circuits: Circuits) -> np.ndarray:
         """Each circuit's most probable or most frequent real slot, or -1 if it has none."""
         angles, positions = circuits.angles(), circuits.positions
-        scores = 0 * angles  # NaN stays NaN.
+        scores = _blank(angles)
         # With fewer than two real slots there is nothing to choose.
         (rows,) = (np.add.reduce(scores == 0, axis=1) > 1).nonzero()
-        some = rows if len(rows) < len(angles) else slice(None)
-        scores[some] += self._run(angles[some], positions[some], self.shots)
-        if self.shots and (missed := rows[~(scores[some] > 0).any(axis=1)]).size:
+        contested = rows if len(rows) < len(angles) else slice(None)
+        scores[contested] += self._run(angles[contested], positions[contested], self.shots)
+        if self.shots and (missed := rows[~(scores[contested] > 0).any(axis=1)]).size:
             shots = self._target.retry_shots
             retried = self._run(angles[missed], positions[missed], shots, step=1)
             for row, frequencies in zip(missed, retried * (scores[missed] == 0), strict=True):
@@ -52,7 +52,7 @@ class Runner:
         circuit that one pass runs for one position.
         """
         angles, rows = circuits.angles(), np.flatnonzero(~np.isnan(circuits.scales))
-        weights = 0 * angles  # NaN stays NaN.
+        weights = _blank(angles)
         weights[rows] += self._run(angles[rows], circuits.positions[rows], self.shots, step, True)
         return np.ascontiguousarray(weights.T[slots.start : slots.stop])
 
@@ -69,7 +69,7 @@ class Runner:
         if not count:
             return np.empty(angles.shape)
         padded, repeats = np.zeros((count, self.slots)), np.s_[:]
-        np.copyto(padded[:, :size], angles, where=angles == angles)
+        np.copyto(padded[:, :size], angles, where=~np.isnan(angles))
         if self.lookahead > 1:
             padded, positions, repeats = _distinct(padded, positions)
         if self._requests == len(self._finished):
@@ -106,8 +106,8 @@ class Runner:
         finally:
             for number, result in finished.items():
                 readouts = circuitry.readouts(tapes[number], result, request.step == CALIBRATION)
-                own = rows[number * target.pack :][: len(readouts)]
-                keep(own, readouts[: len(own)])
+                windows = rows[number * target.pack :][: len(readouts)]
+                keep(windows, readouts[: len(windows)])
 
     def _vendor(self, position: int, step: int) -> Vendor:
         """The device for one job: the user's own, or one that is made from a name or a seed."""
@@ -131,6 +131,11 @@ class Runner:
         # Unseeded runs have a random key, so forked workers do not repeat each other's shots.
         entropy = [self._target.key, self._pass_number, step, position]
         return int(np.random.SeedSequence(entropy).generate_state(1)[0])
+
+
+def _blank(angles: np.ndarray) -> np.ndarray:
+    """Zero for each slot that has a sample, and NaN for the others."""
+    return np.where(np.isnan(angles), np.nan, 0.0)
 
 
 def _distinct(angles: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:

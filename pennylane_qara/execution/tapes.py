@@ -36,9 +36,9 @@ class Circuitry:
         self._broadcasts = (
             vendor.own_simulator and vendor.preprocesses and not (vendor.wrapped or paper)
         )
-        self._read = [
-            p.indices + p.tags if heralded or not self._paired else p.indices for p in patches
-        ]
+        # A calibration reads the tags, and vouches for no other measurement of an untested plugin.
+        self._reads_tags = heralded or not self._paired or (vendor.wrapped and not vendor.tested)
+        self._read = [p.indices + p.tags if self._reads_tags else p.indices for p in patches]
         self._measurements: dict[tuple[int, bool], list] = {}
 
     def tapes(self, angles: np.ndarray, shots: int) -> list[QuantumScript]:
@@ -55,9 +55,11 @@ class Circuitry:
         """
         tables = np.asarray(self._by_window(tape, result))
         slots = self._slots
-        if self._paired and not self._heralded:
+        if not self._reads_tags:
             return tables.reshape(-1, slots)
         joint, tags = tables.reshape(-1, slots, slots), np.arange(slots)
+        if self._paired and not self._heralded:
+            return joint.sum(axis=-1)
         if not self._heralded:
             return joint[:, tags[:, None] ^ tags, tags].sum(axis=-1)
         totals = joint.sum(axis=1)

@@ -73,8 +73,13 @@ class Target:
         bits: Any,
         batch_size: Any,
         max_circuits: Any,
+        *,
+        runs: bool = True,
     ) -> "Target":
-        """Check the user's arguments, and that the device can run a circuit of this width."""
+        """Check the user's arguments, and that the device can run a circuit of this width.
+
+        ``runs`` is false for an estimate, which submits nothing.
+        """
         # Checking the defaults again would be a tenth of a small call.
         plain = shots is seed is bits is None and batch_size is BATCH_SIZE
         plain = plain and max_circuits is MAX_CIRCUITS and type(device) is type(form) is str
@@ -101,14 +106,17 @@ class Target:
         # Our own device can run anything, and making it would take longer than a small call.
         if ours and isinstance(device, str):
             return target if shots or seed is None else replace(target, seed=None)
-        return target._inspected()
+        return target._inspected(runs)
 
-    def _inspected(self) -> Self:
+    def _inspected(self, runs: bool) -> Self:
         """This target, with what the device says of its shots, limits and qubits."""
         hardware, named = self.account and self.account.hardware, isinstance(self.device, str)
         # Made from a name, it is only inspected; unseeded, it would disturb NumPy's generator.
         width, has_shots = sum(self.widths.values()), self.shots is not None
-        made = backends.checked(self.device, width, has_shots=has_shots, seed=0, pack=self.pack)
+        on_trust = runs and not (hardware and hardware.calibrate)
+        made = backends.checked(
+            self.device, width, has_shots=has_shots, seed=0, pack=self.pack, on_trust=on_trust
+        )
         vendor = self._vendor_of(made)
         shots, seed = self.shots or vendor.default_shots(), self.seed
         limits = vendor.limits(bool(shots))
@@ -120,10 +128,7 @@ class Target:
             vendors.of(self.device).takes_seed if named else backends.is_ours(made)
         ):
             seed = None
-            warn(
-                f"seed cannot reach this {vendor.name} device; where its plugin takes a seed, "
-                "give it one when you make it."
-            )
+            warn(f"seed cannot reach this {vendor.name} device. {vendor.seed_advice()}")
         batch_size, couplings = self.batch_size, hardware.couplings if hardware else None
         if hardware and isinstance(batch_size, _Unchosen):
             batch_size = max(batch_size, hardware.lookahead * self.slots, vendor.usual_batch)

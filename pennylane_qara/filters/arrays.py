@@ -163,7 +163,7 @@ def estimate_cost(
     """
     call = inspect.signature(qara_filter).bind(input, size, **arguments)
     call.apply_defaults()
-    data, line_axis, settings = _parsed(call.arguments)
+    data, line_axis, settings = _parsed(call.arguments, runs=False)
     if not data.samples.size:
         return Cost()
     lines, target = _as_lines(data, line_axis), settings.target
@@ -221,7 +221,7 @@ def estimate_tolerance(
     return result.samples
 
 
-def _parsed(given: dict[str, Any]) -> tuple[Masked, int, Settings]:
+def _parsed(given: dict[str, Any], runs: bool = True) -> tuple[Masked, int, Settings]:
     """From ``qara_filter``'s arguments, the samples, the axis of their lines, and the settings."""
     data, size, footprint = as_samples("input", given["input"]), given["size"], given["footprint"]
     filtered = parse_axes(given["axes"], data.samples.ndim)
@@ -247,7 +247,7 @@ def _parsed(given: dict[str, Any]) -> tuple[Masked, int, Settings]:
             "input is a table, and the window spans its columns as if it were an image. Pass "
             "axes=0 to filter each column on its own, or axes=(0, 1) to mix them."
         )
-    target = Target.parse(method.window.index_width, *_FOR_TARGET(given))
+    target = Target.parse(method.window.index_width, *_FOR_TARGET(given), runs=runs)
     settings = Settings.parse(method, target, given["cval"], given["missing"])
     if (executor := given["executor"]) is not None:
         _check_executor(executor, target)
@@ -295,7 +295,7 @@ def _fill(
             raise
         except BaseException as error:
             whole, done = divmod(progress.done, count)
-            stage = f" in pass {whole + 1} of {passes}" * (passes > 1)
+            stage = f" in pass {whole + 1} of {passes}" if passes > 1 else ""
             if executor is None and overlaps(settings, data.samples.shape):
                 done, stage = progress.done // passes, ""
             samples = f"{done:,} of {count:,} samples"

@@ -91,7 +91,7 @@ def failure_note(settings: Settings, error: BaseException, samples: str, stage: 
     # A Hardware's first jobs finish no sample, but they have been paid for.
     if account:
         jobs = account.spent.round_trips
-        done = f"{stage}, with {jobs:,} job{'s' * (jobs != 1)} answered"
+        done = f"{stage}, with {jobs:,} {'job' if jobs == 1 else 'jobs'} answered"
     else:
         done = f" after {samples}{stage}"
     way_on = "A StreamingFilter, or a Hardware with a journal, can resume after a failure."

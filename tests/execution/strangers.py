@@ -115,6 +115,39 @@ class Misreading(Stranger):
         return np.flip(table.transpose(self.order), self.inverted).ravel()
 
 
+class Reversing(Stranger):
+    """The bits of its results come in the opposite order."""
+
+    def run(self, circuit):
+        table = super().run(circuit)
+        return table.reshape([2] * (len(table).bit_length() - 1)).transpose().ravel()
+
+
+class LabelsAsNumbers(Stranger):
+    """Its gates take a wire's label for its qubit's number, and its measurements do not."""
+
+    def run(self, circuit):
+        qubits = [self.wires.index(wire) for wire in circuit.measurements[0].wires]
+        return super().run(circuit.copy(measurements=[qml.probs(qubits)]))
+
+
+class Renumbering(Stranger):
+    """It numbers the wires in use from 0, but measures the numbers that it was given."""
+
+    def run(self, circuit):
+        numbers = {wire: number for number, wire in enumerate(sorted(circuit.wires))}
+        gates = [gate.map_wires(numbers) for gate in circuit.operations]
+        return super().run(circuit.copy(operations=gates))
+
+
+class Repeating(Stranger):
+    """Its seed gives every circuit the same random numbers."""
+
+    def run(self, circuit):
+        self._simulator = qml.device("default.qubit", seed=1)
+        return super().run(circuit)
+
+
 def answering(spoil):
     """A device whose jobs' results pass through ``spoil``."""
 

@@ -14,6 +14,8 @@ from tests import oracles
 from tests.execution.strangers import Coupled, Stranger
 from tests.filters.test_stream import each_method
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*check_device", "ignore:.*spent counts no shots")
+
 
 def line(wires):
     return list(pairwise(wires))

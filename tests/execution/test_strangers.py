@@ -14,6 +14,7 @@ from tests.execution import strangers
 from tests.execution.test_hardware import MEAN, flipping
 from tests.filters.test_stream import each_method, streamed
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*check_device", "ignore:.*spent counts no shots")
 SPIKY = np.array([10, 10, 10, 10, 90, 10, 10, 10])
 each_habit = pytest.mark.parametrize("habit", strangers.HARMLESS)
 DOORS = {
@@ -178,7 +179,7 @@ def test_declared_shots_are_kept_to():
 
 def test_a_label_tells_strangers_apart(tmp_path):
     def paid(label):
-        device = strangers.Stranger(4)
+        qara.check_device(device := strangers.Stranger(4))
         hardware = Hardware(device, calibrate=False, journal=tmp_path / "journal", label=label)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")

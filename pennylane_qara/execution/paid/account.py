@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from pennylane.tape import QuantumScript
 
+from ..._warning import warn
 from ..journal.records import Records, Setup
 from ..request import Request, Sheet
 from .budget import Cost, Refused, cost_of
@@ -42,6 +43,7 @@ class Account:
         self.doubted: Counter[int] = Counter()
         """For each pass, how many windows are waiting for it and may need its circuits."""
         self._reserved: int | None = None
+        self._told_of_shots = False
 
     @property
     def uncalibrated(self) -> bool:
@@ -80,14 +82,22 @@ class Account:
         """Set aside the cost of a call's first request to the device, and of all after it."""
         if self._reserved is not None:
             return
-        if not known and self.hardware.max_shots is not None:
-            raise Refused(
-                "max_shots cannot be kept, because this device may give a circuit shots of its own "
-                "choosing. Nothing was submitted; pass shots to the filter."
-            )
+        if not known:
+            self._without_known_shots()
         shots = cost.shots + (self.outlook.after(request).shots if self.outlook else 0)
         budget_of(self.hardware).reserve(shots)
         self._reserved = shots
+
+    def _without_known_shots(self) -> None:
+        cause = "this device may give a circuit shots of its own choosing"
+        if self.hardware.max_shots is not None:
+            raise Refused(
+                f"max_shots cannot be kept, because {cause}. Nothing was submitted; pass shots to "
+                "the filter."
+            )
+        if not self._told_of_shots:
+            warn(f"hardware.spent counts no shots, but {cause}. Pass shots to be sure.")
+            self._told_of_shots = True
 
     def submitting(self, circuits: Sequence[QuantumScript]) -> None:
         budget_of(self.hardware).submitting(cost_of(circuits))

@@ -70,10 +70,11 @@ class Budget:
             if self.limit is not None and os.getpid() != self._process:
                 raise Refused("max_shots cannot hold across processes; make a Hardware in each.")
             if self.limit is not None and shots > (left := max(self._left() - self._reserved, 0)):
-                failed = f" Jobs without an answer hold {self._unanswered:,}."
+                held = self._unanswered
+                failed = f" Jobs without an answer hold {held:,}." if held else ""
                 raise Refused(
                     f"This call could take {shots:,} shots, but {left:,} of "
-                    f"max_shots={self.limit:,} are left.{failed * bool(self._unanswered)} Nothing "
+                    f"max_shots={self.limit:,} are left.{failed} Nothing "
                     "was submitted. Use fewer samples or shots, a larger pack, or raise max_shots."
                 )
             self._reserved += shots

@@ -136,11 +136,10 @@ class Hardware:
 
     def __repr__(self) -> str:
         journal = self.journal and self.journal.name
+        label = "" if self.label is None else f", label={self.label!r}"
         return (
             f"Hardware({self.device!r}, pack={self.pack}, lookahead={self.lookahead}, "
-            f"calibrate={self.calibrate}, max_shots={self.max_shots}, journal={journal!r}"
-            + f", label={self.label!r}" * (self.label is not None)
-            + ")"
+            f"calibrate={self.calibrate}, max_shots={self.max_shots}, journal={journal!r}{label})"
         )
 
 

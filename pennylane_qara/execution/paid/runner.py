@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from .. import probes
+from .. import patterns, probes
 from ..request import CALIBRATION, Request, Sheet
 from ..runner import Runner
 from ..target import Target
@@ -44,9 +44,9 @@ class PaidRunner(Runner):
             self._calibrate(check)
 
     def _calibration_request(self) -> Request:
-        weights = calibration.patterns(self.slots, self._target.pack).reshape(-1, self.slots)
-        shots, numbers = costs.calibration_shots(self._target), np.arange(len(weights))
-        return Request(np.pi * (1 - weights), numbers, shots, True, self._pass_number, CALIBRATION)
+        angles = patterns.angles(self.slots, self._target.pack)
+        shots, numbers = costs.calibration_shots(self._target), np.arange(len(angles))
+        return Request(angles, numbers, shots, True, self._pass_number, CALIBRATION)
 
     def _calibrate(self, check: Request) -> None:
         account, name = self._account, self._target.vendor.name
@@ -83,12 +83,13 @@ class PaidRunner(Runner):
     def _as_sent(self, request: Request, rows: np.ndarray) -> np.ndarray:
         """The angles of these rows, and of any windows that only fill up the last pack."""
         target, angles = self._target, request.angles.take(rows, axis=0)
-        # A calibration holds for circuits like its own: full ones, with all their gates.
-        calibrated = request.heralded and self._account.hardware.calibrate
-        if calibrated or target.vendor.full_packs:
+        # A calibration holds for circuits like its own: full ones, with all their gates. An
+        # untested plugin may even mix up the wires of one kind of circuit only.
+        corrected = request.heralded and self._account.hardware.calibrate
+        if corrected or target.vendor.full_packs or not target.vendor.tested:
             angles = np.pad(angles, [(0, -len(angles) % target.pack), (0, 0)])
-        nudges = calibrated and request.shots and "data_wires" not in target.widths
-        return calibration.nudged(angles) if nudges else angles
+        nudges = corrected and request.shots and "data_wires" not in target.widths
+        return patterns.nudged(angles) if nudges else angles
 
 
 class NotRecorded(Exception):

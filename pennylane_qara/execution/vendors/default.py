@@ -119,6 +119,22 @@ class Vendor:
         return hasattr(self.device, "original_device")
 
     @cached_property
+    def original(self) -> Any:
+        """The plugin's own object, before any such transform."""
+        device = self.device
+        while hasattr(device, "original_device"):
+            device = device.original_device
+        return getattr(device, "target_device", device)
+
+    @cached_property
+    def tested(self) -> bool:
+        """Whether we have a module for this very plugin, and not just for one that it builds on."""
+        if not self.modules:
+            return self.name in self.names
+        package = type(self.original).__module__.partition(".")[0]
+        return any(package == module.partition(".")[0] for module in self.modules)
+
+    @cached_property
     def lock(self) -> Lock:
         """A simulator keeps its state in the device object, so threads take turns with it."""
         return _LOCKS.get(self.device) or _LOCKS.setdefault(self.device, Lock())
@@ -145,6 +161,15 @@ class Vendor:
     def takes_seed(self) -> bool:
         """Whether ``options`` passes the seed on."""
         return bool(self.options(0))
+
+    def seed_advice(self) -> str:
+        """What to tell a user whose seed cannot reach the device."""
+        if self.draws_afresh:
+            return "If it takes a seed, give it one when you make it."
+        return (
+            "Leave the device itself unseeded: some plugins then give every circuit the same "
+            "random numbers, which biases the results."
+        )
 
     def storage(self, wires: int, pack: int) -> Storage | None:
         """What limits the width of a circuit on this computer, if anything does."""
