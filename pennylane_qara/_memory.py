@@ -33,7 +33,9 @@ def _memory() -> int:
     try:
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError):  # Windows has no sysconf.
-        return 64 * 2**30
+        import psutil
+
+        return psutil.virtual_memory().total
     try:
         return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     except (OSError, ValueError):  # No container limit.

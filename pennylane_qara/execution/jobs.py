@@ -1,6 +1,6 @@
 """The one way from circuits to checked results, on any device, in jobs that keep to its limits."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple, Protocol
 
@@ -8,15 +8,22 @@ from pennylane.devices import ExecutionConfig
 from pennylane.tape import QuantumScript
 
 from . import lowering, results
-from .vendors.default import Limits, PartlyFailed, Vendor
+from .submission import Submission
+from .vendors.default import Limits, Vendor
+
+Label = tuple[int, int]
+"""A tape's number, and which of the circuits that the device makes of it."""
 
 
 class Meter(Protocol):
     """What is told of each job, and may refuse it."""
 
-    def submitting(self, circuits: Sequence[QuantumScript]) -> None: ...
+    known: dict[Label, Any]
+    """The answers of circuits that need not run again."""
 
-    def answered(self, circuits: Sequence[QuantumScript]) -> None: ...
+    def submitting(self, job: Submission, labels: Sequence[Label]) -> None: ...
+
+    def ended(self, job: Submission, answered: Collection[int]) -> None: ...
 
 
 class Prepared(NamedTuple):
@@ -59,71 +66,93 @@ def run(
 ) -> None:
     """Put each tape's result in ``finished``, under its number, even if another one fails."""
     made, config = prepared(vendor, tapes, plain)
-    circuits = [circuit for one in made for circuit in one.circuits]
-    raw: dict[int, Any] = {}
+    answers = dict(meter.known) if meter else {}
+    circuits = {
+        (number, part): circuit
+        for number, one in enumerate(made)
+        for part, circuit in enumerate(one.circuits)
+        if (number, part) not in answers
+    }
     try:
-        for numbers in _jobs(circuits, limits):
-            _submit(vendor, {number: circuits[number] for number in numbers}, config, meter, raw)
+        for labels in _jobs(circuits, limits):
+            job = Submission([circuits[label] for label in labels], config)
+            try:
+                _submit(vendor, job, labels, meter)
+            finally:
+                answers |= {labels[place]: answer for place, answer in job.answers.items()}
     finally:
-        faults = _collect(vendor, made, raw, finished)
+        faults = _finish(vendor, made, answers, finished)
     if faults:
         raise faults[0]
 
 
-def _jobs(circuits: Sequence[QuantumScript], limits: Limits) -> list[list[int]]:
-    """The numbers of each job's circuits, which have the same shots."""
+def result_of(vendor: Vendor, made: Prepared, answers: Sequence) -> Any:
+    """A tape's checked result, from the answers to all its circuits."""
+    if any(map(results.is_empty, answers)):
+        raise vendor.empty_job()
+    return results.checked(vendor, made.tape, made.join(tuple(answers))[0])
+
+
+def attend(vendor: Vendor, job: Submission, action: Callable[[Submission], Any]) -> Any:
+    """Submit or collect a job. An error names its cause, and the jobs that it leaves behind."""
+    try:
+        with vendor.lock:
+            return action(job)
+    except BaseException as error:
+        cause = vendor.explained(error) if isinstance(error, Exception) else None
+        if job.pending:
+            (cause or error).add_note(_left_behind(vendor, job))
+        if cause:
+            raise cause from error
+        raise
+
+
+def _left_behind(vendor: Vendor, job: Submission) -> str:
+    way_on = "Fetch or cancel them at the service. A Hardware with a journal would collect them."
+    if job.pending <= job.recorded:
+        way_on = "The journal has their ids, so repeating the call collects them."
+    return (
+        f"These jobs on {vendor.name} are still running, or have results that were not read: "
+        f"{', '.join(sorted(job.pending))}. {way_on}"
+    )
+
+
+def _jobs(circuits: dict[Label, QuantumScript], limits: Limits) -> list[list[Label]]:
+    """The labels of each job's circuits, which have the same shots."""
     if len(circuits) == 1:
-        return [[0]]
+        return [list(circuits)]
     jobs = []
-    for shots, alike in groupby(range(len(circuits)), lambda number: circuits[number].shots):
-        numbers, size = list(alike), limits.job_size(shots.total_shots or 0)
-        jobs += [numbers[start : start + size] for start in range(0, len(numbers), size)]
+    for shots, alike in groupby(circuits, lambda label: circuits[label].shots):
+        labels, size = list(alike), limits.job_size(shots.total_shots or 0)
+        jobs += [labels[start : start + size] for start in range(0, len(labels), size)]
     return jobs
 
 
-def _submit(
-    vendor: Vendor,
-    job: dict[int, QuantumScript],
-    config: ExecutionConfig,
-    meter: Meter | None,
-    raw: dict[int, Any],
-) -> None:
-    """Run one job, and add what it answers to ``raw``."""
-    numbers, circuits = list(job), list(job.values())
+def _submit(vendor: Vendor, job: Submission, labels: list[Label], meter: Meter | None) -> None:
+    """Run one job, and leave its answers in it."""
     if meter:
-        meter.submitting(circuits)
+        meter.submitting(job, labels)
     try:
-        with vendor.lock:
-            answers = vendor.submit(circuits, config)
-    except PartlyFailed as failure:
-        raw |= {numbers[at]: answer for at, answer in failure.results.items()}
+        answers = attend(vendor, job, vendor.submit)
+    except BaseException:
         if meter:
-            meter.answered([circuits[at] for at in failure.results])
-        raise
-    except Exception as error:
-        if cause := vendor.explained(error):
-            raise cause from error
+            meter.ended(job, job.answers)
         raise
     if meter:
-        meter.answered(circuits)
-    raw |= zip(numbers, results.counted(vendor, answers, len(job), "circuits"), strict=True)
+        meter.ended(job, job.places)
+    job.answers = dict(enumerate(results.counted(vendor, answers, len(labels), "circuits")))
 
 
-def _collect(
-    vendor: Vendor, made: list[Prepared], raw: dict[int, Any], finished: dict[int, Any]
+def _finish(
+    vendor: Vendor, made: list[Prepared], answers: dict[Label, Any], finished: dict[int, Any]
 ) -> list[Exception]:
     """Finish each tape whose circuits were all answered, and return the faults in the answers."""
     faults: list[Exception] = []
-    stop = 0
-    for number, (tape, circuits, join) in enumerate(made):
-        own = range(stop, stop := stop + len(circuits))
-        answers = tuple([raw[at] for at in own if at in raw])
-        if len(answers) < len(circuits):
-            continue
-        try:
-            if any(map(results.is_empty, answers)):
-                raise vendor.empty_job()
-            finished[number] = results.checked(vendor, tape, join(answers)[0])
-        except Exception as fault:
-            faults.append(vendor.explained(fault) or fault)
+    for number, one in enumerate(made):
+        labels = [(number, part) for part in range(len(one.circuits))]
+        if all(label in answers for label in labels):
+            try:
+                finished[number] = result_of(vendor, one, [answers[label] for label in labels])
+            except Exception as fault:
+                faults.append(vendor.explained(fault) or fault)
     return faults

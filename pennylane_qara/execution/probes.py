@@ -10,6 +10,7 @@ from . import backends, jobs
 from .layout.patches import Patch
 from .tapes import Circuitry
 from .target import Target
+from .vendors.settings import described
 
 _STEP = 0.375
 
@@ -42,6 +43,36 @@ def site(target: Target) -> Any:
         probes = circuits(target, shots) + _preprocessed(target, other, shots)
         target.prepared["site"] = target.vendor.settle(target.qubits, probes)
     return target.prepared["site"]
+
+
+def joined(target: Target) -> Any:
+    """What the device's transforms make of made-up results, unless they pass them on unchanged.
+
+    The gates do not show that: two extrapolations may run the very same circuits.
+    """
+    steps, pipeline = _transformed(target.vendor.device), qml.CompilePipeline()
+    for step in steps:
+        pipeline = step.transform(pipeline, *step.targs, **step.tkwargs)
+    wires = target.circuitry(True).wires[:2]
+    try:
+        with qml.QueuingManager.stop_recording():
+            gates = [qml.RY(1.0, wires[0]), qml.CNOT(wires)]
+            circuits, join = pipeline([QuantumScript(gates, [qml.probs(wires)], target.shots)])
+        # They fade towards the uniform distribution, as under growing noise, but by no law that
+        # two extrapolations would both fit.
+        shares = np.exp(-np.sqrt(1 + np.arange(len(circuits))))
+        given = [share * np.array([0.7, 0.2, 0.1, 0]) + (1 - share) / 4 for share in shares]
+        result = np.asarray(join(tuple(given))[0], float)
+    except Exception:  # The trial lacks what a transform needs, so its arguments must tell.
+        arguments = [value for step in steps for value in (*step.targs, *step.tkwargs.values())]
+        return [getattr(value, "__qualname__", None) or described(value) for value in arguments]
+    return None if len(given) == 1 and np.array_equal(result, given[0]) else result.round(6) + 0
+
+
+def _transformed(device: Any) -> list:
+    """The device after each of its transforms, in the order in which they were applied."""
+    inner = getattr(device, "original_device", None)
+    return [] if inner is None else [*_transformed(inner), device]
 
 
 def _preprocessed(

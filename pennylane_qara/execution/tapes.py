@@ -30,6 +30,7 @@ class Circuitry:
         self._blueprints = None
         if not (paper or (self._paired and vendor.preprocesses)):
             self._blueprints = [Blueprint(patch, self._paired) for patch in patches]
+        self.wires = [wire for patch in patches for wire in patch.wires]
         self.plain = self._blueprints is not None
         """Whether the circuits are sure to have only common gates."""
         # One simulated batch is quicker than many circuits, unless their gates need no preparing.

@@ -1,9 +1,12 @@
 """Limits, progress and failures on devices whose circuits cost time and money."""
 
 import io
+import os
 import sys
+from types import SimpleNamespace
 
 import numpy as np
+import pennylane as qml
 import pytest
 
 from pennylane_qara import StreamingFilter, qara_filter
@@ -112,3 +115,11 @@ def test_a_bar_for_long_watched_runs(screen, patience, choice, shown, monkeypatc
         monkeypatch.setattr(sys, "stderr", screen())
         run()
         assert "100%" in sys.stderr.getvalue() if shown else not sys.stderr.getvalue()
+
+
+def test_a_system_without_sysconf_is_asked_for_its_memory(monkeypatch):
+    psutil = pytest.importorskip("psutil")
+    monkeypatch.delattr(os, "sysconf", raising=False)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=8 * 2**30))
+    with pytest.raises(ValueError, match="do not fit in 8 GiB"):
+        qara_filter([1, 2], 4, device=qml.device("lightning.qubit", wires=30))

@@ -6,9 +6,9 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from hashlib import sha256
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pennylane as qml
@@ -373,3 +373,56 @@ def test_a_path_that_cannot_be_written_fails_at_once(tmp_path):
     for path in (tmp_path, tmp_path / "no folder" / "journal"):
         with pytest.raises(OSError, match=path.name):
             Hardware("qara.qubit", journal=path)
+
+
+def mitigated(extrapolate, **options):
+    device = qml.device("default.qubit", seed=0)
+    return qml.noise.mitigate_with_zne(
+        device, [1, 3, 5], qml.noise.fold_global, extrapolate, extrapolate_kwargs=options
+    )
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be reused")
+def test_extrapolations_of_the_same_circuits_share_nothing(path):
+    def devices():
+        yield mitigated(qml.noise.richardson_extrapolate)
+        yield mitigated(qml.noise.poly_extrapolate, order=1)
+        yield mitigated(qml.noise.poly_extrapolate, order=0)
+        yield mitigated(lambda _, results: results[0])
+        yield mitigated(lambda _, results: results[1])
+
+    options = {"wrapping": {"calibrate": False}, "size": 2}
+    assert [paid(path, [1, 5], one, **options).circuits for one in devices()] == [6] * 5
+    assert [paid(path, [1, 5], one, **options).circuits for one in devices()] == [0] * 5
+
+
+def test_rows_that_do_not_name_their_extrapolation_are_reused_with_a_warning(path):
+    # Release ad62d79 wrote this file, with Richardson's extrapolation.
+    shutil.copy(VERSION_2.with_name("journal-2-mitigated.sqlite"), path)
+    with pytest.warns(UserWarning, match="nothing shows that the device's transforms") as caught:
+        assert paid(path, device=mitigated(qml.noise.richardson_extrapolate)) == Cost()
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("moment", ["count", "holds"])
+@pytest.mark.parametrize("finishes", [True, False])
+def test_the_same_call_in_another_process_causes_no_warning(moment, finishes, path, monkeypatch):
+    ask = getattr(journal_module.Journal, moment)
+
+    def after_the_other_has_written(*arguments):
+        monkeypatch.undo()
+        with suppress(ConnectionError):
+            paid(path, device=Unreliable([] if finishes else [3], seed=0), batch_size=2)
+        return ask(*arguments)
+
+    monkeypatch.setattr(journal_module.Journal, moment, after_the_other_has_written)
+    spent = paid(path, device=Unreliable(seed=1), batch_size=2)
+    assert spent.circuits == (0 if finishes else 2 + 6)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It stands in for Windows.")
+def test_a_journal_opens_under_a_path_that_has_a_host(path, monkeypatch):
+    # To Windows, //tmp/a/b is the file b on the share a of the host tmp. Here it is /tmp/a/b.
+    monkeypatch.setattr(type(path), "as_uri", lambda self: PureWindowsPath(f"/{self}").as_uri())
+    assert (paid(path).circuits, paid(path).circuits) == (10, 0)

@@ -1,5 +1,6 @@
 """Stand-ins for IBM's chips and service, which simulate the submitted gates in this process."""
 
+import json
 from collections import defaultdict
 from copy import copy, deepcopy
 from functools import cache
@@ -12,7 +13,9 @@ from qiskit.providers import BackendV2, Options
 from qiskit.result import Result
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
-from qiskit_ibm_runtime import IBMBackend, fake_provider
+from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, RuntimeEncoder, fake_provider
+from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.utils.backend_decoder import configuration_from_server_data
 
 from tests.service import Service, require
 
@@ -133,24 +136,94 @@ def _parts(circuit, gates):
 
 
 class Cloud:
-    """The runtime service and its client, behind the real ``IBMBackend`` class."""
+    """The network client of the real ``QiskitRuntimeService``, whose jobs run on ``machines``.
 
-    def __init__(self, machine):
-        self.machine, self.requests = machine, []
+    A job is billed when it is accepted. ``troubles`` maps a job's number, from 1, to an error that
+    the next question about its status raises, or to the status that it ends with. ``refusals`` maps
+    the number of a request for a job to the error that answers it.
+    """
 
-    def backend(self, **changes):
+    _instance = None
+
+    def __init__(self, *machines, troubles=None, refusals=None):
+        self.machine, self._machines = machines[0], {one.name: one for one in machines}
+        self.troubles, self.refusals = troubles or {}, refusals or {}
+        self.requests, self.results, self._asked = [], {}, 0
+        # The constructor would look for an account.
+        self.service = object.__new__(QiskitRuntimeService)
+        vars(self.service).update(
+            _channel="ibm_quantum_platform",
+            _active_api_client=self,
+            _api_clients={},
+            _backend_configs={},
+        )
+
+    def backend(self, machine=None, fractional=False, **changes):
         """A back end as the service would hand it out, with these changes to its configuration."""
-        configuration = deepcopy(self.machine.configuration())
+        raw = self.backend_configuration((machine or self.machine).name)
+        configuration = configuration_from_server_data(raw, use_fractional_gates=fractional)
         vars(configuration).update(changes)
-        return IBMBackend(configuration, service=self, api_client=self)
+        backend = IBMBackend(configuration, service=self.service, api_client=self)
+        backend.options.use_fractional_gates = fractional
+        return backend
+
+    def device(self, wires, backend=None, **options):
+        return qml.device(
+            "qiskit.remote", wires=wires, backend=backend or self.backend(), **options
+        )
 
     def __deepcopy__(self, memo):
         return self
 
+    def _chip(self, name):
+        return fake(self._machines.get(name, self.machine).chip)
+
+    def backend_configuration(self, backend_name, **_):
+        chip = self._chip(backend_name)
+        return chip._load_json(chip.conf_filename) | {"backend_name": backend_name}
+
     def backend_properties(self, name, **_):
-        chip = fake(self.machine.chip)
+        chip = self._chip(name)
         return chip._load_json(chip.props_filename)
 
-    def _run(self, program_id, options, inputs, **_):
-        self.requests.append((options, inputs))
-        return BackendSamplerV2(backend=self.machine).run(inputs["pubs"])
+    def backend_status(self, name):
+        status = {"operational": True, "pending_jobs": 0, "status_msg": "active"}
+        return status | {"backend_name": name, "backend_version": "1"}
+
+    def cloud_usage(self):
+        return {}
+
+    def create_session(self, *_):
+        return {"id": "session"}
+
+    def program_run(self, backend_name, params, **options):
+        self._asked += 1
+        if self._asked in self.refusals:
+            raise self.refusals[self._asked]
+        self.requests.append(options | {"backend": backend_name})
+        job_id, pubs = f"job-{len(self.requests)}", params["pubs"]
+        if params["options"].get("twirling", {}).get("enable_measure"):
+            # IBM's default for up to 2,048 shots. The flips cancel, so they are left out.
+            pubs = [(p.circuit, p.parameter_values, -(-p.shots // 64) * 64) for p in pubs]
+        self.results[job_id] = json.dumps(self.sampled(backend_name, pubs), cls=RuntimeEncoder)
+        return {"id": job_id, "backend": backend_name}
+
+    def sampled(self, name, pubs):
+        return BackendSamplerV2(backend=self._machines[name]).run(pubs).result()
+
+    def job_get(self, job_id, exclude_params=None):
+        if job_id not in self.results:
+            raise RequestsApiError("no such job", 404)
+        number = int(job_id.removeprefix("job-"))
+        if isinstance(self.troubles.get(number), BaseException):
+            raise self.troubles.pop(number)
+        state = {"status": self.troubles.get(number, "Completed")}
+        return {
+            "id": job_id,
+            "state": state,
+            "program": {"id": "sampler"},
+            "backend": self.machine.name,
+        }
+
+    def job_results(self, job_id):
+        return self.results[job_id]

@@ -1,16 +1,23 @@
 """``Hardware`` on ``qiskit.remote``: few jobs, good qubits, and nothing paid twice."""
 
+import tracemalloc
 from dataclasses import astuple
 from itertools import pairwise
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 import pennylane as qml
 import pytest
 from pennylane_qiskit import RemoteDevice, qiskit_device
+from qiskit.primitives import BitArray
 from qiskit_ibm_runtime import Session
+from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.exceptions import IBMRuntimeError
 
 import pennylane_qara as qara
+from pennylane_qara.execution.submission import Submission
+from pennylane_qara.execution.vendors import ibm_jobs
 from tests.benchmarks import hardware as benchmark
 from tests.integrations.ibm import IBM, Cloud, fake
 
@@ -138,14 +145,12 @@ def test_a_subclass_that_executes_is_not_bypassed():
 
 def test_the_users_session_and_options_reach_the_service():
     cloud = Cloud(IBM())
-    backend, session = cloud.backend(), mock.create_autospec(Session, instance=True)
-    session.service, session._backend, session._run = cloud, backend, mock.Mock(wraps=cloud._run)
-    options = {"session": session, "max_execution_time": 77, "environment": {"job_tags": ["mine"]}}
-    device = qml.device("qiskit.remote", wires=8, backend=backend, **options)
+    backend = cloud.backend()
+    options = {"max_execution_time": 77, "environment": {"job_tags": ["mine"]}}
+    device = cloud.device(8, backend, session=Session(backend), **options)
     assert (qara.qara_filter(SPIKY, 4, device=qara.Hardware(device, pack=2), **MEAN) == 10).all()
-    assert session._run.call_count == len(cloud.requests) == 2
-    for options, _ in cloud.requests:
-        assert (options["max_execution_time"], options["job_tags"]) == (77, ["mine"])
+    sent = [(r["session_id"], r["max_execution_time"], r["job_tags"]) for r in cloud.requests]
+    assert sent == [("session", 77, ["mine"])] * 2
 
 
 @pytest.mark.filterwarnings("error::UserWarning", "ignore:.*coupling_map")
@@ -184,3 +189,152 @@ def test_a_call_resumed_on_other_qubits_calibrates_those(tmp_path):
     calibration, *rest = (circuits for circuits, _ in service.jobs[jobs:])
     assert (calibration, len(rest)) == (2, 3)
     assert max(rest) < 4
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be reused")
+def test_a_session_on_another_back_end_decides_the_qubits_and_the_journals_name(tmp_path):
+    def paid(machine, **options):
+        device = cloud.device(4, cloud.backend(machine), **options)
+        hardware = qara.Hardware(device, journal=tmp_path / "journal")
+        assert (qara.qara_filter(SPIKY, 4, device=hardware, **MEAN) == 10).all()
+        return hardware.spent.circuits
+
+    cloud = Cloud(torino := IBM(), sherbrooke := IBM(chip="Sherbrooke"))
+    assert paid(torino, session=Session(cloud.backend(sherbrooke))) == 10
+    assert (torino.billed[0], sherbrooke.billed[0]) == (0, 10)
+    assert (paid(sherbrooke), paid(torino)) == (0, 10)
+
+
+def test_a_stream_does_not_follow_its_device_to_another_chip():
+    cloud = Cloud(IBM(), fez := IBM(chip="Fez"))
+    stream = qara.StreamingFilter(4, device=qara.Hardware(device := cloud.device(4)), **MEAN)
+    stream.push(SPIKY)
+    device.update_session(Session(cloud.backend(fez)))
+    with pytest.raises(ValueError, match="moved from torino_stand_in to fez_stand_in"):
+        stream.push(SPIKY)
+    assert not fez.submitted
+
+
+class Fractional(Cloud):
+    """Its chip has an ``rzz`` without error beside each ``cz``. ``errors`` overrides the latter."""
+
+    def __init__(self, errors):
+        super().__init__(IBM())
+        self.errors = errors
+
+    def backend_configuration(self, backend_name, **_):
+        raw = super().backend_configuration(backend_name)
+        cz = next(gate for gate in raw["gates"] if gate["name"] == "cz")
+        raw["gates"].append(cz | {"name": "rzz", "parameters": ["theta"]})
+        raw["basis_gates"].append("rzz")
+        return raw
+
+    def backend_properties(self, name, **_):
+        raw = super().backend_properties(name)
+        for cz in [gate for gate in raw["gates"] if gate["gate"] == "cz"]:
+            error, length = sorted(cz["parameters"], key=lambda value: value["name"])
+            raw["gates"].append(
+                cz | {"gate": "rzz", "parameters": [error | {"value": 0}, dict(length)]}
+            )
+            value = self.errors.get(frozenset(cz["qubits"]), error["value"])
+            cz["parameters"] = [length] if value is None else [error | {"value": value}, length]
+        return raw
+
+
+@pytest.mark.parametrize("error", [1, None])
+def test_the_gates_that_are_sent_decide_which_couplers_work(error):
+    def used(cloud):
+        backend = cloud.backend(fractional=True)
+        assert "rzz" in backend.target
+        hardware = qara.Hardware(cloud.device(16, backend), pack=4, calibrate=False)
+        assert (qara.qara_filter(SPIKY, 4, device=hardware, **MEAN) == 10).all()
+        return set(map(frozenset, cloud.machine.pairs[0]))
+
+    best = used(Fractional({}))
+    assert max(fake().target["cz"][tuple(pair)].error for pair in best) < 0.1
+    assert not used(Fractional(dict.fromkeys(best, error))) & best
+
+
+def test_the_papers_form_runs_with_fractional_gates():
+    cloud = Fractional({})
+    hardware = qara.Hardware(cloud.device(6, cloud.backend(fractional=True)))
+    options = {"form": "paper", "bits": 2, "method": "feedback", "reference": 0, "shots": 200}
+    data = np.array([[0, 3], [3, 0], [1, 3]])
+    output = qara.qara_filter(data, 2, axes=1, origin=-1, device=hardware, **options)
+    assert output[:, 0].tolist() == [0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("options", "refusal", "charged"),
+    [
+        ({"no_such_option": 1}, None, False),
+        ({"basis_gates": ["u", "cx"]}, None, False),
+        ({}, RequestsApiError("too many jobs", 429), False),
+        ({}, RequestsApiError("bad gateway", 502), True),
+        ({}, RequestsApiError("the connection was reset"), True),
+    ],
+)
+def test_a_job_that_was_surely_never_accepted_costs_nothing(options, refusal, charged):
+    cloud = Cloud(IBM(), refusals={1: refusal})
+    hardware = qara.Hardware(cloud.device(4, **options), calibrate=False, max_shots=1600)
+    with pytest.raises((ValueError, IBMRuntimeError)):
+        qara.qara_filter(SPIKY, 4, device=hardware, **MEAN)
+    assert not cloud.requests
+    with pytest.raises(ValueError, match=f"but {'0' if charged else '1,600'} of max_shots"):
+        qara.qara_filter([*SPIKY, 10], 4, device=hardware, **MEAN)
+
+
+def test_the_budget_and_the_count_allow_for_twirling():
+    cloud, data = Cloud(IBM()), np.arange(12)
+    hardware = qara.Hardware(cloud.device(4, twirling={"enable_measure": True}), max_shots=704)
+    options = {"method": "mean", "shots": 16, "device": hardware}
+    with pytest.raises(ValueError, match="could take 1,280 shots"):
+        qara.qara_filter(data, 4, **options)
+    hardware.max_shots = qara.estimate_cost(data, 4, **options).shots
+    qara.qara_filter(data, 4, **options)
+    assert hardware.spent.shots == cloud.machine.billed[1] == hardware.max_shots == 1280
+
+
+@pytest.mark.parametrize(
+    ("twirling", "shots", "each"),
+    [
+        ({"enable_gates": False, "shots_per_randomization": 64}, 100, 100),
+        ({"enable_gates": True}, 100, 128),
+        ({"enable_gates": True, "num_randomizations": "auto"}, 5000, 32 * 157),
+        ({"enable_gates": True, "num_randomizations": 7}, 100, 105),
+        ({"enable_gates": True, "shots_per_randomization": 30}, 100, 120),
+        ({"enable_gates": True, "num_randomizations": 7, "shots_per_randomization": 30}, 100, 210),
+    ],
+)
+def test_the_estimate_follows_ibms_rule_for_twirling(twirling, shots, each):
+    device = IBM().device(2, twirling=twirling)
+    assert qara.estimate_cost([1], 2, method="mean", shots=shots, device=device).shots == each
+
+
+def test_shots_that_nothing_announced_are_counted_and_stop_the_next_job():
+    class Generous(Cloud):
+        def sampled(self, name, pubs):
+            return super().sampled(name, [(p.circuit, p.parameter_values, 300) for p in pubs])
+
+    cloud = Generous(IBM())
+    hardware = qara.Hardware(cloud.device(4), calibrate=False, max_shots=1600)
+    with pytest.raises(ValueError, match="next job's 800 shots would exceed"):
+        qara.qara_filter(SPIKY, 4, device=hardware, batch_size=4, **MEAN)
+    assert hardware.spent.shots == cloud.machine.billed[1] == 1200
+
+
+def test_wide_results_are_read_without_unpacking_them():
+    shots, width = 100_000, 128
+    packed = np.random.default_rng(0).integers(256, size=(shots, width // 8), dtype=np.uint8)
+    tape = qml.tape.QuantumScript([], [qml.probs(range(at, at + 4)) for at in range(0, width, 4)])
+    bits = BitArray(packed[None], width)
+    handle = SimpleNamespace(result=lambda: [SimpleNamespace(data=SimpleNamespace(c=bits))])
+    job = Submission([tape], None)
+    tracemalloc.start()
+    ibm_jobs.wait(handle, job, [0])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * packed.nbytes
+    for window in (0, 17, 31):
+        counts = bits[0].slice_bits(range(4 * window + 3, 4 * window - 1, -1)).get_int_counts()
+        assert job.answers[0][window] == pytest.approx([counts[n] / shots for n in range(16)])

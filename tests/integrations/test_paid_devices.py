@@ -359,6 +359,32 @@ def test_ionq_survives_a_failed_poll_unless_told_not_to_retry(connect):
         qara.StreamingFilter(4, device=service.device(4, max_retries=0), **MEAN)
 
 
+@pytest.mark.parametrize(
+    ("shots", "options", "calibration"),
+    [(256, {}, 499), (500, {}, 512), (256, {"error_mitigation": {"debiasing": False}}, 512)],
+)
+def test_ionq_debiases_a_calibration_only_if_it_does_the_call(shots, options, calibration, connect):
+    service = connect("ionq")
+    given = {
+        "method": "mean",
+        "shots": shots,
+        "device": qara.Hardware(service.device(6, **options)),
+    }
+    bound = qara.estimate_cost(SPIKY, 8, **given)
+    assert (qara.qara_filter(SPIKY, 8, **given) == 10).all()
+    assert service.jobs == [(2, 2 * calibration), (8, 8 * shots)]
+    assert astuple(bound) == service.billed
+
+
+@each_service
+@pytest.mark.filterwarnings("error:.*check_device")
+def test_a_tested_plugin_needs_no_check_and_passes_it(name, connect):
+    service = connect(name)
+    qara.filter_qnode(device := service.device(6), 4, shots=200)
+    qara.check_device(device)
+    assert service.billed[:2] == (4, 4000)
+
+
 def test_ionq_is_refused_a_shot_vector_before_it_bills(connect):
     service = connect("ionq")
     with pytest.raises(ValueError, match="no shot vector"):

@@ -174,3 +174,27 @@ def test_a_wide_pack_is_read_by_counts_on_monarq(connect):
         [0, 9] * 4, 2, method="feedback", reference=9, shots=9, device=hardware
     )
     assert output.tolist() == [0] * 8
+
+
+@pytest.mark.parametrize("same_client", [False, True])
+def test_a_second_device_does_not_take_the_jobs_of_the_first_on_monarq(same_client, connect):
+    service = connect("monarq")
+    first = service.device(4, 0)
+    if same_client:
+        options = {"client": first._client, "processing_config": first.processing_config}
+        second, other = (
+            qml.device("monarq.backup", wires=4, **options),
+            ("https://0.invalid", "yukon"),
+        )
+    else:
+        second, other = service.device(4, 1), ("https://1.invalid", "yamaska")
+    qara.qara_filter([1], 4, device=first, **MEAN)
+    qml.QNode(lambda: (qml.X(0), qml.probs([0]))[1], second, shots=10)()
+    assert service.addresses == [("https://0.invalid", "yamaska"), other]
+
+
+@each_plugin
+@pytest.mark.filterwarnings("error:.*check_device")
+def test_it_needs_no_check_and_passes_it(plugin, connect):
+    qara.filter_qnode(device := connect(plugin).device(6), 4, shots=200)
+    assert qara.check_device(device) is None

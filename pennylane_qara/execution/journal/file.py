@@ -134,7 +134,7 @@ class Journal:
 
     def _check_header(self) -> None:
         # SQLite may write to a file as it opens it, unless it is told that the file is immutable.
-        address = f"{self.path.as_uri()}?mode=ro&immutable=1"
+        address = f"{_address(self.path)}?mode=ro&immutable=1"
         try:
             with closing(sqlite3.connect(address, uri=True)) as database:
                 # This lets it read the header of a file that is in the middle of a write.
@@ -167,7 +167,7 @@ class Journal:
 
     @contextmanager
     def _transaction(self, mode: str = "rw") -> Iterator[sqlite3.Connection]:
-        address = f"{self.path.as_uri()}?mode={mode}"
+        address = f"{_address(self.path)}?mode={mode}"
         try:
             with closing(sqlite3.connect(address, _PATIENCE, uri=True)) as database, database:
                 database.text_factory = lambda text: text.decode(errors="replace")
@@ -184,6 +184,12 @@ class Journal:
                 raise self._damaged(error) from error
             advice = " Nothing more is submitted while the disk is full or failing." * unwritable
             raise JournalError(f"journal {self.path} cannot be used: {error}.{advice}") from error
+
+
+def _address(path: Path) -> str:
+    """The file's URI. SQLite takes no host in one, so a Windows share goes into its path."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 
 
 def _version(database: sqlite3.Connection) -> int:

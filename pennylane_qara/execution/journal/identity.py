@@ -32,7 +32,10 @@ def _setup(target: Target) -> Setup:
     # A subclass keeps its parent's name, and may answer differently.
     device = [vendor.name, plugin.__name__, machine, hardware.label, gates]
     usage = [target.widths, hardware.pack, hardware.calibrate, target.shots, target.seed]
-    return Setup(digest(device, usage), digest(probes.site(target)), stranger)
+    name, site = digest(device, usage), digest(probes.site(target))
+    if vendor.transformed and (joined := probes.joined(target)) is not None:
+        return Setup(digest(name, joined), site, stranger, vaguely=name)
+    return Setup(name, site, stranger)
 
 
 def gates_of(tapes: Iterable[QuantumScript]) -> list:

@@ -7,7 +7,7 @@ Nothing else about the call counts, so it does not matter how the samples were c
 import time
 from pathlib import Path
 from threading import Lock
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Setup(NamedTuple):
     """The qubits that the circuits run on, to which a calibration belongs."""
     stranger: str | None
     """The device's name, if we cannot tell it from others of its plugin."""
+    vaguely: str | None = None
+    """Its name without what its transforms do to results, under which older rows may stand."""
 
 
 class Older(Protocol):
@@ -51,6 +53,7 @@ class Records:
         """Begin a new signal."""
         self._origin: str | None = None
         self._replayed = self._has_paid = False
+        self._doubts: set[str] = set()
         self._used = 0
 
     def begin(self, samples: str, opening: str, older: Older | None) -> None:
@@ -69,12 +72,13 @@ class Records:
         # A call that begins in the same way resumes this one, and may share its calibration.
         self._origin = self._origin or digest(self._opening, names[0])
         left_out = self._samples if cut_otherwise else ""
-        found = self.journal.read(self._setup.name, names, not_from=left_out)
+        found = self._read(names, not_from=left_out)
         self._used += len(found)
         for row, name in zip(rows.tolist(), names, strict=True):
             readout = found.get(name)
             if readout is None and not cut_otherwise and self._older:
                 readout = self._older.take(request, row)
+                self._doubt_if_vague(readout is not None)
             if readout is not None:
                 self._note_replay()
                 sheet.fill(row, readout)
@@ -82,7 +86,7 @@ class Records:
     def recall_calibration(self, check: Request, sheet: Sheet) -> None:
         """Fill in the calibration of an earlier attempt, if it is fresh and of the same qubits."""
         names = self._names(check, check.positions)
-        found = self.journal.read(self._setup.name, names, time.time() - _CALIBRATION_LIFE)
+        found = self._read(names, since=time.time() - _CALIBRATION_LIFE)
         for row, name in enumerate(names):
             if name in found:
                 self._note_replay()
@@ -96,12 +100,15 @@ class Records:
             return
         # A flat window's circuit turns up in any data.
         telling = np.flatnonzero(sheet.missing & request.angles.any(axis=1))
+        stored = self.journal.count(self._setup.name, self._samples)
+        held = self.journal.holds(self._samples, self._names(request, telling))
+        # Another process may be running this call too. What it wrote before that count is of use.
+        self.recall(request, sheet)
+        if not sheet.missing.any():
+            return
         # A call that resumes another has replayed all of that one's results by now.
-        unused = self.journal.count(self._setup.name, self._samples) > self._used
-        foreign = not self._replayed and self.journal.holds(
-            self._samples, self._names(request, telling)
-        )
-        if unused or foreign or (self._older and self._older.has_leftovers()):
+        unused = stored > self._used or (self._older and self._older.has_leftovers())
+        if unused or (held and not self._replayed):
             warn(
                 f"journal {self.journal.path.name} holds results for these samples that cannot be "
                 "reused, so this call pays again. They come from another machine or label, or "
@@ -127,14 +134,35 @@ class Records:
                 self.journal.write(waiting)
                 del self._unwritten[: len(waiting)]
 
+    def _read(self, names: list[str], **conditions: Any) -> dict[str, np.ndarray]:
+        found = self.journal.read(self._setup.name, names, **conditions)
+        if self._setup.vaguely and (rest := [name for name in names if name not in found]):
+            vague = self.journal.read(self._setup.vaguely, rest, **conditions)
+            self._doubt_if_vague(bool(vague))
+            found |= vague
+        return found
+
+    def _doubt_if_vague(self, found: bool) -> None:
+        if found and self._setup.vaguely:
+            self._doubt(
+                "of these circuits, and they are reused, though nothing shows that the device's "
+                "transforms combined them in this way. To run them again, give a new label."
+            )
+
     def _note_replay(self) -> None:
-        if self._setup.stranger and not self._replayed:
-            warn(
-                f"journal {self.journal.path.name} has results from a {self._setup.stranger} "
-                "device, and they are reused, though nothing shows that it was this machine. Give "
-                "each machine a label, as in Hardware(device, label='chip A')."
+        if self._setup.stranger:
+            self._doubt(
+                f"from a {self._setup.stranger} device, and they are reused, though nothing shows "
+                "that it was this machine. Give each machine a label, as in "
+                "Hardware(device, label='chip A')."
             )
         self._replayed = True
+
+    def _doubt(self, which: str) -> None:
+        """Say once that these results are reused on trust."""
+        if which not in self._doubts:
+            warn(f"journal {self.journal.path.name} has results {which}")
+            self._doubts.add(which)
 
     def _names(self, request: Request, rows: np.ndarray) -> list[str]:
         if request.step == CALIBRATION:

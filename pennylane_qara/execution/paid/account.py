@@ -1,18 +1,17 @@
 """One call's or one stream's dealings with a ``Hardware``."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Lock
 from typing import Any, Protocol
 
 import numpy as np
-from pennylane.tape import QuantumScript
 
 from ..._warning import warn
 from ..journal.records import Records, Setup
 from ..request import Request, Sheet
-from .budget import Cost, Refused, cost_of
+from .budget import Cost, Refused
 from .calibration import Calibration
 from .hardware import Hardware, budget_of, unwritten_of
 
@@ -98,14 +97,6 @@ class Account:
         if not self._told_of_shots:
             warn(f"hardware.spent counts no shots, but {cause}. Pass shots to be sure.")
             self._told_of_shots = True
-
-    def submitting(self, circuits: Sequence[QuantumScript]) -> None:
-        budget_of(self.hardware).submitting(cost_of(circuits))
-
-    def answered(self, circuits: Sequence[QuantumScript]) -> None:
-        job = cost_of(circuits)
-        budget_of(self.hardware).answered(job)
-        self.spent += job
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"lock": None}

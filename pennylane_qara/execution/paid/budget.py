@@ -1,12 +1,9 @@
 """Counting what a device has run, and holding it to a limit."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 from threading import Lock
 from typing import Any
-
-from pennylane.tape import QuantumScript
 
 
 @dataclass(frozen=True)
@@ -44,11 +41,6 @@ class Cost:
     __rmul__ = __mul__
 
 
-def cost_of(circuits: Sequence[QuantumScript]) -> Cost:
-    """The cost of these circuits as one job."""
-    return Cost(len(circuits), sum(tape.shots.total_shots or 0 for tape in circuits), 1)
-
-
 class Refused(ValueError):
     """A call might exceed the budget, and has submitted nothing."""
 
@@ -61,6 +53,8 @@ class Budget:
         self.spent = Cost()
         # A job that is under way, or has failed, may be billed although no result has come.
         self._unanswered = 0
+        self.awaited: set[str] = set()
+        """The ids of those that a repeated call may yet collect."""
         self._reserved = 0
         self._lock, self._process = Lock(), os.getpid()
 
@@ -83,19 +77,20 @@ class Budget:
         with self._lock:
             self._reserved -= shots
 
-    def submitting(self, job: Cost) -> None:
+    def submitting(self, shots: int) -> None:
         """Count a job that is about to go. Whatever the estimate said, it cannot pass the limit."""
         with self._lock:
-            if self.limit is not None and job.shots > self._left():
+            if self.limit is not None and shots > self._left():
                 raise ValueError(
-                    f"The next job's {job.shots:,} shots would exceed max_shots={self.limit:,}."
+                    f"The next job's {shots:,} shots would exceed max_shots={self.limit:,}."
                 )
-            self._unanswered += job.shots
+            self._unanswered += shots
 
-    def answered(self, job: Cost) -> None:
+    def settle(self, shots: int, spent: Cost) -> None:
+        """Of the shots that were counted as submitted, so many have turned out to cost this."""
         with self._lock:
-            self.spent += job
-            self._unanswered -= job.shots
+            self.spent += spent
+            self._unanswered -= shots
 
     def _left(self) -> int:
         return (self.limit or 0) - self.spent.shots - self._unanswered
@@ -106,7 +101,7 @@ class Budget:
                 "A Hardware with max_shots cannot be pickled, since each copy would spend the "
                 "budget again. To go on in another process, give it a journal."
             )
-        return {"spent": self.spent, "_unanswered": self._unanswered}
+        return {"spent": self.spent, "_unanswered": self._unanswered, "awaited": self.awaited}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(vars(Budget()) | state)

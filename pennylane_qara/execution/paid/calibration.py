@@ -11,11 +11,6 @@ import numpy as np
 from .. import patterns
 
 
-def shots_for(shots: int, slots: int) -> int:
-    """The shots of each calibration circuit, in a call whose own circuits have so many."""
-    return shots and max(shots, patterns.SHOTS_A_SLOT * slots)
-
-
 class Calibration(NamedTuple):
     """The noise at each place of a packed circuit."""
 

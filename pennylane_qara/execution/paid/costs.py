@@ -1,14 +1,21 @@
 """What a request for readouts costs on a device, found without submitting anything."""
 
-from .. import probes
+from pennylane.tape import QuantumScript
+
+from .. import patterns, probes
 from ..target import Target
-from . import calibration
-from .budget import Cost, cost_of
+from ..vendors.default import Limits
+from .budget import Cost
 
 
 def are_known(target: Target) -> bool:
     """Whether we know a circuit's shots. A plugin that we have not met may have hidden ones."""
     return bool(target.shots) or target.vendor.shots_known
+
+
+def shots_of(circuit: QuantumScript, limits: Limits) -> int:
+    """Those that the device will run."""
+    return limits.rounded(circuit.shots.total_shots) if circuit.shots else 0
 
 
 def batch_size(target: Target, shots: int) -> int:
@@ -21,7 +28,8 @@ def batch_size(target: Target, shots: int) -> int:
 
 def of_request(target: Target, windows: int, shots: int) -> Cost:
     """The cost of running so many windows that do not wait for each other."""
-    circuits, each = -(-windows // target.pack), cost_of(probes.circuits(target, shots))
+    circuits, probe = -(-windows // target.pack), probes.circuits(target, shots)
+    each = Cost(len(probe), sum(shots_of(circuit, target.limits) for circuit in probe))
     size, room = batch_size(target, shots), target.limits.job_size(shots)
     batches, rest = divmod(circuits, size)
     jobs = batches * -(-size * each.circuits // room) + -(-rest * each.circuits // room)
@@ -29,8 +37,11 @@ def of_request(target: Target, windows: int, shots: int) -> Cost:
 
 
 def calibration_shots(target: Target) -> int:
-    shots = calibration.shots_for(target.shots or 0, target.slots)
-    return shots and target.limits.nearest(shots)
+    """Enough for a verdict, as far as the device treats them like the call's own shots."""
+    if not target.shots:
+        return 0
+    wanted = max(target.shots, patterns.SHOTS_A_SLOT * target.slots)
+    return target.limits.nearest(min(wanted, target.vendor.most_shots_alike(target.shots)))
 
 
 def of_calibration(target: Target) -> Cost:

@@ -9,6 +9,7 @@ from ..request import CALIBRATION, Request, Sheet
 from ..runner import Runner
 from ..target import Target
 from . import calibration, costs
+from .meter import Meter
 
 
 class PaidRunner(Runner):
@@ -37,6 +38,8 @@ class PaidRunner(Runner):
                 records.recall_calibration(check, account.readings)
         if records:
             records.warn_before_paying(request, sheet)
+        if not sheet.missing.any():  # Another process has just finished it.
+            return
         cost = costs.of_request(target, int(sheet.missing.sum()), request.shots)
         account.admit(request, cost + costs.of_calibration(target), costs.are_known(target))
         probes.site(target)
@@ -70,7 +73,13 @@ class PaidRunner(Runner):
             if records:
                 records.make_room(request, rows)
             try:
-                self._send(request, rows, self._as_sent(request, rows), keep, self._account)
+                self._send(
+                    request,
+                    rows,
+                    self._as_sent(request, rows),
+                    keep,
+                    Meter(self._account, target.limits),
+                )
             finally:
                 if records:
                     records.write(request, sheet, rows[~sheet.missing[rows]])

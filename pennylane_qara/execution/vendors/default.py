@@ -6,7 +6,7 @@ interface for most of this, so those modules read the plugins' own attributes.
 
 import inspect
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from threading import Lock
 from typing import Any, ClassVar, NamedTuple, Self
@@ -18,6 +18,7 @@ from pennylane.tape import QuantumScript
 
 from ..layout.patches import Pair
 from ..layout.placement import Chip
+from ..submission import Submission
 from .settings import settings_of
 
 UNLIMITED = 2**62
@@ -38,6 +39,8 @@ class Limits(NamedTuple):
     """Of each circuit."""
     circuits: int = UNLIMITED
     total_shots: int = UNLIMITED
+    rounded: Callable[[int], int] = int
+    """From the shots that a circuit asks for, those that it gets."""
 
     def nearest(self, shots: int) -> int:
         """The allowed number of shots that is nearest to this one."""
@@ -52,7 +55,7 @@ class Limits(NamedTuple):
 
     def job_size(self, shots: int) -> int:
         """How many circuits of so many shots one job can take."""
-        return max(min(self.circuits, self.total_shots // max(shots, 1)), 1)
+        return max(min(self.circuits, self.total_shots // max(self.rounded(shots), 1)), 1)
 
 
 class Storage(NamedTuple):
@@ -61,14 +64,6 @@ class Storage(NamedTuple):
     idle_wires: bool = True
     """Whether it covers the wires that a circuit does not use, too."""
     density_matrix: bool = False
-
-
-class PartlyFailed(RuntimeError):
-    """Some circuits of a job failed. ``results`` has those of the others, by their number."""
-
-    def __init__(self, message: str, results: dict[int, Any] | None = None) -> None:
-        super().__init__(message)
-        self.results = results or {}
 
 
 class Vendor:
@@ -191,6 +186,10 @@ class Vendor:
         most = min((shots for shots in declared if type(shots) is int and shots), default=UNLIMITED)
         return Limits(most_shots=most, circuits=UNLIMITED if self.batches else 1)
 
+    def most_shots_alike(self, shots: int) -> int:
+        """The most shots at which the service treats a circuit as it does at so many."""
+        return UNLIMITED
+
     def default_shots(self) -> int | None:
         """The shots that the device gives a circuit that has none."""
         return self.device.shots.total_shots
@@ -261,9 +260,17 @@ class Vendor:
         """A circuit of common gates, with any last change that the plugin needs."""
         return tape
 
-    def submit(self, circuits: Sequence[QuantumScript], config: ExecutionConfig) -> Any:
+    def submit(self, job: Submission) -> Any:
         """Run preprocessed circuits as one job, and return a result for each."""
-        return self.device.execute(tuple(circuits), config)
+        return self.device.execute(job.circuits, job.config)
+
+    def collect(self, job_id: str, job: Submission) -> str:
+        """Wait for a job that ``submit`` noted as accepted, perhaps in another process.
+
+        ``job`` has circuits with the same measurements, and gets the answers that there are. This
+        returns what became of any others, such as "failed". It raises if that is not yet known.
+        """
+        raise NotImplementedError
 
     def explained(self, error: Exception) -> Exception | None:
         """An error that names the cause, if the plugin tripped over a job without results."""

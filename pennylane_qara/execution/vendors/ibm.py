@@ -1,17 +1,21 @@
 """``qiskit.remote``: IBM's chips, their noise models, and any other Qiskit back end."""
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from math import ceil
+from numbers import Integral
 from typing import Any
 
-from pennylane.devices import ExecutionConfig
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from ..._memory import fits
 from ..layout.patches import Pair
 from ..layout.placement import Chip
+from ..submission import Submission
+from . import ibm_jobs
 from .default import UNLIMITED, Limits, Storage, Vendor
+from .ibm_chip import chip_of, error_of
 from .ibm_sampler import CompiledSampler
 from .settings import described
 
@@ -21,17 +25,17 @@ _SHOTS_A_JOB = 10_000_000
 _CIRCUITS_A_JOB = 2000
 _USUAL_BATCH = 256
 """IBM bills mostly by the job, so batches are large. But a failed job loses all its circuits."""
-# Both are ten times a chip's median error or more. A broken coupler is listed with an error of 1.
-_WORST_COUPLER = 0.1
-_WORST_QUBIT = 0.25
-_SX_GATES = 10
-"""About how many a qubit of a window gets, for weighing their error against its readout's."""
 _LAYOUT_OPTIONS = ("initial_layout", "layout_method")
 
 
 class IBM(Vendor):
     modules = ("pennylane_qiskit.remote",)
     decomposes = several_measurements = only_samples = True
+
+    @property
+    def backend(self) -> Any:
+        """The one that runs the jobs, which in a session is the session's."""
+        return ibm_jobs.backend_of(self.device)
 
     @cached_property
     def _sampler(self) -> CompiledSampler | None:
@@ -50,7 +54,7 @@ class IBM(Vendor):
 
     def storage(self, wires: int, pack: int) -> Storage | None:
         # Aer may find a way to run a wide pack, and otherwise the job says that it could not.
-        return Storage() if fits(wires) and is_simulated(self.device.backend) else None
+        return Storage() if fits(wires) and is_simulated(self.backend) else None
 
     def check(self) -> None:
         # The plugin takes a label for a qubit's number in gates, but not in measurements.
@@ -60,7 +64,7 @@ class IBM(Vendor):
             )
 
     def limits(self, has_shots: bool) -> Limits:
-        backend = self.device.backend
+        backend = self.backend
         declared = getattr(backend, "configuration", lambda: None)()
         # A simulator takes any number, whatever the chip that it imitates.
         if is_simulated(backend) or getattr(declared, "simulator", False):
@@ -69,10 +73,11 @@ class IBM(Vendor):
             most = getattr(declared, "max_shots", None) or super().limits(has_shots).most_shots
             most = min(most, _SHOTS_A_JOB)
         circuits = min(backend.max_circuits or UNLIMITED, _CIRCUITS_A_JOB) if self._sampler else 1
-        return Limits(most_shots=most, circuits=circuits, total_shots=_SHOTS_A_JOB)
+        rounded = partial(_twirled_shots, self.device._kwargs.get("twirling") or {})
+        return Limits(1, most, circuits, _SHOTS_A_JOB, rounded)
 
     def machine(self) -> Any:
-        backend, compiling = self.device.backend, self.device._transpile_args
+        backend, compiling = self.backend, self.device._transpile_args
         machine = {
             "backend": [type(backend).__name__, backend.name],
             "noise": getattr(backend.options, "noise_model", None),
@@ -82,7 +87,7 @@ class IBM(Vendor):
         if is_generic(backend):  # Its error rates are random, and make its noise.
             target = backend.target
             machine["errors"] = [
-                [gate, qubits, _error(target, gate, qubits)]
+                [gate, qubits, error_of(target, gate, qubits) or 0.0]
                 for gate in sorted(target.operation_names)
                 for qubits in target[gate]
             ]
@@ -91,37 +96,36 @@ class IBM(Vendor):
         return described(machine)
 
     def chip(self, couplings: Sequence[Pair] | None) -> Chip | None:
-        compiling, target = self.device._transpile_args, self.device.compile_backend.target
+        compiling = self.device._transpile_args
         own_layout = any(compiling.get(key) is not None for key in _LAYOUT_OPTIONS)
-        couplers = _couplers(target)
-        if self._sampler is None or own_layout or not couplers:
+        if self._sampler is None or own_layout:
             return super().chip(couplings)
-        for allowed in (couplings, with_edges(compiling).get("coupling_map")):
-            if allowed is not None:
-                kept = {frozenset(pair) for pair in allowed}
-                couplers = {pair: error for pair, error in couplers.items() if pair in kept}
-        qubits = {
-            qubit: _error(target, "measure", (qubit,)) + _SX_GATES * _error(target, "sx", (qubit,))
-            for qubit in range(target.num_qubits)
-        }
-        good: dict[Hashable, float] = {q: e for q, e in qubits.items() if e < _WORST_QUBIT}
-        working = {p: e for p, e in couplers.items() if e < _WORST_COUPLER and p <= good.keys()}
-        return Chip(good, working, are_wires=False)
+        narrowing = couplings, with_edges(compiling).get("coupling_map")
+        return chip_of(self._sampler.target, narrowing) or super().chip(couplings)
 
     def settle(self, qubits: Sequence[Hashable] | None, probes: list[QuantumScript]) -> Any:
         if self._sampler is None:
             return super().settle(qubits, probes)
         return self._sampler.settle(qubits, probes)
 
-    def submit(self, circuits: Sequence[QuantumScript], config: ExecutionConfig) -> Any:
-        return self._sampler.run(circuits) if self._sampler else super().submit(circuits, config)
+    def submit(self, job: Submission) -> Any:
+        if self._sampler:
+            return self._sampler.run(job)
+        try:
+            return super().submit(job)
+        except BaseException as error:
+            job.pending |= ibm_jobs.interrupted_by(error)
+            raise
+
+    def collect(self, job_id: str, job: Submission) -> str:
+        return ibm_jobs.collect(self.backend, job_id, job)
 
     def explained(self, error: Exception) -> Exception | None:
         empty = isinstance(error, ValueError) and "from shape (0," in str(error)
         return self.empty_job() if empty else None
 
     def empty_job(self, advice: str = "") -> RuntimeError:
-        if is_simulated(self.device.backend):
+        if is_simulated(self.backend):
             advice = "; a fake back end fails if its wires do not fit in memory, so use fewer"
         return super().empty_job(advice)
 
@@ -156,17 +160,12 @@ def _numbers(layout: Any) -> Any:
     return list(map(repr, layout.items())) if isinstance(layout, dict) else layout
 
 
-def _couplers(target: Any) -> dict[frozenset, float]:
-    """The least error of a gate on each coupled pair of qubits."""
-    couplers: dict[frozenset, float] = {}
-    for gate in sorted(target.operation_names):
-        for qubits in target[gate]:
-            if qubits is not None and len(qubits) == 2:
-                pair = frozenset(qubits)
-                couplers[pair] = min(_error(target, gate, qubits), couplers.get(pair, 1.0))
-    return couplers
-
-
-def _error(target: Any, gate: str, qubits: tuple[int, ...] | None) -> float:
-    properties = target[gate].get(qubits) if gate in target else None
-    return getattr(properties, "error", None) or 0.0
+def _twirled_shots(twirling: Any, shots: int) -> int:
+    """Twirling runs a circuit in equal blocks of shots, as IBM's ``TwirlingOptions`` describes."""
+    options = twirling if isinstance(twirling, dict) else vars(twirling)
+    if not (options.get("enable_gates") or options.get("enable_measure")):
+        return shots
+    given = options.get("num_randomizations"), options.get("shots_per_randomization")
+    blocks, each = (int(number) if isinstance(number, Integral) else 0 for number in given)
+    each = each or (ceil(shots / blocks) if blocks else max(64, ceil(shots / 32)))
+    return each * max(blocks, ceil(shots / each))

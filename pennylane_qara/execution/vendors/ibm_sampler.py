@@ -5,11 +5,15 @@ The plugin would compile each circuit anew, onto other qubits, and send it as a 
 
 from collections.abc import Hashable, Sequence
 from copy import copy
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from pennylane.tape import QuantumScript
-from pennylane.wires import Wires
+
+from ..submission import Submission
+from . import ibm_jobs
+from .ibm_chip import without_rzz
 
 
 class _Compiled(NamedTuple):
@@ -26,14 +30,22 @@ class CompiledSampler:
     """Runs tapes on the back end, in the session and with the options of a ``qiskit.remote``."""
 
     def __init__(self, device: Any) -> None:
-        self._device = device
+        self._device, self._backend = device, ibm_jobs.backend_of(device)
+        own_choice = device.compile_backend is not device.backend
+        self._compile_backend = device.compile_backend if own_choice else self._backend
         self._compiled: dict[tuple, _Compiled] = {}
         self._layout: list | None = None
+
+    @cached_property
+    def target(self) -> Any:
+        """The gates to compile to."""
+        return without_rzz(self._compile_backend.target)
 
     def settle(self, qubits: Sequence[Hashable] | None, probes: list[QuantumScript]) -> list:
         """Compile these tapes onto these qubits, and return the qubits of their gates."""
         self._layout = None if qubits is None else list(qubits)
-        circuits = [self._circuit(tapes).circuit for tapes in _by_structure(probes).values()]
+        groups = [[probes[index] for index in group] for group in _by_structure(probes)]
+        circuits = [self._circuit(tapes).circuit for tapes in groups]
         return [
             sorted(
                 [circuit.find_bit(bit).index for bit in (*gate.qubits, *gate.clbits)]
@@ -43,21 +55,28 @@ class CompiledSampler:
             for circuit in circuits
         ]
 
-    def run(self, tapes: Sequence[QuantumScript]) -> list:
+    def run(self, job: Submission) -> list:
         """One job, with results in the form that the device's own ``execute`` gives them."""
         from qiskit_ibm_runtime import SamplerV2
 
-        device, groups = self._device, list(_by_structure(tapes).values())
+        device, tapes, job.unsent = self._device, job.circuits, set(job.places)
+        if (name := ibm_jobs.backend_of(device).name) != self._backend.name:
+            raise ValueError(
+                f"The device's session has moved from {self._backend.name} to {name}, which the "
+                "qubits and the calibration do not fit. Start a new stream there."
+            )
+        groups = _by_structure(tapes)
+        requests = [self._request([tapes[place] for place in group]) for group in groups]
         sampler = SamplerV2(mode=device.session or device.backend)
         sampler.options.update(**device._kwargs)
-        answers = sampler.run(map(self._request, groups), shots=tapes[0].shots.total_shots).result()
-        results = {
-            id(tape): _measured(tape, bits)
-            for group, answer in zip(groups, answers, strict=False)
-            for tape, bits in zip(group, _bits(answer), strict=False)
-        }
-        self._track(tapes, results)
-        return [results[id(tape)] for tape in tapes if id(tape) in results]
+        with job.sending(job.places, ibm_jobs.is_refusal):
+            handle = sampler.run(requests, shots=tapes[0].shots.total_shots)
+        places = [place for group in groups for place in group]
+        if ibm_jobs.keeps_jobs(self._backend):
+            job.accepted(handle.job_id(), places)
+        ibm_jobs.wait(handle, job, places)
+        self._track(job)
+        return [job.answers[place] for place in sorted(job.answers)]
 
     def _request(self, tapes: list[QuantumScript]) -> tuple[Any, np.ndarray]:
         circuit = self._circuit(tapes).circuit
@@ -85,10 +104,7 @@ class CompiledSampler:
         for gate in gates:
             gate.data = tuple(value if np.ndim(value) else next(values) for value in gate.data)
 
-        device, wires = self._device, _measured_wires(tape)
-        if self._layout is not None:
-            device = copy(device)
-            device._transpile_args = device._transpile_args | {"initial_layout": self._layout}
+        device, wires = self._compiling_device(), ibm_jobs.measured_wires(tape)
         width = len(self._layout or device.wires)
         circuit = circuit_to_qiskit(QuantumScript(gates), width, diagonalize=False, measure=False)
         circuit.add_register(ClassicalRegister(len(wires), "c"))
@@ -98,13 +114,23 @@ class CompiledSampler:
             self._layout = compiled.layout.initial_index_layout(filter_ancillas=True)
         return compiled
 
-    def _track(self, tapes: Sequence[QuantumScript], results: dict[int, Any]) -> None:
+    def _compiling_device(self) -> Any:
+        """A twin of the device that compiles for our back end, gates and qubits."""
+        twin, options = copy(self._device), dict(self._device._transpile_args)
+        if self.target is not self._compile_backend.target:
+            options.setdefault("target", self.target)
+        if self._layout is not None:
+            options["initial_layout"] = self._layout
+        twin._compile_backend, twin._transpile_args = self._compile_backend, options
+        return twin
+
+    def _track(self, job: Submission) -> None:
         if (tracker := self._device.tracker).active:
             tracker.update(batches=1)
             tracker.record()
-            for tape in tapes:
-                shots, resources = tape.shots.total_shots, tape.specs["resources"]
-                result = results.get(id(tape))
+            for place, tape in enumerate(job.circuits):
+                shots, resources = job.shots.get(place), tape.specs["resources"]
+                result = job.answers.get(place)
                 tracker.update(executions=1, shots=shots, results=result, resources=resources)
                 tracker.record()
 
@@ -115,31 +141,17 @@ def _structure(tape: QuantumScript) -> tuple:
         (gate.name, gate.wires, *(np.asarray(v).tobytes() for v in gate.data if np.ndim(v)))
         for gate in tape.operations
     )
-    return *gates, _measured_wires(tape)
+    return *gates, ibm_jobs.measured_wires(tape)
 
 
-def _by_structure(tapes: Sequence[QuantumScript]) -> dict[tuple, list[QuantumScript]]:
-    groups: dict[tuple, list[QuantumScript]] = {}
-    for tape in tapes:
-        groups.setdefault(_structure(tape), []).append(tape)
-    return groups
+def _by_structure(tapes: Sequence[QuantumScript]) -> list[list[int]]:
+    """The indices of the tapes of each structure."""
+    groups: dict[tuple, list[int]] = {}
+    for index, tape in enumerate(tapes):
+        groups.setdefault(_structure(tape), []).append(index)
+    return list(groups.values())
 
 
 def _angles(tapes: list[QuantumScript]) -> np.ndarray:
     rows = [[v for gate in t.operations for v in gate.data if not np.ndim(v)] for t in tapes]
     return np.array(rows, float)
-
-
-def _measured_wires(tape: QuantumScript) -> Wires:
-    return Wires.all_wires([measurement.wires for measurement in tape.measurements])
-
-
-def _bits(answer: Any) -> np.ndarray:
-    """From the answer to a request, the bits by circuit, shot and measured wire."""
-    packed = answer.data.c
-    return np.unpackbits(packed.array, axis=-1)[..., : -packed.num_bits - 1 : -1].astype(int)
-
-
-def _measured(tape: QuantumScript, bits: np.ndarray) -> tuple:
-    order = _measured_wires(tape)
-    return tuple(measurement.process_samples(bits, order) for measurement in tape.measurements)

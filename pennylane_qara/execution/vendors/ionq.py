@@ -5,8 +5,11 @@ from typing import Any
 from pennylane.measurements import Shots
 
 from ..._warning import warn
-from .default import Storage, Vendor
+from .default import UNLIMITED, Storage, Vendor
 from .settings import settings_of
+
+_DEBIASING_SHOTS = 500
+"""From so many shots on, IonQ by default runs a circuit as variants on different ions."""
 
 
 class IonQ(Vendor):
@@ -37,6 +40,10 @@ class IonQ(Vendor):
                 f"pass one number, such as shots={shots.total_shots}."
             )
         super().check_shots(shots)
+
+    def most_shots_alike(self, shots: int) -> int:
+        turned_off = (self.plugin.error_mitigation or {}).get("debiasing") is False
+        return UNLIMITED if turned_off or shots >= _DEBIASING_SHOTS else _DEBIASING_SHOTS - 1
 
     def machine(self) -> Any:
         compiling = "gateset", "compilation", "error_mitigation", "sharpen"

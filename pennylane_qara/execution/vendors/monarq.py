@@ -1,11 +1,19 @@
 """MonarQ, through pennylane-calculquebec. The plugin chooses the qubits and routes the gates."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
+from threading import Lock
 from typing import Any
 
+from ..submission import Submission
 from .default import Limits, Vendor
 from .settings import settings_of
 
 _MOST_SHOTS = 1000
+_SHARED = "_instance", "_qubits_and_couplers", "_machine", "_benchmark", "_last_update"
+"""What the plugin keeps for all its devices together, from the one that was made last."""
+_SHARING = Lock()
 
 
 class MonarQ(Vendor):
@@ -21,3 +29,27 @@ class MonarQ(Vendor):
         # Some steps add noise, and others mitigate it.
         steps = [type(step).__name__ for step in self.plugin.processing_config.steps]
         return [host, steps, settings_of(self.plugin, "machine_name")]
+
+    def submit(self, job: Submission) -> Any:
+        with _SHARING, self._own_connection():
+            return super().submit(job)
+
+    @contextmanager
+    def _own_connection(self) -> Iterator[None]:
+        """Send jobs to this device's machine inside this, and leave the plugin as it was."""
+        from pennylane_calculquebec.API.adapter import ApiAdapter
+
+        client, machine = getattr(self.plugin, "_client", None), self.plugin.machine_name
+        shared: Any = getattr(ApiAdapter.instance(), "client", None)
+        if client is None or (shared.machine_name == machine and shared is client):
+            yield
+            return
+        before = {name: getattr(ApiAdapter, name) for name in _SHARED}
+        try:
+            client = copy(client)  # A later device may have been given the same one.
+            client.machine_name = machine
+            ApiAdapter.initialize(client)
+            yield
+        finally:
+            for name, value in before.items():
+                setattr(ApiAdapter, name, value)

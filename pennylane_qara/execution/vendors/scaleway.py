@@ -1,14 +1,12 @@
 """Scaleway's emulators and chips, through pennylane-scaleway."""
 
-from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
 import pennylane as qml
-from pennylane.devices import ExecutionConfig
-from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
+from ..submission import Submission
 from .default import UNLIMITED, Limits, Vendor
 from .settings import described
 
@@ -27,9 +25,9 @@ class Scaleway(Vendor):
         simulation = {name: value for name, value in options if not name.startswith("session")}
         return [self.plugin._platform.name, described(simulation)]
 
-    def submit(self, circuits: Sequence[QuantumScript], config: ExecutionConfig) -> Any:
+    def submit(self, job: Submission) -> Any:
         # The plugin takes a label for a qubit's number in gates, but not in measurements.
         numbers = {wire: number for number, wire in enumerate(self.device.wires)}
         twin = copy(self.device)
         twin._wires = Wires(range(len(numbers)))
-        return twin.execute(qml.map_wires(tuple(circuits), numbers)[0], config)
+        return twin.execute(qml.map_wires(job.circuits, numbers)[0], job.config)

@@ -31,5 +31,6 @@ def told_apart(vendor: Vendor) -> bool:
         backend, compiling = vendor.device.backend, vendor.device._transpile_args
         invented = backend.coupling_map is None and ibm.has_coupling_object(compiling)
         plain_layout = isinstance(compiling.get("initial_layout"), list | tuple | None)
-        return plain_layout and not (invented or ibm.is_generic(backend))
+        elsewhere = vendor.backend.name != backend.name
+        return plain_layout and not (invented or elsewhere or ibm.is_generic(backend))
     return not isinstance(vendor, _CONFUSED)

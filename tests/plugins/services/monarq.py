@@ -26,6 +26,10 @@ class Service(Base):
 
     most_shots = 1000
 
+    def __init__(self, faults=None):
+        super().__init__(faults)
+        self.addresses = []
+
     @contextmanager
     def connected(self):
         with (
@@ -44,6 +48,8 @@ class Service(Base):
     def _post(self, program, shots):
         require(shots and shots <= self.most_shots, "shots out of range")
         self.bill(1, shots)
+        client = ApiAdapter.instance().client
+        self.addresses.append((client.host, client.machine_name))
         gates = json.loads(json.dumps(program))["operations"]
         used = sorted({qubit for gate in gates for qubit in gate["qubits"]})
         couplers = list(map(set, get_connectivity("yamaska", use_benchmark=False).values()))

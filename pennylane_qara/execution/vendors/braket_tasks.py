@@ -1,0 +1,143 @@
+"""Making, awaiting and reading the Braket tasks of one job, so that none is lost."""
+
+from collections import deque
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any
+
+from ..._warning import warn
+from ..submission import Submission
+
+_FATES = {"FAILED": "failed", "CANCELLED": "was cancelled"}
+_GONE = "ResourceNotFoundException", "NoSuchKey", "NoSuchBucket"
+
+
+def failure(name: str) -> RuntimeError:
+    return RuntimeError(
+        f"A job on {name} failed, was cancelled or timed out, and lacks results. "
+        "The Braket console has the reason."
+    )
+
+
+class Tasks:
+    """Stands between the plugin and its ``AwsDevice``, and tells ``job`` of each task."""
+
+    def __init__(self, plugin: Any, job: Submission) -> None:
+        self._plugin, self._job = plugin, job
+        self._made: list[tuple[Any, Sequence[int]]] = []
+        """Each task, with the places of its circuits."""
+        job.unsent = set(job.places)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._plugin._device, name)
+
+    def run(self, program: Any, **options: Any) -> Any:
+        """One task for the whole job, which is a single circuit or a program set."""
+        return self._make(self._job.places, program, **options)
+
+    def run_batch(
+        self,
+        programs: Sequence,
+        *,
+        inputs: Sequence[dict],
+        max_parallel: int | None,
+        max_connections: int,
+        **options: Any,
+    ) -> Any:
+        """A task for each circuit. The SDK's own batch shows no task until it has made them all."""
+        waiting, running = deque(self._job.places), deque[tuple[int, Any]]()
+        results: dict[int, Any] = {}
+        errors: list[Exception] = []
+        retries = [self._plugin._max_retries] * len(programs)
+        room = max_parallel or self._plugin._device._default_max_parallel
+        # After an error no more tasks are made, but those that were are still awaited.
+        while running or (waiting and not errors):
+            try:
+                if waiting and not errors and len(running) < room:
+                    place = waiting.popleft()
+                    values = inputs[place] if inputs else {}
+                    task = self._make([place], programs[place], inputs=values, **options)
+                    running.append((place, task))
+                    continue
+                place, task = running.popleft()
+                results[place] = task.result()
+            except Exception as error:
+                errors.append(error)
+                continue
+            if not results[place] and (fate := _fate(task)) and retries[place] and not errors:
+                warn(f"Task {task.id} {fate}, so it is submitted again, as max_retries allows.")
+                retries[place] -= 1
+                waiting.append(place)
+        if errors or not all(results.values()):
+            raise errors[0] if errors else failure(self._plugin.name)
+        tasks = [task for task, _ in self._made]
+        return SimpleNamespace(
+            tasks=tasks,
+            unsuccessful={task.id for task in tasks if _fate(task)},
+            results=lambda **_: [results[place] for place in self._job.places],
+        )
+
+    def keep_answers(self) -> None:
+        """After an error, give ``job`` the results that have been read. It makes no request."""
+        for task, places in self._made:
+            if task._result:
+                self._read(task._result, places)
+            if task._result or _fate(task):
+                self._job.pending.discard(task.id)
+
+    def collect(self, arn: str) -> str:
+        """As ``Vendor.collect``."""
+        from botocore.exceptions import ClientError
+        from braket.aws import AwsQuantumTask
+
+        plugin = self._plugin
+        self._job.unsent.clear()
+        task = AwsQuantumTask(
+            arn,
+            plugin._device.aws_session,
+            poll_timeout_seconds=plugin._poll_timeout_seconds,
+            poll_interval_seconds=plugin._poll_interval_seconds,
+        )
+        try:
+            result = task.result()
+        except ClientError as error:
+            if error.response.get("Error", {}).get("Code") in _GONE:
+                return "is gone"
+            raise
+        if result:
+            self._read(result, self._job.places)
+        elif not _fate(task):
+            raise RuntimeError(f"A job on {plugin.name} has outlasted poll_timeout_seconds.")
+        return _fate(task) or "failed"
+
+    def _make(self, places: Sequence[int], program: Any, **options: Any) -> Any:
+        with self._job.sending(places, _is_refusal):
+            task = self._plugin._device.run(program, **options)
+        self._made.append((task, places))
+        self._job.accepted(task.id, places)
+        return task
+
+    def _read(self, result: Any, places: Sequence[int]) -> None:
+        plugin, job = self._plugin, self._job
+        if not hasattr(result, "entries"):
+            (place,) = places
+            job.answers[place] = plugin._braket_to_pl_result(result, job.circuits[place])
+            return
+        for place, entry in zip(places, result.entries, strict=False):
+            if hasattr(entry[0], "measurements"):  # A program set can fail in part.
+                circuits = [job.circuits[place]]
+                (job.answers[place],) = plugin._braket_program_set_to_pl_result([entry], circuits)
+
+
+def _fate(task: Any) -> str | None:
+    """What became of a task, if it was last seen to have ended badly."""
+    return _FATES.get(task._metadata.get("status"))
+
+
+def _is_refusal(error: Exception) -> bool:
+    """Whether this error shows that no task was made. A timeout or a server's fault does not."""
+    from botocore.exceptions import ClientError, ParamValidationError
+
+    if isinstance(error, ClientError):
+        return error.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 400) < 500
+    return isinstance(error, ValueError | ParamValidationError)

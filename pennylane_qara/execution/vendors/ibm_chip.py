@@ -1,0 +1,68 @@
+"""The gates that are sent to one of IBM's chips, and the qubits that are good enough for them."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+from ..layout.placement import Chip
+
+# Both are ten times a chip's median error or more. A broken coupler is listed with an error of 1.
+_WORST_COUPLER = 0.1
+_WORST_QUBIT = 0.25
+_SX_GATES = 10
+"""About how many a qubit of a window gets, for weighing their error against its readout's."""
+_CNOT_GATES = {"cx", "cz", "ecr"}
+
+
+def without_rzz(target: Any) -> Any:
+    """A Qiskit ``Target`` without that fractional gate, if it has another for a CNOT.
+
+    The service takes its angle only from 0 to π/2, which a circuit with parameters cannot promise.
+    """
+    if "rzz" not in target or _CNOT_GATES.isdisjoint(target):
+        return target
+    plain = type(target)(num_qubits=target.num_qubits, dt=target.dt)
+    for name in target:
+        gate = target.operation_from_name(name)
+        if name != "rzz" and not isinstance(gate, type):  # Control flow is listed as classes.
+            plain.add_instruction(gate, dict(target[name]), name)
+    return plain
+
+
+def chip_of(target: Any, narrowing: Iterable[Iterable[Sequence] | None]) -> Chip | None:
+    """Its working qubits and couplers, within each given list of pairs. It may name no couplers."""
+    if not (couplers := _couplers(target)):
+        return None
+    for allowed in narrowing:
+        if allowed is not None:
+            kept = {frozenset(pair) for pair in allowed}
+            couplers = {pair: error for pair, error in couplers.items() if pair in kept}
+    readout, sx = _errors(target, "measure"), _errors(target, "sx")
+    qubits = {
+        qubit: readout.get((qubit,), 0.0) + _SX_GATES * sx.get((qubit,), 0.0)
+        for qubit in range(target.num_qubits)
+    }
+    good: dict[Hashable, float] = {q: e for q, e in qubits.items() if e < _WORST_QUBIT}
+    working = {p: e for p, e in couplers.items() if e < _WORST_COUPLER and p <= good.keys()}
+    return Chip(good, working, are_wires=False)
+
+
+def error_of(target: Any, gate: str, qubits: tuple[int, ...] | None) -> float | None:
+    return getattr(target[gate][qubits], "error", None)
+
+
+def _couplers(target: Any) -> dict[frozenset, float]:
+    """The error of a CNOT's gate on each coupled pair. Of several, the compiler may take any."""
+    couplers: dict[frozenset, float] = {}
+    for gate in sorted(_CNOT_GATES.intersection(target) or target):
+        for qubits, error in _errors(target, gate).items():
+            if len(qubits) == 2:
+                couplers[frozenset(qubits)] = max(error, couplers.get(frozenset(qubits), 0.0))
+    return couplers
+
+
+def _errors(target: Any, gate: str) -> dict[tuple[int, ...], float]:
+    """A gate's error wherever it can act. One that is missing among listed ones counts as 1."""
+    places = [qubits for qubits in target[gate] if qubits] if gate in target else []
+    listed = {qubits: error_of(target, gate, qubits) for qubits in places}
+    missing = 0.0 if set(listed.values()) == {None} else 1.0
+    return {qubits: missing if error is None else error for qubits, error in listed.items()}

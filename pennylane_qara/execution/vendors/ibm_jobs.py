@@ -1,0 +1,108 @@
+"""Waiting for one of IBM's Sampler jobs, and reading its bits."""
+
+from collections.abc import Sequence
+from traceback import walk_tb
+from typing import Any
+
+import numpy as np
+from pennylane.tape import QuantumScript
+from pennylane.wires import Wires
+
+from ..submission import Submission
+
+_NOT_FOUND = 404
+
+
+def backend_of(device: Any) -> Any:
+    """The back end that runs a device's jobs."""
+    return getattr(device.session, "_backend", None) or device.backend
+
+
+def keeps_jobs(backend: Any) -> bool:
+    """Whether a service stands behind it, which can hand a job out again."""
+    return hasattr(getattr(backend, "service", None), "job")
+
+
+def is_refusal(error: Exception) -> bool:
+    """Whether this error of the Sampler's ``run`` shows that no job was made."""
+    from qiskit_ibm_runtime.exceptions import IBMError
+
+    if (status := _http_status(error)) is not None:
+        return 400 <= status < 500
+    # Its own checks raise these. A reply that is no JSON gives an error that is an OSError too.
+    return isinstance(error, IBMError | ValueError) and not isinstance(error, OSError)
+
+
+def wait(handle: Any, job: Submission, places: Sequence[int]) -> None:
+    """Put the answers of a job, which come in the order of these places, into ``job``."""
+    try:
+        answers = handle.result()
+    except Exception as error:
+        if _fate(error):
+            job.pending.clear()
+        raise
+    packed = [bits for answer in answers or () for bits in answer.data.c.array]
+    if len(packed) == len(places):  # Otherwise nothing shows which circuits they belong to.
+        for place, bits in zip(places, packed, strict=True):
+            job.answers[place], job.shots[place] = _measured(job.circuits[place], bits), len(bits)
+    job.pending.clear()
+
+
+def collect(backend: Any, job_id: str, job: Submission) -> str:
+    """As ``Vendor.collect``."""
+    try:
+        wait(backend.service.job(job_id), job, job.places)
+    except Exception as error:
+        if fate := _fate(error):
+            return fate
+        raise
+    return "came back empty"
+
+
+def interrupted_by(error: BaseException) -> set[str]:
+    """The id of the job that the plugin was waiting for. Only the traceback still has it."""
+    from qiskit_ibm_runtime import RuntimeJobV2
+
+    owners = (frame.f_locals.get("self") for frame, _ in walk_tb(error.__traceback__))
+    ids = {owner.job_id() for owner in owners if isinstance(owner, RuntimeJobV2)}
+    return set() if _fate(error) else ids
+
+
+def measured_wires(tape: QuantumScript) -> Wires:
+    """In the order of their classical bits."""
+    return Wires.all_wires([measurement.wires for measurement in tape.measurements])
+
+
+def _measured(tape: QuantumScript, packed: np.ndarray) -> tuple:
+    """The tape's probabilities, from a row of bytes for each shot. The first bit is the lowest."""
+    order, tables = measured_wires(tape), []
+    for measurement in tape.measurements:
+        states = np.zeros(len(packed), np.intp)
+        for bit in order.indices(measurement.wires):
+            states = 2 * states + (packed[:, -1 - bit // 8] >> bit % 8 & 1)
+        counts = np.bincount(states, minlength=2 ** len(measurement.wires))
+        tables.append(counts / max(len(packed), 1))
+    return tuple(tables)
+
+
+def _fate(error: BaseException) -> str | None:
+    """What became of a job, if this error shows that its results will never come."""
+    from qiskit_ibm_runtime import exceptions
+
+    if isinstance(error, exceptions.RuntimeJobFailureError | exceptions.RuntimeJobMaxTimeoutError):
+        return "failed"
+    if isinstance(error, exceptions.RuntimeInvalidStateError):
+        return "was cancelled"
+    if isinstance(error, exceptions.RuntimeJobNotFound) or _http_status(error) == _NOT_FOUND:
+        return "is gone"
+    return None
+
+
+def _http_status(error: BaseException) -> int | None:
+    """That of the request behind an error, or -1 if it had no reply. The service wraps these."""
+    from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+    from qiskit_ibm_runtime.exceptions import IBMRuntimeError
+
+    wraps = isinstance(error, IBMRuntimeError) and error.__suppress_context__
+    cause = error.__context__ if wraps else error
+    return cause.status_code if isinstance(cause, RequestsApiError) else None
