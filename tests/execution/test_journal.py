@@ -22,7 +22,7 @@ from tests.execution.test_hardware import MEAN, flipping
 from tests.filters.test_stream import each_method, streamed
 
 # These files must never be written again: they stand for those that users hold.
-VERSION_1, VERSION_2 = (Path(__file__).with_name(f"journal-{n}.sqlite") for n in (1, 2))
+VERSION_1, VERSION_2, VERSION_3 = (Path(__file__).with_name(f"journal-{n}.sqlite") for n in "123")
 DATA = np.array([20, 21, 23, 95, 24, 25, 27, 26])
 VERSION_2_CALLS = [
     ("qara.qubit", {"method": "mean", "shots": 1}, [20, 20, 21, 23, 25, 95, 24, 26]),
@@ -301,7 +301,7 @@ def test_version_1_keeps_every_row_when_it_is_written_to(path):
     shutil.copy(VERSION_1, path)
     assert paid(path).circuits == 10
     assert rows(path, "results") == rows(VERSION_1, "results")
-    assert int.from_bytes(path.read_bytes()[60:64]) == 2
+    assert int.from_bytes(path.read_bytes()[60:64]) == 3
     assert paid(path, device="qara.qubit", wrapping={"pack": 2}, shots=1) == paid(path) == Cost()
 
 
@@ -320,11 +320,29 @@ def test_version_2_opens_and_is_reused(path):
     assert path.read_bytes() == VERSION_2.read_bytes()
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot be reused")
+def test_version_2_keeps_every_row_when_it_is_written_to(path):
+    shutil.copy(VERSION_2, path)
+    assert paid(path, DATA**2).circuits == 10
+    assert set(rows(path)) > set(rows(VERSION_2))
+    assert (int.from_bytes(path.read_bytes()[60:64]), rows(path, "jobs")) == (3, [])
+    for device, options, expected in VERSION_2_CALLS:
+        hardware = Hardware(device, pack=2, journal=path, max_shots=0)
+        assert qara_filter(DATA, 4, device=hardware, **options).tolist() == expected
+
+
+def test_version_3_opens_and_is_reused(path):
+    # It also has the receipt of a job, which tests/integrations/test_collecting.py collects.
+    shutil.copy(VERSION_3, path)
+    assert paid(path) == Cost()
+    assert path.read_bytes() == VERSION_3.read_bytes()
+
+
 def test_the_file_is_as_documented(path):
     hardware = Hardware("default.qubit", calibrate=False, journal=path)
     qara_filter([0, 4], 2, method="feedback", reference=1, origin=-1, device=hardware)
     content = path.read_bytes()
-    assert (content[68:72], int.from_bytes(content[60:64])) == (b"QARA", 2)
+    assert (content[68:72], int.from_bytes(content[60:64])) == (b"QARA", 3)
     for circuit, setup, samples, written, readout, checksum in rows(path):
         text = f"{circuit} {setup} {samples} {written} "
         assert sha256(text.encode() + readout).hexdigest() == checksum
@@ -350,7 +368,9 @@ def with_a_flipped_bit(file, table):
         (lambda _: b"my notes\n", "not a journal"),
         (foreign_database, "not a journal"),
         (lambda content: content[:63] + b"\2" + content[64:], "damaged"),
-        (lambda content: content[:63] + b"\3" + content[64:], "version 3.*upgrade"),
+        (lambda content: content[:63] + b"\3" + content[64:], "damaged"),
+        (lambda content: content[:63] + b"\4" + content[64:], "version 4.*upgrade"),
+        (lambda _: with_a_flipped_bit(VERSION_3, "jobs"), "damaged.*checksum"),
         (lambda _: with_a_flipped_bit(VERSION_2, "readouts"), "damaged.*checksum"),
         (lambda content: content[:80], "damaged"),
         (lambda content: content[: len(content) // 2], "damaged"),
@@ -418,7 +438,7 @@ def test_the_same_call_in_another_process_causes_no_warning(moment, finishes, pa
 
     monkeypatch.setattr(journal_module.Journal, moment, after_the_other_has_written)
     spent = paid(path, device=Unreliable(seed=1), batch_size=2)
-    assert spent.circuits == (0 if finishes else 2 + 6)
+    assert spent.circuits == (0 if finishes else 6)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It stands in for Windows.")

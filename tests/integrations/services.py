@@ -7,6 +7,7 @@ from unittest import mock
 
 import numpy as np
 import pennylane as qml
+from botocore.exceptions import ClientError
 from braket.default_simulator import StateVectorSimulation, StateVectorSimulator
 from braket.schema_common import BraketSchemaBase
 from pennylane_ionq import api_client
@@ -78,7 +79,12 @@ def braket_drawing_from(generator):
 
 
 class Braket(Service):
-    """An ``AwsSession`` without boto3, for a chip with the limits of Garnet or of Forte."""
+    """An ``AwsSession`` without boto3, for a chip with the limits of Garnet or of Forte.
+
+    ``troubles``, ``bad_reads`` and ``refusals`` go by a task's number, from 1. The first has an
+    error for the next question about its status, or that status. The second has one for the next
+    download of its result, and the third one for the request that would make it.
+    """
 
     CHIPS = {  # noqa: RUF012
         "iqm/Garnet": (20, (1, 20_000), {"maximumExecutables": 100, "maximumTotalShots": 200_000}),
@@ -91,7 +97,7 @@ class Braket(Service):
         self.arn = f"arn:aws:braket:{self.region}::device/qpu/{chip}"
         self._qubits, self._shots, self._sets = self.CHIPS[chip]
         self._sets = self._sets and self._sets | program_set_limits
-        self._tasks = {}
+        self.tasks, self.troubles, self.bad_reads, self.refusals = {}, {}, {}, {}
 
     def device(self, wires, **options):
         return qml.device(
@@ -114,6 +120,8 @@ class Braket(Service):
         return {"deviceName": arn, "deviceType": "QPU", "deviceCapabilities": json.dumps(declared)}
 
     def create_quantum_task(self, action, shots, **_):
+        if self.submitted + 1 in self.refusals:
+            raise self.refusals.pop(self.submitted + 1)
         program = BraketSchemaBase.parse_raw_schema(action)
         circuits = getattr(program, "num_executables", 1)
         require(self._shots[0] <= shots // circuits <= self._shots[1], "shots out of range")
@@ -131,20 +139,28 @@ class Braket(Service):
             why = {"failureReason": "recalibrating", "retryable": True, "category": "DEVICE"}
             failure = {"braketSchemaHeader": header, "inputsIndex": 0, "failureMetadata": why}
             result["programResults"][-1]["executableResults"] = [failure]
-        self._tasks[arn] = failed, program.braketSchemaHeader.name, json.dumps(result)
+        self.tasks[arn] = failed, program.braketSchemaHeader.name, json.dumps(result)
         return arn
 
     def get_quantum_task(self, arn):
-        failed, action, _ = self._tasks[arn]
+        if arn not in self.tasks:
+            raise ClientError({"Error": {"Code": "ResourceNotFoundException"}}, "GetQuantumTask")
+        number = int(arn.removeprefix("task-"))
+        if isinstance(self.troubles.get(number), BaseException):
+            raise self.troubles.pop(number)
+        failed, action, _ = self.tasks[arn]
         return {
-            "status": "FAILED" if failed else "COMPLETED",
+            "status": self.troubles.get(number, "FAILED" if failed else "COMPLETED"),
             "actionMetadata": {"actionType": action},
             "outputS3Bucket": "bucket",
             "outputS3Directory": arn,
         }
 
     def retrieve_s3_object_body(self, bucket, key):
-        return self._tasks[key.partition("/")[0]][2]
+        arn = key.partition("/")[0]
+        if error := self.bad_reads.pop(int(arn.removeprefix("task-")), None):
+            raise error
+        return self.tasks[arn][2]
 
 
 def _probabilities(kind, result):

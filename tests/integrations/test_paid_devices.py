@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pennylane as qml
 import pytest
-from braket.aws import AwsSession
 from pennylane_ionq.api_client import JobExecutionError
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap
@@ -176,8 +175,7 @@ def test_one_window_of_two_runs_in_a_program_set():
     assert result == pytest.approx(oracles.distribution([1, 6], 0, 3), abs=0.03)
 
 
-def test_parallel_tasks_are_one_round_trip(monkeypatch):
-    monkeypatch.setattr(AwsSession, "copy_session", lambda session, **_: session)
+def test_parallel_tasks_are_one_round_trip():
     service = Braket(FORTE)
     hardware = qara.Hardware(service.device(4, parallel=True, max_parallel=1), calibrate=False)
     assert (qara.qara_filter(SPIKY, 4, device=hardware, **MEAN) == 10).all()
@@ -331,10 +329,7 @@ def test_a_journal_of_version_1_answers_the_machines_that_it_told_apart(connect,
 
 @pytest.mark.parametrize("door", ["stream", "journal"])
 @pytest.mark.parametrize(("chip", "fault"), [(GARNET, 1), (FORTE, 3)])
-def test_braket_keeps_the_circuits_of_a_batch_that_finished(
-    chip, fault, door, monkeypatch, tmp_path
-):
-    monkeypatch.setattr(AwsSession, "copy_session", lambda session, **_: session)
+def test_braket_keeps_the_circuits_of_a_batch_that_finished(chip, fault, door, tmp_path):
     service = Braket(chip, {fault: "failed"})
     device = service.device(4, parallel=True, max_parallel=1, max_retries=0)
     if door == "stream":

@@ -1,4 +1,4 @@
-"""The file of finished results. docs/hardware.md describes the format, which must stay readable."""
+"""The file of results and jobs. docs/hardware.md describes the format, which must stay readable."""
 
 import errno
 import os
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-VERSION = 2
+VERSION = 3
 _APPLICATION = int.from_bytes(b"QARA")
 _PATIENCE = 60.0
 """The seconds to wait for another process that is writing."""
@@ -23,8 +23,15 @@ _TABLES = {
     "readouts": "CREATE TABLE readouts (circuit TEXT NOT NULL, setup TEXT NOT NULL, samples TEXT "
     "NOT NULL, time INTEGER NOT NULL, readout BLOB NOT NULL, checksum TEXT NOT NULL, "
     "PRIMARY KEY (circuit, setup)) WITHOUT ROWID",
+    "jobs": "CREATE TABLE jobs (job TEXT NOT NULL, setup TEXT NOT NULL, samples TEXT NOT NULL, "
+    "time INTEGER NOT NULL, content BLOB NOT NULL, checksum TEXT NOT NULL, "
+    "PRIMARY KEY (job, setup))",
 }
-_COLUMNS = {"results": (str, str, int, bytes, str), "readouts": (str, str, str, int, bytes, str)}
+_COLUMNS = {
+    "results": (str, str, int, bytes, str),
+    "readouts": (str, str, str, int, bytes, str),
+    "jobs": (str, str, str, int, bytes, str),
+}
 _NO_SETUP = "0" * 64
 _INSERT = "INSERT OR IGNORE INTO readouts VALUES (?, ?, ?, ?, ?, ?)"
 
@@ -115,6 +122,18 @@ class Journal:
         with self._transaction() as database:
             if _version(database) > 1:
                 _delete(database, [(circuit, setup) for circuit in circuits])
+
+    def add_job(self, *columns: object) -> None:
+        """Put a row, given without its checksum, in the table ``jobs``."""
+        with self._transaction() as database:
+            _upgrade(database)
+            row = (*columns, _checksum(*columns))
+            database.execute("INSERT OR REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?)", row)
+
+    def drop_jobs(self, setup: str, jobs: Iterable[str]) -> None:
+        if keys := [(job, setup) for job in jobs]:
+            with self._transaction() as database:
+                database.executemany("DELETE FROM jobs WHERE job = ? AND setup = ?", keys)
 
     def _rows(self, query: str, keys: list[tuple]) -> list[tuple]:
         """The first row that the query finds in ``readouts`` for each key, if any."""
@@ -213,7 +232,7 @@ def _stored(row: Row) -> tuple:
 
 
 def _checksum(*columns: object) -> str:
-    """Of a row's other columns: each as text and then a space, and last the readout's bytes."""
-    *texts, readout = columns
-    assert isinstance(readout, bytes)
-    return sha256("".join(f"{text} " for text in texts).encode() + readout).hexdigest()
+    """Of a row's other columns: each as text and then a space, and last the blob."""
+    *texts, blob = columns
+    assert isinstance(blob, bytes)
+    return sha256("".join(f"{text} " for text in texts).encode() + blob).hexdigest()

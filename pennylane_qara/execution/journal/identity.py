@@ -32,10 +32,16 @@ def _setup(target: Target) -> Setup:
     # A subclass keeps its parent's name, and may answer differently.
     device = [vendor.name, plugin.__name__, machine, hardware.label, gates]
     usage = [target.widths, hardware.pack, hardware.calibrate, target.shots, target.seed]
-    name, site = digest(device, usage), digest(probes.site(target))
+    name, site, wires = digest(device, usage), digest(probes.site(target)), _wires(target)
     if vendor.transformed and (joined := probes.joined(target)) is not None:
-        return Setup(digest(name, joined), site, stranger, vaguely=name)
-    return Setup(name, site, stranger)
+        return Setup(digest(name, joined), site, wires, stranger, vaguely=name)
+    return Setup(name, site, wires, stranger)
+
+
+def _wires(target: Target) -> list:
+    """The wires of the pack, each by its number on the device if it has one."""
+    known = target.vendor.device.wires
+    return [known.index(w) if known else str(w) for w in target.circuitry(True).wires]
 
 
 def gates_of(tapes: Iterable[QuantumScript]) -> list:

@@ -5,6 +5,7 @@ Nothing else about the call counts, so it does not matter how the samples were c
 """
 
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple, Protocol
@@ -15,6 +16,7 @@ from ..._warning import warn
 from ..request import CALIBRATION, Request, Sheet
 from .digest import digest
 from .file import Journal, Row
+from .receipts import Pack, Receipt, Receipts
 
 _CALIBRATION_LIFE = 24 * 60 * 60
 """The seconds for which a resumed call keeps its calibration. Vendors retune about daily."""
@@ -27,6 +29,8 @@ class Setup(NamedTuple):
     name: str
     site: str
     """The qubits that the circuits run on, to which a calibration belongs."""
+    wires: list
+    """Those that its circuits are read from."""
     stranger: str | None
     """The device's name, if we cannot tell it from others of its plugin."""
     vaguely: str | None = None
@@ -46,6 +50,7 @@ class Records:
 
     def __init__(self, path: Path, unwritten: list[Row], setup: Setup) -> None:
         self.journal, self._unwritten, self._setup = Journal(path), unwritten, setup
+        self.receipts = Receipts(self.journal, digest(setup.name, setup.wires))
         self.begin("", "", None)
         self.restart()
 
@@ -68,7 +73,7 @@ class Records:
         self._flush()
         if not len(rows := np.flatnonzero(sheet.missing)):
             return
-        names = self._names(request, rows)
+        names = self.names(request, rows)
         # A call that begins in the same way resumes this one, and may share its calibration.
         self._origin = self._origin or digest(self._opening, names[0])
         left_out = self._samples if cut_otherwise else ""
@@ -85,7 +90,7 @@ class Records:
 
     def recall_calibration(self, check: Request, sheet: Sheet) -> None:
         """Fill in the calibration of an earlier attempt, if it is fresh and of the same qubits."""
-        names = self._names(check, check.positions)
+        names = self.names(check, check.positions)
         found = self._read(names, since=time.time() - _CALIBRATION_LIFE)
         for row, name in enumerate(names):
             if name in found:
@@ -101,18 +106,18 @@ class Records:
         # A flat window's circuit turns up in any data.
         telling = np.flatnonzero(sheet.missing & request.angles.any(axis=1))
         stored = self.journal.count(self._setup.name, self._samples)
-        held = self.journal.holds(self._samples, self._names(request, telling))
+        held = self.journal.holds(self._samples, self.names(request, telling))
         # Another process may be running this call too. What it wrote before that count is of use.
         self.recall(request, sheet)
         if not sheet.missing.any():
             return
         # A call that resumes another has replayed all of that one's results by now.
         unused = stored > self._used or (self._older and self._older.has_leftovers())
-        if unused or (held and not self._replayed):
+        if unused or (held and not self._replayed) or self.receipts.of_other_setups(self._samples):
             warn(
                 f"journal {self.journal.path.name} holds results for these samples that cannot be "
                 "reused, so this call pays again. They come from another machine or label, or "
-                "from other shots, seed, pack, calibration or circuits."
+                "from other shots, seed, pack, couplings, calibration or circuits."
             )
         self._has_paid = True
 
@@ -121,11 +126,46 @@ class Records:
         self.journal.make_room(self._rows(request, rows, request.angles))
 
     def write(self, request: Request, sheet: Sheet, rows: np.ndarray) -> None:
-        self._unwritten += self._rows(request, rows, sheet.readouts)
+        written = self._rows(request, rows, sheet.readouts)
+        self._unwritten += written
+        self._flush()
+        self.receipts.redeem({row.circuit for row in written})
+
+    def note(
+        self, request: Request, job: str, circuits: list[tuple[Pack, int]], calibration: Any
+    ) -> None:
+        """Keep the receipt of a job that has just been accepted."""
+        samples = self._samples_of(request)
+        self.receipts.add(Receipt(job, samples, int(time.time()), circuits, calibration))
+
+    def owed(self, request: Request, sheet: Sheet) -> list[Receipt]:
+        """The receipts of the jobs that have any of the missing windows."""
+        if not (receipts := self.receipts.all()):
+            return []
+        wanted = set(self.names(request, np.flatnonzero(sheet.missing)))
+        oldest = time.time() - _CALIBRATION_LIFE if request.step == CALIBRATION else 0
+        return [one for one in receipts if one.windows & wanted and one.time >= oldest]
+
+    def write_collected(self, results: Iterable[tuple[Receipt, Pack, np.ndarray]]) -> None:
+        """Keep the readouts of these packs, as if the call that submitted them had."""
+        self._unwritten += [
+            Row(name, self._setup.name, receipt.samples, receipt.time, readout)
+            for receipt, pack, readouts in results
+            for name, readout in zip(pack, readouts, strict=False)
+        ]
         self._flush()
 
     def forget(self, request: Request) -> None:
-        self.journal.forget(self._setup.name, self._names(request, np.arange(len(request.angles))))
+        self.journal.forget(self._setup.name, self.names(request, np.arange(len(request.angles))))
+
+    def names(self, request: Request, rows: np.ndarray) -> list[str]:
+        """What the journal calls these windows."""
+        if request.step == CALIBRATION:
+            return [digest(self._origin, self._setup.site, row) for row in rows.tolist()]
+        kind = request.pass_number, int(request.step), request.heralded
+        # Adding zero makes -0.0 plain.
+        windows = zip(request.positions[rows].tolist(), request.angles[rows] + 0.0, strict=True)
+        return [digest(*kind, position, angles) for position, angles in windows]
 
     def _flush(self) -> None:
         """Write the results that are waiting. If that fails they wait on, in the ``Hardware``."""
@@ -164,16 +204,10 @@ class Records:
             warn(f"journal {self.journal.path.name} has results {which}")
             self._doubts.add(which)
 
-    def _names(self, request: Request, rows: np.ndarray) -> list[str]:
-        if request.step == CALIBRATION:
-            return [digest(self._origin, self._setup.site, row) for row in rows.tolist()]
-        kind = request.pass_number, int(request.step), request.heralded
-        # Adding zero makes -0.0 plain.
-        windows = zip(request.positions[rows].tolist(), request.angles[rows] + 0.0, strict=True)
-        return [digest(*kind, position, angles) for position, angles in windows]
+    def _samples_of(self, request: Request) -> str:
+        return "none" if request.step == CALIBRATION else self._samples
 
     def _rows(self, request: Request, rows: np.ndarray, readouts: np.ndarray) -> list[Row]:
-        samples = "none" if request.step == CALIBRATION else self._samples
-        shared = self._setup.name, samples, int(time.time())
-        named = zip(self._names(request, rows), readouts[rows], strict=True)
+        shared = self._setup.name, self._samples_of(request), int(time.time())
+        named = zip(self.names(request, rows), readouts[rows], strict=True)
         return [Row(name, *shared, readout) for name, readout in named]

@@ -1,9 +1,16 @@
-"""Counting a batch's jobs in the account, from their submission to their answers."""
+"""Counting a batch's jobs from their submission to their answers, and noting their ids."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..jobs import Label
+from ..journal.file import JournalError
+from ..journal.receipts import Pack
+from ..request import Request
 from ..submission import Submission
 from ..vendors.default import Limits
 from .account import Account
@@ -39,3 +46,32 @@ class Meter:
 
     def _charge(self, job: Submission, places: Collection[int]) -> int:
         return sum(shots_of(job.circuits[place], self._limits) for place in places)
+
+
+class NotingMeter(Meter):
+    """It also gives the journal a receipt for each job, as soon as the service has accepted it."""
+
+    def __init__(
+        self, account: Account, limits: Limits, request: Request, packs: list[Pack]
+    ) -> None:
+        """``packs`` has the windows of each tape of the batch."""
+        super().__init__(account, limits)
+        self._request, self._packs = request, packs
+
+    def submitting(self, job: Submission, labels: Sequence[Label]) -> None:
+        super().submitting(job, labels)
+        job.on_acceptance = partial(self._note, job, labels)
+
+    def _note(
+        self, job: Submission, labels: Sequence[Label], job_id: str, places: Sequence[int]
+    ) -> None:
+        records, calibration = self._account.records, self._account.calibration
+        assert records
+        circuits = [(self._packs[number], part) for number, part in (labels[at] for at in places)]
+        correction = (
+            np.array(calibration).tolist() if calibration and self._request.heralded else None
+        )
+        # Stopping here would abandon the job. Writing its results will tell of the fault.
+        with suppress(JournalError):
+            records.note(self._request, job_id, circuits, correction)
+            job.recorded.add(job_id)

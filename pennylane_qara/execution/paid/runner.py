@@ -1,5 +1,6 @@
 """The way to readouts under a ``Hardware``: replayed if known, or else calibrated and paid for."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,8 @@ from ..request import CALIBRATION, Request, Sheet
 from ..runner import Runner
 from ..target import Target
 from . import calibration, costs
-from .meter import Meter
+from .collecting import Answers, Collector
+from .meter import Meter, NotingMeter
 
 
 class PaidRunner(Runner):
@@ -19,26 +21,37 @@ class PaidRunner(Runner):
         super().__init__(target, pass_number, finished)
         assert target.account
         self._account, self._records = target.account, target.account.records
+        self._spare: Answers = {}
+        """Collected answers, which wait for the other circuits that mitigation needs."""
 
     def _answer(self, request: Request, sheet: Sheet) -> None:
         with self._account.lock:
             if self._records:
-                self._records.recall(request, sheet)
+                self._replay(request, sheet, self._records.recall)
             if sheet.missing.any():
                 self._get_ready(request, sheet)
                 self._pay(request, sheet)
+
+    def _replay(self, request: Request, sheet: Sheet, recall: Callable) -> None:
+        """Fill in all that has been paid for: what the journal has, and what it is owed."""
+        assert self._records
+        recall(request, sheet)
+        if sheet.missing.any() and (receipts := self._records.owed(request, sheet)):
+            collector = Collector(self._target, request, partial(self._as_sent, request))
+            self._spare |= collector.collect(receipts)
+            recall(request, sheet)
 
     def _get_ready(self, request: Request, sheet: Sheet) -> None:
         """Have the budget admit what the sheet lacks, and calibrate if that is due."""
         target, account, records = self._target, self._account, self._records
         check = self._calibration_request() if account.uncalibrated else None
-        if check is not None and account.readings is None:
-            account.readings = Sheet.empty(check.angles.shape)
+        if check is not None:
+            account.readings = account.readings or Sheet.empty(check.angles.shape)
             if records:
-                records.recall_calibration(check, account.readings)
+                self._replay(check, account.readings, records.recall_calibration)
         if records:
             records.warn_before_paying(request, sheet)
-        if not sheet.missing.any():  # Another process has just finished it.
+        if not sheet.missing.any():  # Another process has just run them.
             return
         cost = costs.of_request(target, int(sheet.missing.sum()), request.shots)
         account.admit(request, cost + costs.of_calibration(target), costs.are_known(target))
@@ -70,28 +83,34 @@ class PaidRunner(Runner):
         target, records = self._target, self._records
         keep = partial(self._keep, request, sheet)
         for rows in sheet.batches(costs.batch_size(target, request.shots) * target.pack):
+            angles = self._as_sent(request, request.angles.take(rows, axis=0))
             if records:
                 records.make_room(request, rows)
             try:
-                self._send(
-                    request,
-                    rows,
-                    self._as_sent(request, rows),
-                    keep,
-                    Meter(self._account, target.limits),
-                )
+                self._send(request, rows, angles, keep, self._meter(request, rows))
             finally:
                 if records:
                     records.write(request, sheet, rows[~sheet.missing[rows]])
+
+    def _meter(self, request: Request, rows: np.ndarray) -> Meter:
+        target = self._target
+        if not self._records:
+            return Meter(self._account, target.limits)
+        names = self._records.names(request, rows)
+        packs = [tuple(names[at : at + target.pack]) for at in range(0, len(names), target.pack)]
+        meter = NotingMeter(self._account, target.limits, request, packs)
+        for pack, part in [key for key in self._spare if key[0] in packs]:
+            meter.known[packs.index(pack), part] = self._spare.pop((pack, part))
+        return meter
 
     def _keep(self, request: Request, sheet: Sheet, rows: np.ndarray, readouts: np.ndarray) -> None:
         if self._account.calibration and request.heralded:
             readouts = self._account.calibration.corrected(readouts)
         sheet.fill(rows, readouts)
 
-    def _as_sent(self, request: Request, rows: np.ndarray) -> np.ndarray:
-        """The angles of these rows, and of any windows that only fill up the last pack."""
-        target, angles = self._target, request.angles.take(rows, axis=0)
+    def _as_sent(self, request: Request, angles: np.ndarray) -> np.ndarray:
+        """These rows of angles, and those of any windows that only fill up the last pack."""
+        target = self._target
         # A calibration holds for circuits like its own: full ones, with all their gates. An
         # untested plugin may even mix up the wires of one kind of circuit only.
         corrected = request.heralded and self._account.hardware.calibrate
