@@ -255,13 +255,17 @@ def test_the_gates_that_are_sent_decide_which_couplers_work(error):
     assert not used(Fractional(dict.fromkeys(best, error))) & best
 
 
-def test_the_papers_form_runs_with_fractional_gates():
-    cloud = Fractional({})
-    hardware = qara.Hardware(cloud.device(6, cloud.backend(fractional=True)))
+@pytest.mark.parametrize("wrap", [lambda device: device, qara.Hardware])
+@pytest.mark.parametrize("narrowed", [False, True])
+def test_the_papers_form_runs_with_fractional_gates(wrap, narrowed):
+    cloud, line = Fractional({}), [list(pair) for pair in pairwise(range(4, 12))]
+    given = {"coupling_map": line + [pair[::-1] for pair in line]} if narrowed else {}
+    device = wrap(cloud.device(6, cloud.backend(fractional=True), **given))
     options = {"form": "paper", "bits": 2, "method": "feedback", "reference": 0, "shots": 200}
     data = np.array([[0, 3], [3, 0], [1, 3]])
-    output = qara.qara_filter(data, 2, axes=1, origin=-1, device=hardware, **options)
+    output = qara.qara_filter(data, 2, axes=1, origin=-1, device=device, **options)
     assert output[:, 0].tolist() == [0, 0, 1]
+    assert not narrowed or all(sorted(pair) in line for pair in cloud.machine.pairs[-1])
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,8 @@ from ..._memory import fits
 from ..layout.patches import Pair
 from ..layout.placement import Chip
 from ..submission import Submission
-from . import ibm_jobs
+from . import ibm_chip, ibm_jobs
 from .default import UNLIMITED, Limits, Storage, Vendor
-from .ibm_chip import chip_of, error_of
 from .ibm_sampler import CompiledSampler
 from .settings import described
 
@@ -35,7 +34,7 @@ class IBM(Vendor):
     @property
     def backend(self) -> Any:
         """The one that runs the jobs, which in a session is the session's."""
-        return ibm_jobs.backend_of(self.device)
+        return ibm_chip.backend_of(self.device)
 
     @cached_property
     def _sampler(self) -> CompiledSampler | None:
@@ -87,7 +86,7 @@ class IBM(Vendor):
         if is_generic(backend):  # Its error rates are random, and make its noise.
             target = backend.target
             machine["errors"] = [
-                [gate, qubits, error_of(target, gate, qubits) or 0.0]
+                [gate, qubits, ibm_chip.error_of(target, gate, qubits) or 0.0]
                 for gate in sorted(target.operation_names)
                 for qubits in target[gate]
             ]
@@ -101,7 +100,7 @@ class IBM(Vendor):
         if self._sampler is None or own_layout:
             return super().chip(couplings)
         narrowing = couplings, with_edges(compiling).get("coupling_map")
-        return chip_of(self._sampler.target, narrowing) or super().chip(couplings)
+        return ibm_chip.chip_of(self._sampler.target, narrowing) or super().chip(couplings)
 
     def settle(self, qubits: Sequence[Hashable] | None, probes: list[QuantumScript]) -> Any:
         if self._sampler is None:
@@ -112,7 +111,7 @@ class IBM(Vendor):
         if self._sampler:
             return self._sampler.run(job)
         try:
-            return super().submit(job)
+            return ibm_chip.compiling(self.device).execute(job.circuits, job.config)
         except BaseException as error:
             job.pending |= ibm_jobs.interrupted_by(error)
             raise

@@ -1,6 +1,7 @@
 """The gates that are sent to one of IBM's chips, and the qubits that are good enough for them."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from copy import copy
 from typing import Any
 
 from ..layout.placement import Chip
@@ -13,19 +14,20 @@ _SX_GATES = 10
 _CNOT_GATES = {"cx", "cz", "ecr"}
 
 
-def without_rzz(target: Any) -> Any:
-    """A Qiskit ``Target`` without that fractional gate, if it has another for a CNOT.
+def backend_of(device: Any) -> Any:
+    """The back end that runs a device's jobs."""
+    return getattr(device.session, "_backend", None) or device.backend
 
-    The service takes its angle only from 0 to π/2, which a circuit with parameters cannot promise.
-    """
-    if "rzz" not in target or _CNOT_GATES.isdisjoint(target):
-        return target
-    plain = type(target)(num_qubits=target.num_qubits, dt=target.dt)
-    for name in target:
-        gate = target.operation_from_name(name)
-        if name != "rzz" and not isinstance(gate, type):  # Control flow is listed as classes.
-            plain.add_instruction(gate, dict(target[name]), name)
-    return plain
+
+def compiling(device: Any) -> Any:
+    """The device, or a twin of it, that compiles for the chip that runs its jobs."""
+    own_choice = device.compile_backend is not device.backend
+    backend = _without_rzz(device.compile_backend if own_choice else backend_of(device))
+    if backend is device.compile_backend:
+        return device
+    twin = copy(device)
+    twin._compile_backend = backend
+    return twin
 
 
 def chip_of(target: Any, narrowing: Iterable[Iterable[Sequence] | None]) -> Chip | None:
@@ -48,6 +50,23 @@ def chip_of(target: Any, narrowing: Iterable[Iterable[Sequence] | None]) -> Chip
 
 def error_of(target: Any, gate: str, qubits: tuple[int, ...] | None) -> float | None:
     return getattr(target[gate][qubits], "error", None)
+
+
+def _without_rzz(backend: Any) -> Any:
+    """A chip without that fractional gate, if it has another for a CNOT.
+
+    The service takes its angle only from 0 to π/2, and the compiler does not keep to that.
+    """
+    target = backend.target
+    if "rzz" not in target or None in target["rzz"] or _CNOT_GATES.isdisjoint(target):
+        return backend
+    plain = copy(backend)
+    plain._target = type(target)(num_qubits=target.num_qubits, dt=target.dt)
+    for name in target:
+        gate = target.operation_from_name(name)
+        if name != "rzz" and not isinstance(gate, type):  # Control flow is listed as classes.
+            plain._target.add_instruction(gate, dict(target[name]), name)
+    return plain
 
 
 def _couplers(target: Any) -> dict[frozenset, float]:

@@ -13,11 +13,6 @@ from ..submission import Submission
 _NOT_FOUND = 404
 
 
-def backend_of(device: Any) -> Any:
-    """The back end that runs a device's jobs."""
-    return getattr(device.session, "_backend", None) or device.backend
-
-
 def keeps_jobs(backend: Any) -> bool:
     """Whether a service stands behind it, which can hand a job out again."""
     return hasattr(getattr(backend, "service", None), "job")

@@ -5,7 +5,6 @@ The plugin would compile each circuit anew, onto other qubits, and send it as a 
 
 from collections.abc import Hashable, Sequence
 from copy import copy
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from pennylane.tape import QuantumScript
 
 from ..submission import Submission
 from . import ibm_jobs
-from .ibm_chip import without_rzz
+from .ibm_chip import backend_of, compiling
 
 
 class _Compiled(NamedTuple):
@@ -30,16 +29,12 @@ class CompiledSampler:
     """Runs tapes on the back end, in the session and with the options of a ``qiskit.remote``."""
 
     def __init__(self, device: Any) -> None:
-        self._device, self._backend = device, ibm_jobs.backend_of(device)
-        own_choice = device.compile_backend is not device.backend
-        self._compile_backend = device.compile_backend if own_choice else self._backend
+        self._device, self._backend = device, backend_of(device)
+        self._compiler = compiling(device)
+        self.target = self._compiler.compile_backend.target
+        """The gates that it compiles to."""
         self._compiled: dict[tuple, _Compiled] = {}
         self._layout: list | None = None
-
-    @cached_property
-    def target(self) -> Any:
-        """The gates to compile to."""
-        return without_rzz(self._compile_backend.target)
 
     def settle(self, qubits: Sequence[Hashable] | None, probes: list[QuantumScript]) -> list:
         """Compile these tapes onto these qubits, and return the qubits of their gates."""
@@ -60,7 +55,7 @@ class CompiledSampler:
         from qiskit_ibm_runtime import SamplerV2
 
         device, tapes, job.unsent = self._device, job.circuits, set(job.places)
-        if (name := ibm_jobs.backend_of(device).name) != self._backend.name:
+        if (name := backend_of(device).name) != self._backend.name:
             raise ValueError(
                 f"The device's session has moved from {self._backend.name} to {name}, which the "
                 "qubits and the calibration do not fit. Start a new stream there."
@@ -104,7 +99,10 @@ class CompiledSampler:
         for gate in gates:
             gate.data = tuple(value if np.ndim(value) else next(values) for value in gate.data)
 
-        device, wires = self._compiling_device(), ibm_jobs.measured_wires(tape)
+        device, wires = self._compiler, ibm_jobs.measured_wires(tape)
+        if self._layout is not None:
+            device = copy(device)
+            device._transpile_args = device._transpile_args | {"initial_layout": self._layout}
         width = len(self._layout or device.wires)
         circuit = circuit_to_qiskit(QuantumScript(gates), width, diagonalize=False, measure=False)
         circuit.add_register(ClassicalRegister(len(wires), "c"))
@@ -113,16 +111,6 @@ class CompiledSampler:
         if self._layout is None and compiled.layout:  # Any other structure gets the same qubits.
             self._layout = compiled.layout.initial_index_layout(filter_ancillas=True)
         return compiled
-
-    def _compiling_device(self) -> Any:
-        """A twin of the device that compiles for our back end, gates and qubits."""
-        twin, options = copy(self._device), dict(self._device._transpile_args)
-        if self.target is not self._compile_backend.target:
-            options.setdefault("target", self.target)
-        if self._layout is not None:
-            options["initial_layout"] = self._layout
-        twin._compile_backend, twin._transpile_args = self._compile_backend, options
-        return twin
 
     def _track(self, job: Submission) -> None:
         if (tracker := self._device.tracker).active:
