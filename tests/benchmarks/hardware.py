@@ -29,6 +29,9 @@ SHOTS = (16, 64, 256)
 def chip(num_wires, seed=None):
     """The noisy chip. With a seed, which must not be 0, every job gets the same random numbers."""
     options = {} if seed is None else {"simulator": {"seed_simulator": seed}}
+    if seed is not None and num_wires == 4:
+        # Whatever its seed, Qiskit picks either this layout or the better [7, 6, 10, 4] by chance.
+        options["initial_layout"] = [7, 6, 4, 10]
     backend = FakeGuadalupeV2()
     return qml.device(
         "qiskit.remote", wires=num_wires, backend=backend, seed_transpiler=0, **options
