@@ -36,7 +36,8 @@ class Hardware:
             failed jobs included. A call that might exceed it raises ``ValueError`` before its
             first circuit.
         journal: an SQLite file that keeps each result as it arrives, made if it does not exist.
-            A call that is repeated, in any process, submits only what the file lacks.
+            A call that is repeated, in any process, submits only what the file lacks. On the
+            services that allow it, a job that was under way is collected and not paid for again.
         couplings: for a plugin that does not route, the pairs of wires that share a two-qubit
             gate. Each window then lies on connected wires, and uses only those pairs.
         label: your name for this machine. A journal never reuses results under another label.
