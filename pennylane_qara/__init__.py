@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .filters.arrays import estimate_cost, estimate_tolerance, qara_filter
     from .filters.soft import soft_filter
     from .filters.stream import StreamingFilter
+    from .loop import feedback_loop
     from .qnode import filter_qnode
     from .templates import QARA, ArrayLoader, CompactQARA, Herald, Redistribute, Rn
     from .theory import outlier_bound, probabilities, rotation_angles
@@ -28,6 +29,7 @@ __all__ = [
     "check_device",
     "estimate_cost",
     "estimate_tolerance",
+    "feedback_loop",
     "filter_qnode",
     "outlier_bound",
     "probabilities",
@@ -44,6 +46,7 @@ _MODULES = {
     "filters.arrays": ("estimate_cost", "estimate_tolerance", "qara_filter"),
     "filters.soft": ("soft_filter",),
     "filters.stream": ("StreamingFilter",),
+    "loop": ("feedback_loop",),
     "qnode": ("filter_qnode",),
     "templates": ("QARA", "ArrayLoader", "CompactQARA", "Herald", "Redistribute", "Rn"),
     "theory": ("outlier_bound", "probabilities", "rotation_angles"),

@@ -1,5 +1,7 @@
 """Expected values, built from the paper's definitions without any of the package's code."""
 
+from collections import defaultdict
+
 import numpy as np
 import scipy.ndimage
 
@@ -85,6 +87,20 @@ def nearest_filter(data, size, method, reference=None, **options):
                 output[line][step] = real[np.argmax(distances <= distances.min() + 1e-9)]
                 current = output[line][step] if method == "feedback" else None
     return output
+
+
+def feedback_chain(signal, size, reference=None, scale=None, **options):
+    """The probability of each possible sequence of outputs of the paper's one-shot filter."""
+    paths = {(): 1.0}
+    for window in windows(signal, size, **options).tolist():
+        longer = defaultdict(float)
+        for path, chance in paths.items():
+            first = np.mean(window) if reference is None else reference
+            chances = window_distribution(window, path[-1] if path else first, scale)
+            for value, step in zip(window, chances, strict=True):
+                longer[*path, value] += chance * step
+        paths = dict(longer)
+    return paths
 
 
 def slope(function, point, step=1e-6):

@@ -13,13 +13,15 @@ import pennylane as qml
 import torch
 from scipy.ndimage import median_filter
 
-from pennylane_qara import Rn, soft_filter
+from pennylane_qara import Rn, feedback_loop, qara_filter, soft_filter
 from tests.costs import HEADER, gate_counts
 from tests.soft_oracle import spiky_sine
 
 from .report import table
 
 SLOWEST_RATIO = 3
+LEAST_LOOP_GAIN = 8
+"""With a seed. Without one, the time goes into seeding each of Catalyst's measurements."""
 
 
 def fastest(*calls, rounds):
@@ -84,7 +86,41 @@ def wide_rotation(width):
     return [width, f"{ours:.0f}", f"{gates:.0f}", f"{ours / gates:.2f}×", f"{peak / 1e6:.1f}"]
 
 
+def one_circuit(signal, seed):
+    """Seconds to compile feedback_loop and to run it, and those of the same loop on the host."""
+
+    @qml.qjit(seed=seed)
+    @qml.qnode(qml.device("lightning.qubit", wires=6))
+    def circuit(samples):
+        return feedback_loop(samples, 8, range(6))
+
+    # The host's loop is the quicker without a seed.
+    host = partial(qara_filter, signal, 8, method="feedback", shots=1, device="lightning.qubit")
+    compiling = timeit(partial(circuit.jit_compile, (signal,)), number=1)
+    return compiling, *fastest(partial(circuit, signal), host, rounds=2) / 1000
+
+
+def building(length):
+    """Milliseconds a step to put feedback_loop on a tape."""
+    build = partial(qml.tape.make_qscript(feedback_loop), np.arange(length), 8, range(6))
+    return fastest(build, rounds=3)[0] / length
+
+
 def main():
+    loops = {seed: one_circuit(spiky_sine(20_000, seed=0)[1], seed) for seed in (0, None)}
+    table(
+        "feedback_loop under qjit on lightning.qubit, 20,000 samples, window 8",
+        ["seed", "Compiling, s", "Running, s", "On the host, s", "Gain"],
+        [
+            [seed, f"{a:.1f}", f"{b:.2f}", f"{c:.1f}", f"{c / b:.1f}×"]
+            for seed, (a, b, c) in loops.items()
+        ],
+    )
+    table(
+        "feedback_loop on a tape, window 8",
+        ["Samples", "Building, ms a step"],
+        [[length, f"{building(length):.1f}"] for length in (100, 1000)],
+    )
     speeds = {name: speed(getattr(torch, name)) for name in ("float32", "float64")}
     table(
         "soft_filter, forward and backward, 10⁵ samples, window 8",
@@ -103,6 +139,9 @@ def main():
         map(wide_rotation, (13, 20)),
     )
     table("Gates for 16 values of 8 bits", HEADER, gate_counts())
+    _, loop, host = loops[0]
+    if host < LEAST_LOOP_GAIN * loop:
+        sys.exit("Missed: the speed of feedback_loop.")
     if any(ratio > SLOWEST_RATIO for *_, ratio in speeds.values()):
         sys.exit("Missed: the soft filter's speed.")
     if errors[8][1] >= errors[8][2]:

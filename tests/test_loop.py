@@ -1,0 +1,168 @@
+"""feedback_loop against a Markov chain that is built from the paper's definitions."""
+
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+import pennylane as qml
+import pytest
+
+from pennylane_qara import CompactQARA, feedback_loop, qara_filter
+from tests import oracles
+
+SIGNAL = [5, 6, 15, 4]
+OPTIONS = [
+    {},
+    {"scale": 7},
+    {"reference": 20.5, "mode": "constant", "cval": 9},
+    {"reference": 0, "scale": 40, "mode": "wrap", "origin": -1},
+]
+
+
+def assert_drawn_from(rows, chain):
+    """Each output and each pair of outputs is as frequent as the chain says, within 4.5 sigma."""
+    rows = [tuple(row) for row in np.asarray(rows).tolist()]
+    assert set(rows) <= chain.keys()
+    steps = range(len(rows[0]))
+    for some in [*([step] for step in steps), *pairwise(steps)]:
+        seen, expected = Counter(tuple(row[step] for step in some) for row in rows), Counter()
+        for path, chance in chain.items():
+            expected[tuple(path[step] for step in some)] += chance * len(rows)
+        assert all(abs(seen[key] - n) <= 4.5 * np.sqrt(n) + 1 for key, n in expected.items())
+
+
+def exact_chain(signal, size, device, method, **options):
+    """The probability of each path of values that the oracle allows, from the circuit."""
+    paths = list(oracles.feedback_chain(signal, size, **options))
+
+    @qml.qnode(qml.device(device), mcm_method=method)
+    def circuit():
+        outputs = feedback_loop(signal, size, range(2 * (size.bit_length() - 1)), **options)
+        chances = []
+        for path in paths:
+            followed = outputs[0] == path[0]
+            for output, value in zip(outputs[1:], path[1:], strict=True):
+                followed = followed & (output == value)
+            chances.append(qml.expval(followed))
+        return chances
+
+    return dict(zip(paths, map(float, circuit()), strict=True))
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+@pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit"])
+@pytest.mark.parametrize(("size", "signal"), [(2, SIGNAL), (4, [5, 15])])
+def test_the_exact_joint_distribution(size, signal, device, options):
+    expected = oracles.feedback_chain(signal, size, **options)
+    assert exact_chain(signal, size, device, "deferred", **options) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        np.array([200, 3, 250], np.uint8),
+        np.array([True, False, True]),
+        np.array([0.1, -3e38, 3e38], np.float32),
+        [1e-200, 5e-200, 2e-200],
+        [7, 7, 7],
+        [3],
+    ],
+    ids=str,
+)
+def test_any_real_signal(signal):
+    expected = oracles.feedback_chain(signal, 2, mode="wrap")
+    assert exact_chain(signal, 2, "default.qubit", "deferred", mode="wrap") == pytest.approx(
+        expected
+    )
+
+
+@pytest.mark.parametrize("options", OPTIONS[:2])
+@pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit", "qara.qubit"])
+@pytest.mark.parametrize(("method", "shots"), [("one-shot", 100), ("tree-traversal", 400)])
+def test_shots_follow_the_chain(method, shots, device, options):
+    @qml.qnode(qml.device(device, wires=list("abcd"), seed=0), mcm_method=method, shots=shots)
+    def circuit():
+        return [qml.sample(out) for out in feedback_loop(SIGNAL[:3], 4, list("abcd"), **options)]
+
+    rows = np.reshape(circuit(), (3, shots)).T
+    assert_drawn_from(rows, oracles.feedback_chain(SIGNAL[:3], 4, **options))
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_the_filter_follows_the_same_chain(options):
+    table = np.tile(SIGNAL, (4000, 1))
+    rows = qara_filter(table, 4, axes=1, method="feedback", shots=1, seed=0, **options)
+    assert_drawn_from(rows, oracles.feedback_chain(SIGNAL, 4, **options))
+
+
+@pytest.mark.parametrize(
+    ("method", "device"),
+    [
+        ("deferred", "default.qubit"),
+        ("deferred", "lightning.qubit"),
+        ("tree-traversal", "default.qubit"),
+    ],
+)
+def test_means_later_gates_and_zeroed_wires(method, device):
+    @qml.qnode(qml.device(device), mcm_method=method)
+    def circuit(of_outputs):
+        outputs = feedback_loop(SIGNAL, 2, [0, 1], scale=20)
+        qml.cond(outputs[-1] > 10, qml.X)(2)
+        return [qml.expval(output) for output in outputs] if of_outputs else qml.probs([0, 1, 2])
+
+    paths, chances = zip(*oracles.feedback_chain(SIGNAL, 2, scale=20).items(), strict=True)
+    means, probabilities = circuit(True), circuit(False)
+    alarm = np.dot(chances, np.array(paths)[:, -1] > 10)
+    assert np.allclose(means, np.dot(chances, paths))
+    assert np.allclose(probabilities, [1 - alarm, alarm, 0, 0, 0, 0, 0, 0])
+
+
+def test_lightnings_exact_tree_traversal_refuses_a_branch_that_only_rounding_opens():
+    @qml.qnode(qml.device("lightning.qubit"), mcm_method="tree-traversal")
+    def circuit():
+        return qml.expval(feedback_loop(SIGNAL, 2, [0, 1])[-1])
+
+    with pytest.raises(RuntimeError, match="norm close to zero"):
+        circuit()
+
+
+@pytest.mark.parametrize("width", [1, 2, 3])
+def test_each_step_has_the_two_qubit_gates_of_one_template(width):
+    size, wires = 2**width, range(2 * width)
+    one = CompactQARA(np.zeros(size), wires[:width], wires[width:]).decomposition()
+    tapes = [qml.tape.make_qscript(feedback_loop)(np.arange(n), size, wires) for n in (1, 11, 21)]
+    later = tapes[1].operations[len(tapes[0]) :]
+    assert [op for op in later if len(op.wires) > 1] == [op for op in one if len(op.wires) > 1] * 10
+    assert len(tapes[2]) - len(tapes[1]) == len(later)
+    conditions = [op.meas_val for op in later if isinstance(op, qml.ops.Conditional)]
+    assert {len(condition.measurements) for condition in conditions} == {width}
+
+
+def test_an_empty_signal_has_no_outputs():
+    assert feedback_loop([], 4, range(4)) == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "error", "message"),
+    [
+        ({"size": 3}, ValueError, "size must be a power of two"),
+        ({"size": 1}, ValueError, "size must be a power of two, at least 2"),
+        ({"signal": [1, np.nan]}, ValueError, "signal must be finite.*missing samples"),
+        ({"signal": np.ma.masked_equal([1, 2], 2)}, ValueError, "signal must not be masked"),
+        ({"signal": [[1, 2]]}, ValueError, "signal must be one-dimensional"),
+        ({"signal": ["1"]}, TypeError, "signal must hold real numbers"),
+        ({"signal": [2**60 + 1]}, ValueError, "subtract an offset"),
+        ({"signal": [1e308, -1e308]}, ValueError, r"under 2\*\*1000"),
+        ({"wires": range(3)}, ValueError, "wires must hold 4 wires"),
+        ({"wires": [0, 1, 2, 2]}, ValueError, "wires must be distinct"),
+        ({"scale": 0}, ValueError, "scale must be positive"),
+        ({"reference": [1, 2]}, ValueError, "reference must be a single number"),
+        ({"mode": "constant", "cval": np.nan}, ValueError, "cval must be finite"),
+        ({"mode": "constant", "cval": 0.5}, ValueError, "cval=0.5 does not fit"),
+        ({"origin": 2}, ValueError, "origin must be at most 1"),
+    ],
+)
+def test_bad_input_is_refused_before_a_gate_is_queued(changes, error, message):
+    with qml.queuing.AnnotatedQueue() as queue, pytest.raises(error, match=message):
+        feedback_loop(**{"signal": SIGNAL, "size": 4, "wires": range(4)} | changes)
+    assert not queue.queue
