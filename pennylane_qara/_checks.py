@@ -43,10 +43,7 @@ def register_value(name: str, value: Any, bits: int) -> int:
     """Return ``value`` as an ``int``, if a register of ``bits`` wires can hold it."""
     if np.ndim(value) != 0:
         raise ValueError(f"{name} takes single integers; use CompactQARA for a batch of windows.")
-    try:
-        number = value.item() if hasattr(value, "item") else value
-    except TypeError:  # JAX's error for a number that is being differentiated.
-        number = value
+    number = value.item() if hasattr(value, "item") else value
     if not isinstance(number, int | float | np.floating):
         raise TypeError(
             f"{name} must hold plain integers, not {type(number).__name__}; "

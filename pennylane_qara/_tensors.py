@@ -17,22 +17,27 @@ def like(constant: np.ndarray, tensor: TensorLike) -> TensorLike:
     return qml.math.convert_like(constant, tensor).to(tensor.dtype)
 
 
+def real_tensor(name: str, given: Any) -> TensorLike:
+    """``given`` as a tensor of its own type, checked to be real and, where known, finite."""
+    if np.ma.isMaskedArray(given) and np.ma.is_masked(given):
+        raise ValueError(f"{name} must not be masked; qara_filter accepts missing samples.")
+    if isinstance(given, list | tuple) and (
+        qml.math.get_deep_interface(given) != "numpy" or holds_tracers(given)
+    ):
+        given = qml.math.stack(given)
+    if qml.math.get_interface(given) not in ("autograd", "jax", "torch"):
+        given = np.asarray(given)
+    kind = qml.math.get_dtype_name(given)
+    if not kind.startswith(("bool", "int", "uint", "float", "bfloat")):
+        raise TypeError(f"{name} must hold real numbers, not {kind}.")
+    if violates(qml.math.isfinite, given):
+        raise ValueError(f"{name} must be finite; qara_filter accepts missing samples.")
+    return given
+
+
 def real_tensors(**arguments: Any) -> list[TensorLike]:
-    """The arguments as tensors of one interface, checked to be real and, where known, finite."""
-    tensors = []
-    for name, given in arguments.items():
-        if np.ma.isMaskedArray(given) and np.ma.is_masked(given):
-            raise ValueError(f"{name} must not be masked; qara_filter accepts missing samples.")
-        if isinstance(given, list | tuple) and qml.math.get_deep_interface(given) != "numpy":
-            given = qml.math.stack(given)
-        if qml.math.get_interface(given) not in ("autograd", "jax", "torch"):
-            given = np.asarray(given)
-        kind = qml.math.get_dtype_name(given)
-        if not kind.startswith(("bool", "int", "uint", "float", "bfloat")):
-            raise TypeError(f"{name} must hold real numbers, not {kind}.")
-        if violates(qml.math.isfinite, given):
-            raise ValueError(f"{name} must be finite; qara_filter accepts missing samples.")
-        tensors.append(given)
+    """The same for several, in one interface. In JAX and Torch they become floats."""
+    tensors = [real_tensor(name, given) for name, given in arguments.items()]
     interface = qml.math.get_interface(*tensors)
     if interface in ("numpy", "autograd"):
         return tensors
@@ -51,10 +56,10 @@ def violates(condition: Callable[[TensorLike], TensorLike], tensor: TensorLike) 
 
 
 def holds_tracers(given: Any) -> bool:
-    """Whether ``given`` is a tensor, or lists one, whose value is not known until it is run."""
+    """Whether ``given`` is a tensor, or lists one, that JAX is compiling or differentiating."""
     if isinstance(given, list | tuple):
         return any(map(holds_tracers, given))
-    return qml.math.is_abstract(given)
+    return qml.math.get_interface(given) == "jax" and is_traced(given)
 
 
 def required(holds: TensorLike, tensor: TensorLike, message: str) -> TensorLike:

@@ -12,7 +12,7 @@ from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from . import _checks
-from ._tensors import floating, real_tensors, required, shape_of
+from ._tensors import floating, is_traced, real_tensor, required, shape_of
 from .filters.samples import fill_value, number
 from .filters.tiling.windows import Window
 from .templates import CompactQARA
@@ -66,7 +66,7 @@ def feedback_loop(
         the QNode can return as it is.
 
     Raises:
-        TypeError: if an argument is not made of real numbers.
+        TypeError: if an argument is not made of real numbers, or ``signal`` is being trained.
         ValueError: if ``size`` is no power of two, a sample is missing or too large, ``scale`` is
             not positive, or the number of wires is not :math:`2m`.
 
@@ -87,13 +87,19 @@ def feedback_loop(
             f"wires must hold {2 * width} wires for size={window.size}, half for the index and "
             f"half for the tags, not {len(register)}."
         )
+    compiled = qml.compiler.active() or qml.capture.enabled()
+    signal = real_tensor("signal", signal)
+    if not compiled:
+        # The outputs hold their samples apart from the tape's parameters, which alone are traced.
+        if is_traced(signal):
+            raise TypeError("signal can be traced under qml.qjit only, and cannot be trained.")
+        signal = np.asarray(signal)
     samples = _padded(_checked("signal", signal, axes=1), window, cval)
     if scale is not None:
         scale = _checked("scale", scale, axes=0)
         scale = required(scale > 0, scale, "scale must be positive.")
     if reference is not None:
         reference = _checked("reference", reference, axes=0)
-    compiled = qml.compiler.active() or qml.capture.enabled()
     if not len(samples):
         return samples if compiled else []
     if reference is None:
@@ -104,7 +110,7 @@ def feedback_loop(
 
 def _checked(name: str, given: Any, axes: int) -> TensorLike:
     """``given`` as floats, or as signed integers whose differences do not wrap round."""
-    (tensor,) = real_tensors(**{name: given})
+    tensor = real_tensor(name, given)
     if len(shape := shape_of(tensor)) != axes:
         expected = "one-dimensional" if axes else "a single number"
         raise ValueError(f"{name} must be {expected}, not of shape {shape}.")

@@ -1,7 +1,8 @@
 """The integers that registers hold. They are plain, or JAX or Catalyst is tracing them."""
 
 from collections.abc import Hashable
-from typing import Any
+from importlib import import_module
+from typing import Any, NoReturn
 
 import numpy as np
 import pennylane as qml
@@ -10,7 +11,7 @@ from pennylane.typing import TensorLike
 from pennylane.wires import Wires
 
 from .. import _checks
-from .._tensors import eagerly, holds_tracers, real_tensors, required, shape_of
+from .._tensors import eagerly, holds_tracers, real_tensor, required, shape_of
 from ._base import Traced, check_fills_index, check_same_width
 
 
@@ -47,11 +48,24 @@ def _has_axes(values: Any) -> bool:
 def _checked_when_run(name: str, given: Any, axes: int, bits: int) -> Traced:
     if len(shape_of(given)) != axes:
         raise ValueError(f"{name} takes single integers; use CompactQARA for a batch of windows.")
-    tensor = overflow = real_tensors(**{name: given})[0]
+    tensor = overflow = real_tensor(name, given)
+    if "float" in qml.math.get_dtype_name(tensor) and not qml.capture.enabled():
+        tensor = _never_differentiated(name, tensor)
     for _ in range(bits):  # 2**bits itself may not fit the tensor's type.
         overflow = overflow // 2
     fits = (overflow == 0) & (tensor % 1 == 0)
     return Traced(required(fits, tensor, f"{name} must hold integers from 0 to 2**{bits} - 1."))
+
+
+def _never_differentiated(name: str, tensor: TensorLike) -> TensorLike:
+    """``tensor``, whose derivative JAX refuses. Its bits would give zero without a word."""
+
+    def refuse(*_: Any) -> NoReturn:
+        raise TypeError(f"{name} holds integers, which have no derivative; train a CompactQARA.")
+
+    unchanged = import_module("jax").custom_jvp(lambda same: same)
+    unchanged.defjvp(refuse)
+    return unchanged(tensor)
 
 
 def bits_of(value: int, width: int) -> list[int]:

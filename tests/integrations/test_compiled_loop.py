@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 import pytest
+import torch
 
 from pennylane_qara import feedback_loop
 from tests import oracles
@@ -95,6 +96,19 @@ def test_jit_and_gradients_without_catalyst():
     assert jax.jit(circuit)(20.0) == pytest.approx(mean([20]))
     assert np.allclose(jax.grad(circuit)(20.0), oracles.slope(mean, 20))
     assert np.allclose(qml.grad(circuit)(qml.numpy.array(20.0)), oracles.slope(mean, 20))
+
+
+@pytest.mark.parametrize("array", [jnp.array, torch.tensor])
+def test_a_frameworks_signal_is_read_but_not_traced_without_catalyst(array):
+    @qml.qnode(qml.device("default.qubit"), mcm_method="deferred")
+    def circuit(signal):
+        return qml.expval(feedback_loop(signal, 2, [0, 1], scale=array(20.0))[-1])
+
+    chain = oracles.feedback_chain(SIGNAL, 2, scale=20)
+    mean = sum(path[-1] * chance for path, chance in chain.items())
+    assert float(circuit(array(SIGNAL))) == pytest.approx(mean)
+    with pytest.raises(TypeError, match="signal can be traced under"):
+        jax.jit(circuit)(jnp.array(SIGNAL))
 
 
 @pytest.mark.parametrize("name", ["qiskit.aer", "braket.local.qubit", "cirq.simulator"])

@@ -125,6 +125,22 @@ def test_the_compiled_code_refuses_what_does_not_fit(compile, device):
             np.asarray(compiled(jnp.array(values, float), reference))
 
 
+def test_integers_too_wide_for_a_float_keep_every_bit():
+    def first_gates(values):
+        gates = qara.ArrayLoader(values, ["j"], range(61)).decomposition()
+        return [g.data[0] for g in gates if g.name == "PhaseShift" and g.wires[0] != "j"]
+
+    assert np.allclose(jax.jit(first_gates)(jnp.array([2**60 + 1, 0])), [np.pi, *[0] * 59, np.pi])
+
+
+@pytest.mark.parametrize("device", ["default.qubit", "qara.qubit"])
+@pytest.mark.parametrize("compile", [jax.jit, lambda function: function])
+def test_they_have_no_derivative(device, compile):
+    qnode = compile(qara.filter_qnode(device, 2, 3, form="paper"))
+    with pytest.raises(TypeError, match="CompactQARA"):
+        jax.grad(lambda reference: qnode(jnp.array([1, 2]), reference)[0])(2.0)
+
+
 def test_a_traced_batch_is_refused():
     with pytest.raises(ValueError, match="CompactQARA for a batch"):
         jax.jit(lambda values: qara.ArrayLoader(values, [0], [1]))(jnp.ones((2, 2), int))
