@@ -12,14 +12,13 @@ from numpy.typing import ArrayLike, DTypeLike
 from pennylane.devices import Device
 
 from .._nesting import self_contained
-from .._warning import warn
 from ..execution.paid.budget import Cost, Refused
 from ..execution.paid.hardware import Hardware
 from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
 from . import billing, methods
 from .output import prepare
 from .progress import Progress
-from .samples import Masked, as_samples, is_table, number_or_array
+from .samples import Masked, as_samples, number_or_array, warn_of_mixed_columns
 from .settings import Settings
 from .tiling.schedule import overlaps, run_passes, tolerances
 from .tiling.threads import helpers_for
@@ -84,7 +83,8 @@ def qara_filter(
             that broadcasts to ``input``. By default it follows the local noise, as
             :func:`estimate_tolerance` shows, and the filter allows for slopes and true peaks.
         peaks: for ``"robust"``, whether to ``"keep"`` what rises gradually, as a true peak, or to
-            ``"remove"`` it like any other outlier. A given ``tolerance`` makes no allowance for it.
+            ``"remove"`` it, whole, if its foot is shorter than the window. A given
+            ``tolerance`` makes no allowance for it.
         outliers: for ``"robust"``, whether to replace ``"both"`` kinds, or only samples that are
             too ``"high"``, or only ``"low"`` ones.
         fill: for ``"robust"``, whether a ``"sample"`` of the window replaces an outlier, or the
@@ -242,11 +242,7 @@ def _parsed(given: dict[str, Any], runs: bool = True) -> tuple[Masked, int, Sett
         outliers=given["outliers"],
         fill=given["fill"],
     )
-    if given["axes"] is None and is_table(given["input"]) and method.window.shape[-1] > 1:
-        warn(
-            "input is a table, and the window spans its columns as if it were an image. Pass "
-            "axes=0 to filter each column on its own, or axes=(0, 1) to mix them."
-        )
+    warn_of_mixed_columns(given["input"], given["axes"], method.window.shape[-1])
     target = Target.parse(method.window.index_width, *_FOR_TARGET(given), runs=runs)
     settings = Settings.parse(method, target, given["cval"], given["missing"])
     if (executor := given["executor"]) is not None:
