@@ -160,11 +160,11 @@ def push_growth(signal):
     for device, length in (("qara.qubit", 10**5), ("lightning.qubit", 500)):
         for options in ({"method": "feedback"}, {"method": "robust", "tolerance": 4}):
             push = StreamingFilter(8, device=device, **options).push
-            small, large = fastest(
-                *(partial(push, signal[: length * n]) for n in (1, 10)), rounds=5
-            )
+            calls = [partial(push, signal[: length * n]) for n in (10, 1)]
+            # The best of each would favour the short push, which can fall between two slow spells.
+            ratio = np.median([np.divide(*fastest(*calls, rounds=1)) for _ in range(7)])
             name = f"{length:,} samples, `{options['method']}` on `{device}`"
-            yield [name, verdict(name, f"{large / small:.1f}×", large / small < 12)]
+            yield [name, verdict(name, f"{ratio:.1f}×", ratio < 12)]
 
 
 def peak_copies(call, data):

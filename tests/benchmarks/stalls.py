@@ -21,11 +21,12 @@ from .report import table
 SAMPLES, SECONDS = 100_000, 15
 """A stream runs for at least so much of both."""
 WORST_MS = 50
-SLOWDOWN = 1.5
-"""The most that late pushes may take, over those made after a call that waited for Numba."""
+SLOWDOWN = 2
+"""The most that late pushes may take, over those made after a call that waited for Numba.
+In Python they take at least three times as long."""
 STREAMS = {
-    "`feedback`": {},
-    "`feedback`, one shot": {"shots": 1, "seed": 0},
+    "`feedback`": {"method": "feedback"},
+    "`feedback`, one shot": {"method": "feedback", "shots": 1, "seed": 0},
     "`mean`": {"method": "mean"},
     "`robust`": {"method": "robust"},
 }
@@ -48,7 +49,9 @@ def measure(options, length):
     while perf_counter() - start < SECONDS:
         rounds.append(pushes(stream, chunks))
     late = min(pushes(stream, chunks).mean() for _ in range(3))
-    qara_filter(signal, 8, **{"method": "feedback"} | options)
+    if options["method"] == "robust":  # It compiles nothing.
+        return np.max(rounds), rounds[0].mean(), late, late
+    qara_filter(signal, 8, **options)
     compiled = min(pushes(stream, chunks).mean() for _ in range(3))
     return np.max(rounds), rounds[0].mean(), late, compiled
 
