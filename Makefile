@@ -16,7 +16,7 @@ demo: .venv/demo
 	$(DEV)/python demos/demo.py
 
 test: .venv/dev
-	$(DEV)/pytest -q
+	$(DEV)/pytest -q -n auto --dist worksteal
 
 # PennyLane's own suite, where JAX and Torch are installed so that their tests run too.
 test-device: .venv-integrations/ready

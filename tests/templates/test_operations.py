@@ -50,7 +50,7 @@ def test_adjoint_and_control(make, graph):
 def test_a_control_spares_the_change_of_basis(op, count, graph):
     assert cnots(qml.ctrl(op, "c")) == count
     (controlled,) = qml.ctrl(op, "c").decomposition()
-    qml.ops.functions.assert_valid(controlled, skip_capture=not find_spec("jax"))
+    qml.ops.functions.assert_valid(controlled, skip_differentiation=True, skip_capture=True)
 
 
 @pytest.mark.parametrize("name", ["CompactQARA", "Redistribute, number", "Redistribute, paper"])

@@ -33,22 +33,19 @@ def check():
     expected = oracles.nearest_filter(whole, 8, "mean")
     assert np.array_equal(np.concatenate([*outputs, stream.flush()]), expected)
 """
+NO_PROCESS = "sys.executable = os.path.join(os.devnull, 'python')"
+LOADING = "threading.active_count() > 1"
 
 
-@pytest.fixture(scope="module")
-def cache(tmp_path_factory):
-    return tmp_path_factory.mktemp("numba")
-
-
-def run(code, cache):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+def run(code, cache=None):
+    environment = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
     command = [sys.executable, "-c", PRELUDE + code]
     result = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
     assert (result.returncode, result.stderr) == (0, "")
     return result.stdout
 
 
-def test_another_process_compiles_and_a_thread_only_loads(cache):
+def test_another_process_compiles_and_a_thread_only_loads(tmp_path):
     code = """
 importers = []
 sys.addaudithook(
@@ -63,7 +60,7 @@ assert settings == (gc.isenabled(), sys.getswitchinterval()) and threading.activ
 stats = kernel._compiled.stats
 print(importers, sum(stats.cache_hits.values()), sum(stats.cache_misses.values()))
 """
-    assert run(code, cache) == "['pennylane-qara'] 1 0\n"
+    assert run(code, tmp_path) == "['pennylane-qara'] 1 0\n"
 
 
 @pytest.mark.skipif(os.name != "posix", reason="It asks for a process by signal 0.")
@@ -76,16 +73,19 @@ print(_background._preparations[0]._process.pid)
         os.kill(int(run(code, tmp_path)), 0)
 
 
-def test_an_exit_while_the_thread_loads(cache):
-    assert run("push_until(lambda: threading.active_count() > 1); print('exit')", cache) == "exit\n"
+def test_an_exit_while_the_thread_loads():
+    assert run(f"{NO_PROCESS}\npush_until(lambda: {LOADING})\nprint('exit')") == "exit\n"
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="It forks.")
-@pytest.mark.parametrize("moment", ["_background._preparations", "threading.active_count() > 1"])
-def test_both_sides_of_a_fork_reach_the_compiled_loop(moment, cache):
+@pytest.mark.parametrize(
+    ("setup", "moment"), [("", "_background._preparations"), (NO_PROCESS, LOADING)]
+)
+def test_both_sides_of_a_fork_reach_the_compiled_loop(setup, moment):
     code = f"""
 import warnings
 warnings.simplefilter("ignore", DeprecationWarning)  # Python 3.12 counts the threads of BLAS.
+{setup}
 push_until(lambda: {moment})
 child = os.fork()
 push_until(lambda: kernel._ready)
@@ -93,14 +93,14 @@ check()
 if child:
     print(os.waitpid(child, 0)[1])
 """
-    assert run(code, cache) == "0\n"
+    assert run(code) == "0\n"
 
 
-def test_the_thread_does_it_all_if_no_process_can_start(cache):
-    code = """
-sys.executable = os.path.join(os.devnull, "python")
+def test_the_thread_does_it_all_if_no_process_can_start():
+    code = f"""
+{NO_PROCESS}
 push_until(lambda: kernel._ready)
 check()
 print(_background._preparations[0]._process)
 """
-    assert run(code, cache) == "None\n"
+    assert run(code) == "None\n"
