@@ -99,3 +99,4 @@ if __name__ == "__main__":
     one_window(run_page("tutorial.md"))
     three_passes(run_page("robust.md"))
     run_page("paper.md")
+    run_page("templates.md")

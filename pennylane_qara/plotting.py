@@ -29,20 +29,22 @@ def plot_probabilities(
     *,
     axes: Sequence[Axes] | NDArray[Any] | None = None,
     expected: ArrayLike | None = None,
+    before: bool = True,
 ) -> NDArray[Any]:
     """Draw the probability of each index before and after the redistribution.
 
     Args:
         values: the window; each bar is labelled with its value
         probabilities: the probability, or measured frequency, of each index afterwards
-        axes: two axes to draw on
+        axes: two axes to draw on, or one without ``before``
         expected: probabilities to mark on top of the bars, such as the formula's
+        before: whether to draw the uniform probabilities on axes of their own, or else as a line
 
     Returns:
-        an array of the two axes, before and after, on the same vertical scale
+        an array of the axes, before and after, on the same vertical scale
 
     Raises:
-        ValueError: if the arrays are not 1-D and of one length, or the axes are not two
+        ValueError: if the arrays are not 1-D and of one length, or the number of axes is wrong
         ImportError: if Matplotlib is not installed
 
     >>> from pennylane_qara.plotting import plot_probabilities
@@ -54,21 +56,26 @@ def plot_probabilities(
     count = len(window)
     after = _series("probabilities", probabilities, count)
     marks = None if expected is None else _series("expected", expected, count)
-    panels = _panels(axes, 2, (9, 3.4))
+    titles = ("Before", "After") if before else ("After",)
+    panels = _panels(axes, len(titles), (4.5 * len(titles), 3.4))
 
     index = np.arange(count)
     step = math.ceil(count / _MOST_BAR_LABELS)
     labels = [f"{v:.4g}" if window.dtype.kind == "f" else str(v) for v in window[::step]]
     rotation = 90 if len(labels) * (max(map(len, labels)) + 1) > 48 else 0
-    panels[0].bar(index, 1 / count, color="0.65")
-    panels[1].bar(index, after, color="C0")
+    panels[-1].bar(index, after, color="C0")
+    if before:
+        panels[0].bar(index, 1 / count, color="0.65")
+    else:
+        panels[0].axhline(1 / count, color="0.4", linestyle="--", label="before")
     if marks is not None:
-        panels[1].plot(index, marks, "D", color="C1", markeredgecolor="white", label="expected")
-        panels[1].legend(loc="upper right", frameon=False, borderaxespad=0.2)
+        panels[-1].plot(index, marks, "D", color="C1", markeredgecolor="white", label="expected")
+    if marks is not None or not before:
+        panels[-1].legend(loc="upper right", frameon=False, borderaxespad=0.2, ncols=2)
 
     heights = np.concatenate([[1 / count], after, [] if marks is None else marks])
     top = 1.2 * heights[np.isfinite(heights)].max()
-    for ax, title in zip(panels, ("Before", "After"), strict=True):
+    for ax, title in zip(panels, titles, strict=True):
         ax.set_xticks(index[::step], labels, rotation=rotation, **_VERBATIM)
         ax.set(title=title, xlabel="Value", ylabel="Probability of its index", ylim=(0, top))
     return panels

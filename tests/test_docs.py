@@ -21,7 +21,7 @@ def test_the_examples_are_found():
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_examples_pass_their_own_assertions(page, tmp_path, monkeypatch, capsys):
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
     for block, output in PAGES[page]:

@@ -37,6 +37,12 @@ def test_probabilities_go_from_uniform_to_the_given_ones():
     assert before.get_ylim() == after.get_ylim()
 
 
+def test_the_uniform_probabilities_may_be_a_line():
+    (after,) = plot_probabilities([3, 3, 15, 4], [0.4, 0.3, 0.1, 0.2], before=False)
+    assert [bar.get_height() for bar in after.patches] == [0.4, 0.3, 0.1, 0.2]
+    assert list(after.lines[0].get_ydata()) == [0.25, 0.25]
+
+
 def test_expected_probabilities_are_marked_within_view():
     _, after = plot_probabilities([0.5, 1 / 3], [0.5, 0.5], expected=[0.9, 0.1])
     assert after.lines[0].get_ydata().tolist() == [0.9, 0.1]

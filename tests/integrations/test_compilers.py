@@ -1,8 +1,6 @@
 """Our functions under jax.jit, AutoGraph, torch.compile and TorchLayer."""
 
 import io
-import re
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +11,7 @@ import torch
 
 import pennylane_qara as qara
 from tests import oracles
+from tests.integrations.test_manual import examples
 from tests.soft_oracle import soft
 
 SIGNAL = np.array([0.1, 0.2, 3, 0.15])
@@ -209,9 +208,7 @@ def test_the_layer_takes_torchlayers_other_name_for_its_input(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_manuals_torch_layer_learns_its_reference(seed):
-    # It is fenced as "py", since the other examples run where Torch is not installed.
-    page = (Path(__file__).parents[2] / "docs" / "templates.md").read_text(encoding="utf-8")
-    (example,) = re.findall(r"^```py\n(.*?)^```$", page, re.DOTALL | re.MULTILINE)
+    ((example, _),) = examples("templates.md")
     torch.manual_seed(seed)
     exec(example, names := {})
     assert names["layer"].reference.item() == pytest.approx(3, abs=0.05)

@@ -298,6 +298,28 @@ class TestMetricTensor:
         assert np.allclose(*metrics(gate, qml.adjoint_metric_tensor), atol=1e-6)
 
 
+class TestQuantumFisher:
+    """`qml.gradients.quantum_fisher`"""
+
+    @pytest.mark.parametrize(
+        ("gate", "given"),
+        [
+            (lambda r: qara.Rn(r * np.pi / 16, [0, 1]), (np.pi / 16) ** 2),
+            (lambda r: qara.Redistribute([0, 1], [2, 3, 4, 5], reference=r), 1),
+            (lambda r: qml.ApproxTimeEvolution(qml.Hamiltonian([np.pi / 32], [qml.Y(0)]), r, 1), 1),
+        ],
+    )
+    def test_it_misses_a_factor_inside_a_template(self, gate, given):
+        @qml.qnode(qml.device("default.qubit", wires=7))
+        def circuit(reference):
+            gate(reference)
+            return qml.expval(qml.Z(0))
+
+        point = qml.numpy.array(2.0)
+        assert np.allclose(qml.gradients.quantum_fisher(circuit)(point), given)
+        assert np.allclose(4 * qml.adjoint_metric_tensor(circuit)(point), (np.pi / 16) ** 2)
+
+
 class TestEvolve:
     """`qml.evolve`"""
 
