@@ -38,6 +38,7 @@ class BatchQNode(qml.QNode):
         qnode.device = adapter.for_qnode(self.device, self.diff_method)
         if not self.compile_pipeline.has_final_transform:
             if self.diff_method == "adjoint":
+                # Move it behind the user's transforms, whose results need not be probabilities.
                 steps = qnode.compile_pipeline
                 steps.remove(_as_expectation_values)
                 steps.add_transform(_as_expectation_values)

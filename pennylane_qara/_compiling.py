@@ -17,8 +17,8 @@ from ._background import Preparation
 
 PATIENCE = 2**18
 """The steps, each a slot or a shot, that Python takes in about a second."""
-_SHORT = 4
-"""A call is short if it takes under one in so many of those steps."""
+_SHORT = 1 / 4
+"""A call is short if it takes under this share of those steps."""
 _CALL = 32
 """What a call costs besides, in steps."""
 
@@ -59,7 +59,7 @@ class Kernel:
             if self._steps[types] <= PATIENCE:
                 return self.interpreted
         if types not in self._ready:
-            if arguments and steps < PATIENCE / _SHORT and not self._is_prepared(types, arguments):
+            if arguments and steps < _SHORT * PATIENCE and not self._is_prepared(types, arguments):
                 return self.interpreted
             self._ready.add(types)
         return self._compiled or self._dispatcher()

@@ -57,6 +57,8 @@ def violates(condition: Callable[[TensorLike], TensorLike], tensor: TensorLike) 
 
 def holds_tracers(given: Any) -> bool:
     """Whether ``given`` is a tensor, or lists one, that JAX is compiling or differentiating."""
+    if type(given) in (int, float):  # A long list of these must not ask PennyLane about each.
+        return False
     if isinstance(given, list | tuple):
         return any(map(holds_tracers, given))
     return qml.math.get_interface(given) == "jax" and is_traced(given)

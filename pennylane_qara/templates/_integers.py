@@ -19,14 +19,13 @@ def checked_array(values: Any, registers: dict[str, Wires]) -> tuple[int, ...] |
     """``values`` as integers, checked to fit the index, data and tag registers."""
     if isinstance(values, Traced):
         return values
-    traced = holds_tracers(values)
     if isinstance(values, str | bytes) or not hasattr(values, "__len__") or not _has_axes(values):
         raise TypeError(f"values must be a sequence of integers, not {values!r}.")
     check_fills_index("values", len(values), registers["index_wires"])
     if registers["tag_wires"]:
         check_same_width(registers, "tag_wires", "index_wires")
     bits = len(registers["data_wires"])
-    if traced:
+    if holds_tracers(values):
         return _checked_when_run("values", values, 1, bits)
     with eagerly(values):
         return tuple(_checks.register_value("values", value, bits) for value in values)
