@@ -101,7 +101,8 @@ def test_choices_come_from_the_devices_readouts():
         def preprocess_transforms(self, execution_config=None):
             @qml.transform
             def zero_angles(tape):
-                return [tape.bind_new_parameters([0 * tape.data[0]], [0])], lambda r: r[0]
+                zeros = [0 * angle for angle in tape.data]
+                return [tape.bind_new_parameters(zeros, range(len(zeros)))], lambda r: r[0]
 
             return zero_angles + super().preprocess_transforms(execution_config)
 
