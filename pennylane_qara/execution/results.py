@@ -75,7 +75,8 @@ def _probabilities(vendor: Vendor, tape: QuantumScript, wires: Sequence, result:
         raise RuntimeError(
             f"Device {vendor.name} returned a {type(result).__name__} that holds no probabilities."
         ) from error
-    if table.shape != (2 ** len(wires),):
+    # Asking a tape for its batch size is slow, unless preprocessing has asked already.
+    if table.shape != (2 ** len(wires),) or (vendor.preprocesses and tape.batch_size):
         table = _recovered(vendor, tape, wires, table)
     elif abs(float(np.add.reduce(table)) - 1) <= _ROUNDING:
         return table
@@ -103,5 +104,5 @@ def _recovered(vendor: Vendor, tape: QuantumScript, wires: Sequence, table: np.n
                 return marginal(table, covered, wires)
     raise RuntimeError(
         f"Device {vendor.name} returned probabilities of shape {table.shape} for {len(wires)} "
-        f"wires, which have {2 ** len(wires)} states."
+        f"wires, where {(*batch, 2 ** len(wires))} was expected."
     )

@@ -125,6 +125,15 @@ def test_a_wrong_result_is_an_error_that_names_the_device(door, spoil, words):
         door(strangers.answering(spoil))
 
 
+def test_one_answer_to_a_whole_batch_is_an_error():
+    class Unbatched(qml.devices.DefaultQubit):
+        def execute(self, circuits, execution_config=None):
+            return tuple(batch[0] for batch in super().execute(circuits, execution_config))
+
+    with pytest.raises(RuntimeError, match=r"shape \(16,\) .* \(8, 16\) was expected"):
+        qara_filter(SPIKY, 4, method="mean", device=Unbatched())
+
+
 @pytest.mark.parametrize("shots", [None, 64])
 @pytest.mark.parametrize(
     ("size", "pack", "order", "inverted"),
