@@ -28,7 +28,8 @@ class ArrayLoader(RegisterOperation):
     about as many rotations, and :math:`m` CNOTs for the tags. Rotations are dear on a
     fault-tolerant machine. There, give it :math:`m - 1` ``work_wires``: it then takes no rotation,
     and at most :math:`M - m - 1` ``qml.TemporaryAND`` gates with their adjoints. Such a pair counts
-    as one Toffoli gate there, since a measurement can undo the AND.
+    as one Toffoli gate there, since a measurement can undo the AND. Exported QASM has no such
+    measurement, and spends two Toffoli gates or eight T gates on the pair.
 
     Args:
         values: the :math:`2^m` integers :math:`d_j`, each from 0 to :math:`2^n - 1`. They may be
