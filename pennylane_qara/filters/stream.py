@@ -118,7 +118,7 @@ class StreamingFilter:
         chosen = method_for(window).for_stream()
         self._reach = chosen.reach
         if self._lines:
-            chosen = method_for(Window.parse(size, origin, mode, [1], 2))
+            chosen = method_for(Window.parse(size, origin, mode, [1], 2)).for_stream()
         target = Target.parse(
             window.index_width, device, shots, seed, form, bits, batch_size, max_circuits
         )

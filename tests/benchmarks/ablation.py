@@ -11,10 +11,16 @@ from unittest.mock import patch
 
 import numpy as np
 
-from pennylane_qara.filters.methods.robust import constants
+from pennylane_qara.filters.methods.robust import constants, runs
 
 from . import fit
 from .report import table
+
+
+class NoRuns(runs.Runs):
+    def members(self, places, distances, tolerance):
+        return np.zeros(distances.shape, bool)
+
 
 ENDLESS = 1e9
 RULES = {
@@ -43,7 +49,7 @@ RULES = {
     "true peaks: the ends": {"END_STEP": 0},
     "true peaks: a least kink": {"LEAST_KINK": 0},
     "remote neighbours and runs": {"REMOTE": ENDLESS},
-    "remote runs": {"members": lambda distances, *_: np.zeros(distances.shape, bool)},
+    "remote runs": {"Runs": NoRuns},
     "constant regions": {"CONSTANT": 2**9},
     "rounded spikes": {"PROMINENT": ENDLESS},
     "early release": {"SURE": 1},

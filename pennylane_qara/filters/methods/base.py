@@ -64,7 +64,7 @@ class Method(ABC):
     def __init__(self, window: Window) -> None:
         self.window = window
         self.reach = window
-        """The box round a sample that a pass reads."""
+        """The box round a sample whose levels a pass reads. It reads trust only in the window."""
 
     @abstractmethod
     def rule(self, frame: Frame, cover: tuple[int, ...], exponent: int) -> Any:

@@ -77,14 +77,16 @@ class Backlog(NamedTuple):
     def due(self) -> list[int]:
         """How many windows each pass can add to a channel, with the samples that have arrived."""
         method, window = self.settings.method, self.reach
-        (before,), (size,) = window.before, window.shape
+        (before,), (after,) = window.before, window.after
         # The first window also waits for the samples that its left side mirrors.
         mirrored = {"reflect": before, "mirror": before + 1}.get(window.mode, 0)
         known, due = self.received, []
         settled = max(known // method.block * method.block - method.context, 0)
-        for done in self.done:
+        # The first pass waits for samples, and each later one only for its window's trust.
+        waits = [after] + [method.window.after[-1]] * (len(self.done) - 1)
+        for done, wait in zip(self.done, waits, strict=True):
             if not self.ended:
-                known = max(known - (size - 1 - before), 0) if known >= mirrored else 0
+                known = max(known - wait, 0) if known >= mirrored else 0
                 known = min(known, settled)
             due.append(known - done)
         return due

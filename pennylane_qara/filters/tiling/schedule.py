@@ -133,11 +133,11 @@ def overlaps(settings: Settings, shape: tuple[int, ...]) -> bool:
 
     The earlier passes must then cover the later ones' margins too, so those have to be thin.
     """
-    reach, later = settings.method.reach, len(settings.method.passes) - 1
-    if not later or reach.mode == "wrap" or not settings.target.closed_form:
+    window, later = settings.method.window, len(settings.method.passes) - 1
+    if not later or window.mode == "wrap" or not settings.target.closed_form:
         return False
     extents = tile_shape(settings, shape, thread_count(), False)
-    axes = zip(extents, reach.shape, shape, strict=True)
+    axes = zip(extents, window.shape, shape, strict=True)
     return prod(min(n + later * (k - 1), whole) for n, k, whole in axes) <= _OVERLAP * prod(extents)
 
 
@@ -149,7 +149,7 @@ def _run_overlapping(
     def run(box: Box) -> int:
         boxes = [box]
         while len(boxes) < passes:
-            wider = settings.method.reach.around(boxes[0], shape)
+            wider = settings.method.window.around(boxes[0], shape)
             boxes.insert(0, box if wider == box else wider)
         run_together(settings, data, boxes, output.at(box))
         return output.samples[box].size

@@ -145,7 +145,7 @@ class Tile:
 def run_together(settings: Settings, data: Masked, boxes: list[Box], out: Masked) -> None:
     """Run every pass, each on its box, into ``out``.
 
-    A box holds all that the next one sees of the data, which therefore must not wrap round.
+    A box holds the next one's windows, which therefore must not wrap round.
     """
     tile, earlier = Tile(settings, data, boxes[0]), None
     trust = np.empty(tile.cover.samples.shape, np.float32)

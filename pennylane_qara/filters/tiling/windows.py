@@ -75,7 +75,7 @@ class Window:
     def widened(self, margins: np.ndarray) -> "Window":
         """The box that holds this window, and these many samples to each side of the centre."""
         before = np.maximum(self.before, margins)
-        after = np.maximum(np.subtract(self.shape, self.before) - 1, margins)
+        after = np.maximum(self.after, margins)
         return _window(tuple((before + after + 1).tolist()), tuple(before.tolist()), self.mode)
 
     def spans(self, box: Box) -> tuple[range, ...]:
@@ -92,6 +92,11 @@ class Window:
             slice(max(part.start - before, 0), min(part.stop - before + length - 1, end))
             for part, before, length, end in zip(box, self.before, self.shape, shape, strict=True)
         )
+
+    @cached_property
+    def after(self) -> tuple[int, ...]:
+        """For each axis, how many samples follow the centre."""
+        return tuple(n - 1 - before for n, before in zip(self.shape, self.before, strict=True))
 
     @cached_property
     def size(self) -> int:

@@ -125,3 +125,40 @@ def test_a_stream_and_a_device_remove_the_same_runs():
     np.testing.assert_array_equal(streamed(stream, signal.tolist()), expected)
     np.testing.assert_array_equal(qara_filter(signal, 8, device="lightning.qubit"), expected)
     assert qara_filter(signal, 8, shots=256, seed=0).max() < 60
+
+
+def test_a_spike_goes_when_both_its_neighbours_fail_their_own_test():
+    noise = np.random.default_rng(0).normal(10, 0.1, 600)
+    between_dropouts, on_a_peak = noise.copy(), noise.copy()
+    between_dropouts[299:302] = 0, 1e6, 0
+    on_a_peak += 100 * np.exp(-(((np.arange(600) - 300) / 3) ** 2))
+    on_a_peak[300] = 1e6
+    assert qara_filter(between_dropouts, 3).max() < 11
+    assert qara_filter(on_a_peak, 3).max() < 111
+
+
+@pytest.mark.parametrize("code", [-1e6, 1e6])
+def test_a_run_goes_when_gaps_leave_it_more_of_its_window_than_the_ground(code):
+    signal = np.random.default_rng(0).normal(54, 0.4, 400)
+    signal[197:208] = [54.1, 53.8, np.nan, code, code, code, 54.2, 53.9, np.nan, np.nan, np.nan]
+    assert abs(qara_filter(signal, 7, missing="keep")[200:203] - 54).max() < 2
+
+
+@pytest.mark.parametrize("size", [8, 16, 32])
+@pytest.mark.parametrize("gap", [3, 10, 100])
+def test_a_step_just_before_a_gap_stays(size, gap):
+    signal = np.random.default_rng(0).normal(100.0 * (np.arange(600) >= 300), 0.1)
+    signal[300 + size // 2 - 1 :][:gap] = np.nan
+    np.testing.assert_array_equal(qara_filter(signal, size, missing="keep"), signal)
+
+
+@pytest.mark.parametrize("peaks", ["keep", "remove"])
+@pytest.mark.parametrize("size", [3, 8, 33])
+def test_channels_see_as_far_as_an_array_does(size, peaks):
+    rng = np.random.default_rng(0)
+    table = rng.normal(54 + 100 * (np.arange(1500) // 90 % 2)[:, None], 0.4, (1500, 2))
+    for start in rng.integers(1500, size=60):
+        table[start : start + rng.integers(1, size), start % 2] = rng.choice([np.nan, -9999, 1e6])
+    stream = StreamingFilter(size, method="robust", channels=2, peaks=peaks)
+    outputs = np.concatenate(list(stream.process(np.array_split(table, 40))))
+    np.testing.assert_array_equal(outputs, qara_filter(table, size, axes=0, peaks=peaks))

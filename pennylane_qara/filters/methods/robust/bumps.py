@@ -10,17 +10,12 @@ import numpy as np
 
 from ...tiling.frame import Frame
 from .constants import LOOK, PROMINENT, UNEVEN
-from .slots import tally, total
+from .slots import longest_spikes, tally, total, until
 
 
 def furthest_look(along: np.ndarray) -> list[int]:
     """The most steps that a sample looks in each direction: to its top, and on from there."""
-    return [longest + _look_from_top(longest) for longest in _longest(along)]
-
-
-def _longest(along: np.ndarray) -> list[int]:
-    """A spike is shorter than the window, so that each of its samples has ground in its own."""
-    return np.ptp(along, axis=0).astype(int).tolist()
+    return [longest + _look_from_top(longest) for longest in longest_spikes(along)]
 
 
 def _look_from_top(longest: int) -> int:
@@ -45,10 +40,7 @@ class _Section(NamedTuple):
 
     def in_spike(self) -> np.ndarray:
         """The spike goes on from the middle, across any gap, until it meets the ground."""
-        has_ended, middle = self.heights() <= self.tolerance, len(self.levels) // 2
-        for side in has_ended[middle::-1], has_ended[middle:]:
-            side[:] = np.logical_or.accumulate(side)
-        return ~has_ended
+        return until(self.heights() <= self.tolerance)
 
 
 class Bumps(NamedTuple):
@@ -68,7 +60,7 @@ class Bumps(NamedTuple):
         windows = np.arange(len(places))
         inside = np.full(found.shape, self.directions.size > 0)
         for direction, steps, longest in zip(
-            self.directions, self.along.T[:, :, None], _longest(self.along), strict=True
+            self.directions, self.along.T[:, :, None], longest_spikes(self.along), strict=True
         ):
             chosen, (first, last) = self._ends(places[windows], direction, longest)
             windows, inside = (

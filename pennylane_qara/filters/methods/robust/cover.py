@@ -11,6 +11,7 @@ from ...tiling.windows import Box, Window
 from .bumps import Bumps
 from .profiles import Profiles
 from .rule import Surveyed
+from .runs import Runs
 from .survey import Survey
 from .survey.grid import Grid
 
@@ -53,7 +54,8 @@ class Findings(NamedTuple):
         bumps = None
         if not keeps_peaks:
             bumps = Bumps(witnesses, self._at_places(cells.usual), directions, grid.along)
-        return tolerance, witnesses.high, Surveyed(crowding, profiles, grid.along, bumps)
+        runs = Runs(witnesses, directions, grid.along)
+        return tolerance, witnesses.high, Surveyed(crowding, profiles, grid.along, runs, bumps)
 
     def _witnesses(self, frame: Frame, cover: tuple[int, ...], cells: Survey) -> np.ndarray:
         """The frame's levels, without the padding and the telltale samples."""

@@ -16,6 +16,7 @@ from .clearing import is_calm, surely_cleared
 from .constants import GIVEN, LINE_CELL, PROFILE, REACH
 from .cover import Findings
 from .rule import Rule
+from .slots import longest_spikes
 from .survey import survey
 from .survey.grid import Grid, grid_for
 
@@ -41,17 +42,14 @@ class Robust(Method):
         self._side = _SIDES[_checks.choice("outliers", outliers, _SIDES)]
         self._means = _checks.choice("fill", fill, ("sample", "mean")) == "mean"
         self._findings: Findings | None = None
-        if tolerance is None:
-            # The screen must know which of a window's samples are telltale.
-            self.block, self.context = LINE_CELL, REACH * LINE_CELL + self.window.shape[-1] - 1
 
     def for_stream(self) -> Self:
         if self._tolerance is not None:
             return self
-        reach = self._reach(grid_for(self.window, (LINE_CELL,)))
-        if self._keeps_peaks:
-            return self._with(reach=reach)
-        return self._with(reach=reach, context=REACH * LINE_CELL + reach.shape[-1] - 1)
+        reach = self._reach(grid_for(self.window, (LINE_CELL,) * len(self.window.shape)))
+        # The screen must know which of the samples within its reach are telltale.
+        furthest = max(reach.before[-1], reach.after[-1])
+        return self._with(reach=reach, block=LINE_CELL, context=REACH * LINE_CELL + furthest)
 
     def fitted(self, data: Masked, helpers: Executor | None = None) -> Self:
         if self._tolerance is not None:
@@ -61,10 +59,9 @@ class Robust(Method):
         return self._with(_findings=findings, reach=self._reach(grid))
 
     def _reach(self, grid: Grid) -> Window:
-        """The window, widened to hold each sample's profile and its look for a rounded spike."""
-        steps = np.full(len(grid.directions), PROFILE)
-        if not self._keeps_peaks:
-            steps = np.maximum(steps, np.array(furthest_look(grid.along), int))
+        """The window, widened to hold each sample's profile and its look for a spike's ends."""
+        looks = longest_spikes(grid.along) if self._keeps_peaks else furthest_look(grid.along)
+        steps = np.maximum(np.array(looks, int), PROFILE)
         return self.window.widened((steps[:, None] * abs(grid.directions)).max(axis=0, initial=0))
 
     def within(self, box: Box, shape: tuple[int, ...]) -> Self:

@@ -12,21 +12,11 @@ from .slots import total
 class Neighbours:
     """Arrays with a row for each slot, and a column for each window."""
 
-    def __init__(
-        self,
-        frame: Frame,
-        rule: Rule,
-        trust: np.ndarray,
-        places: np.ndarray,
-        mistaken: np.ndarray | None = None,
-    ) -> None:
-        """In the windows whose sample was ``mistaken`` for a spike's, no such mark counts."""
+    def __init__(self, frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray) -> None:
         self._rule, self._centre, slots = rule, frame.centre, frame.offsets[:, None] + places
         self._high, self.trust = frame.high.take(slots), trust.take(slots)
         self._low = None if frame.low is None else frame.low.take(slots)
         self.tolerance, self.slope = rule.at(places)
-        if mistaken is not None and mistaken.any():
-            self.trust[mistaken & (self.trust == IN_SPIKE)] = 0
         self.in_spike = self.trust[frame.centre] == IN_SPIKE
         if rule.surveyed:
             # The padding folds a slope back, and may be a copy of the outlier.

@@ -56,12 +56,8 @@ def screen(frame: Frame, rule: Rule, _: None, source: Any) -> np.ndarray:
 def review(frame: Frame, rule: Rule, earlier: np.ndarray, source: Any) -> np.ndarray:
     """Each sample's trust, from its own weight when its trusted neighbours are the reference."""
     trust = frame.own(earlier).copy()
-    mistaken = np.zeros(len(trust), bool)
-    if rule.surveyed:
-        for windows, places, _ in blocks(frame, trust == IN_SPIKE, small=True):
-            mistaken[windows] = spikes.are_mistaken(frame, rule, earlier, places)
     for windows, places, positions in blocks(frame, trust < 1, source.closed_form, rule.witnesses):
-        neighbours = Neighbours(frame, rule, earlier, places, mistaken[windows])
+        neighbours = Neighbours(frame, rule, earlier, places)
         distances, allowances = _tests(neighbours, rule, places)
         circuits = Circuits(distances, rule.judging.review_scale * allowances, positions)
         # Where no shot had the sample's tag, nothing speaks against it.

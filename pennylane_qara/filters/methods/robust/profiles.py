@@ -6,7 +6,7 @@ Arrays here have the shape (places along the profile, directions, samples).
 import numpy as np
 
 from ...tiling.frame import Frame
-from .constants import END_STEP, LEAST_KINK, PEAK, PROFILE
+from .constants import END_STEP, LEAST_KINK, PEAK, PROFILE, REMOTE
 from .ramp import ramp
 
 _ALONG = np.arange(-PROFILE, PROFILE + 1)[:, None, None]
@@ -40,11 +40,18 @@ class Profiles:
         self._columns[places[shown]] = self._readings.shape[1] + np.arange(len(shown))
         self._readings = np.hstack([self._readings, readings.take(shown, axis=1)])
 
-    def are_three_alone(self, places: np.ndarray) -> np.ndarray:
-        """Whether each has a neighbour on both sides, and they have no other witness."""
-        real = ~np.isnan(self._witnesses.high.take(self._offsets + places))
-        others = real.sum(axis=(0, 1)) - real[PROFILE].sum(axis=0)
-        return (others == 2) & (real[PROFILE - 1] & real[PROFILE + 1]).any(axis=0)
+    def are_outvoted(self, places: np.ndarray) -> np.ndarray:
+        """Whether the other samples of each one's profiles speak against it, trusted or not."""
+        others = self._witnesses.gaps(self._offsets + places, places)
+        others[PROFILE] = np.nan
+        real = ~np.isnan(others)
+        number = real.sum(axis=(0, 1))
+        # Its two neighbours have no other witness than the sample, which they outnumber.
+        three_alone = (number == 2) & (real[PROFILE - 1] & real[PROFILE + 1]).any(axis=0)
+        lowest = np.fmin.reduce(others, axis=(0, 1), initial=np.inf)
+        highest = np.fmax.reduce(others, axis=(0, 1), initial=-np.inf)
+        is_remote = np.maximum(lowest, -highest) > REMOTE * (highest - lowest)
+        return three_alone | (is_remote & (number > 2))
 
     def _read(self, places: np.ndarray) -> np.ndarray:
         levels = self._witnesses.gaps(self._offsets + places, places)

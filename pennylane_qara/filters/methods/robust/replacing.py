@@ -39,8 +39,7 @@ def candidates(
         good |= real & neighbours.in_spike
         distances[missing & ~good] = np.nan
         if (stays := np.flatnonzero(~good.any(axis=0) & ~np.isnan(rule.witnesses[places]))).size:
-            # Unless they had no other witness than the sample, which they outnumber.
-            outvoted = rule.surveyed.profiles.are_three_alone(places[stays])
+            outvoted = rule.surveyed.profiles.are_outvoted(places[stays])
             distances[:, stays[~outvoted]] = np.nan
     else:
         distances[frame.centre] = np.nan

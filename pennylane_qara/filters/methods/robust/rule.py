@@ -7,6 +7,7 @@ import numpy as np
 from .bumps import Bumps
 from .constants import Judging
 from .profiles import Profiles
+from .runs import Runs
 
 
 class Surveyed(NamedTuple):
@@ -17,6 +18,7 @@ class Surveyed(NamedTuple):
     profiles: Profiles
     along: np.ndarray
     """For each slot, how many steps it lies from the centre in each of the profiles' directions."""
+    runs: Runs
     bumps: Bumps | None
     """With ``peaks="remove"``."""
 
