@@ -61,8 +61,7 @@ class Neighbours:
     def _trust_with_doubt(self, missing: np.ndarray, sparing: bool) -> np.ndarray:
         """Where few neighbours are trusted, as in fine texture, each gets a little."""
         nearness, most = self._rule.nearness, self._rule.judging.doubt
-        trust = self.trust.astype(float)
-        trust[self.trust < 0] = 0
+        trust = np.maximum(self.trust, 0, dtype=float)
         usual = total(nearness * trust)
         usual /= total(nearness * ~np.isnan(self._high) if missing.size else nearness)
         if not (few := np.flatnonzero(usual < LOW_TRUST)).size:
