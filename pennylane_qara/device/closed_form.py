@@ -13,6 +13,7 @@ from pennylane.wires import Wires
 from .._memory import check_memory
 from .._tensors import floating, like
 from ..templates import QARA, CompactQARA
+from ..templates._base import unwrapped, with_traced
 from ..theory import heralded_weights, interfering_probabilities, tagged_probabilities
 
 
@@ -63,10 +64,9 @@ def _angles(op: Operator) -> TensorLike:
 
 
 def _integers(op: QARA) -> list[Any]:
-    """Its values and its reference. Those that are traced are among its data."""
-    traced = iter(op.data)
-    settings = op.hyperparameters["values"], op.hyperparameters["reference"]
-    return [next(traced) if setting is None else setting for setting in settings]
+    """Its values and its reference, as tensors if they are traced."""
+    _, settings = with_traced(op.data, op.hyperparameters)
+    return [unwrapped(settings["values"]), unwrapped(settings["reference"])]
 
 
 def _index_probabilities(op: Operator) -> TensorLike:

@@ -28,6 +28,11 @@ class Traced:
     tensor: TensorLike
 
 
+def unwrapped(setting: Any) -> Any:
+    """The tensor of a traced setting, or a plain setting as it is."""
+    return setting.tensor if isinstance(setting, Traced) else setting
+
+
 class Template(Operation):
     """An operation that noise models expand, and that a cache never takes for another."""
 
@@ -95,7 +100,7 @@ class RegisterOperation(Template):
         return base_label or self._label
 
     def decomposition(self) -> list[Operator]:
-        data, settings = _with_traced(self.data, self.hyperparameters)
+        data, settings = with_traced(self.data, self.hyperparameters)
         return self.compute_decomposition(*data, wires=self.wires, **settings)
 
     def map_wires(self, wire_map: dict[Hashable, Hashable]) -> Self:
@@ -127,7 +132,7 @@ class RegisterOperation(Template):
     @classmethod
     def _arguments(cls, data: Sequence[Any], settings: dict[str, Any]) -> tuple[Sequence, dict]:
         """What the constructor takes to make an operation with these data and hyperparameters."""
-        return _with_traced(data, settings)
+        return with_traced(data, settings)
 
     @classmethod
     def _primitive_bind_call(cls, *args: Any, **kwargs: Any) -> Any:
@@ -148,7 +153,7 @@ class RegisterOperation(Template):
         return type.__call__(cls, *arguments, **keywords)
 
 
-def _with_traced(data: Sequence[Any], settings: dict[str, Any]) -> tuple[Sequence, dict]:
+def with_traced(data: Sequence[Any], settings: dict[str, Any]) -> tuple[Sequence, dict]:
     """The data and the settings, with each traced setting moved back from the data."""
     names = [name for name, setting in settings.items() if setting is None]
     if not names:
@@ -181,7 +186,7 @@ def add_rule(
     """
 
     def made(data: Sequence[Any], hyperparameters: dict[str, Any]) -> list[Operator]:
-        data, settings = _with_traced(data, hyperparameters)
+        data, settings = with_traced(data, hyperparameters)
         return gates(*data, **settings)
 
     def resources(**resource_params: Any) -> dict:

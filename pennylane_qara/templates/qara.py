@@ -16,6 +16,7 @@ from ._base import (
     add_rule,
     check_same_width,
     checked_registers,
+    unwrapped,
 )
 from ._integers import checked_array, checked_integer, written
 from .array_loader import ArrayLoader
@@ -122,7 +123,7 @@ class QARA(RegisterOperation):
         )
         if reference_wires:
             return [*gates, Redistribute(index_wires, data_wires, reference_wires, form=form)]
-        number = reference.tensor if isinstance(reference, Traced) else reference
+        number = unwrapped(reference)
         return [*gates, Redistribute(index_wires, data_wires, reference=number, form=form)]
 
 
