@@ -184,10 +184,13 @@ class _FilterQNode(BatchQNode):
             raise ValueError("Under AutoGraph this QNode takes one window; use vmap for a batch.")
         return self._finished(result, ())
 
+    @property
+    def _slots(self) -> int:
+        return 2 ** len(self._index_wires)
+
     def _rearranges(self, batch: tuple[int, ...]) -> bool:
         """Whether the result differs from the circuit's own probabilities."""
-        size = self._arguments["size"]
-        fills_index = size > 1 and size.bit_count() == 1
+        fills_index = self._arguments["size"] == self._slots
         return not (fills_index and len(batch) < 2) and not self.compile_pipeline.is_informative
 
     def _guarded(self, batch: tuple[int, ...]) -> Self:
@@ -212,8 +215,8 @@ class _FilterQNode(BatchQNode):
             }
         size = self._arguments["size"]
         if self.shots.has_partitioned_shots:
-            return tuple(_arranged(part, batch, size) for part in result)
-        return _arranged(result, batch, size)
+            return tuple(_arranged(part, batch, size, self._slots) for part in result)
+        return _arranged(result, batch, size, self._slots)
 
     def _batch(self, values: TensorLike, reference: TensorLike) -> tuple[int, ...]:
         scale = self._arguments["scale"]
@@ -265,11 +268,10 @@ def _still_measures(tape: QuantumScript, index_wires: Wires) -> Transformed:
     return [tape], itemgetter(0)
 
 
-def _arranged(result: Any, batch: tuple[int, ...], size: int) -> TensorLike:
+def _arranged(result: Any, batch: tuple[int, ...], size: int, slots: int) -> TensorLike:
     """``result`` with the axes ``batch``, given that the shot lands on one of ``size`` values."""
     if isinstance(result, tuple):  # Error mitigation takes the first axis apart.
         result = qml.math.stack(result)
-    slots = max(1 << (size - 1).bit_length(), 2)
     if isinstance(result, dict) or prod(shape_of(result)) != prod(batch) * slots:
         raise ValueError(_NOT_THE_INDEX)
     if len(batch) > 1:
