@@ -50,7 +50,7 @@ def joined(target: Target) -> Any:
 
     The gates do not show that: two extrapolations may run the very same circuits.
     """
-    steps, pipeline = _transformed(target.vendor.device), qml.CompilePipeline()
+    steps, pipeline = target.vendor.layers()[1:], qml.CompilePipeline()
     for step in steps:
         pipeline = step.transform(pipeline, *step.targs, **step.tkwargs)
     wires = target.circuitry(True).wires[:2]
@@ -67,12 +67,6 @@ def joined(target: Target) -> Any:
         arguments = [value for step in steps for value in (*step.targs, *step.tkwargs.values())]
         return [getattr(value, "__qualname__", None) or described(value) for value in arguments]
     return None if len(given) == 1 and np.array_equal(result, given[0]) else result.round(6) + 0
-
-
-def _transformed(device: Any) -> list:
-    """The device after each of its transforms, in the order in which they were applied."""
-    inner = getattr(device, "original_device", None)
-    return [] if inner is None else [*_transformed(inner), device]
 
 
 def _preprocessed(

@@ -113,12 +113,17 @@ class Vendor:
         """Whether the user has applied a transform to the device, such as noise or mitigation."""
         return hasattr(self.device, "original_device")
 
+    def layers(self) -> list[Any]:
+        """The device before any such transform, and then after each in turn."""
+        layers = [self.device]
+        while hasattr(layers[0], "original_device"):
+            layers.insert(0, layers[0].original_device)
+        return layers
+
     @cached_property
     def original(self) -> Any:
         """The plugin's own object, before any such transform."""
-        device = self.device
-        while hasattr(device, "original_device"):
-            device = device.original_device
+        device = self.layers()[0]
         return getattr(device, "target_device", device)
 
     @cached_property
