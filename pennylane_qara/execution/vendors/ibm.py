@@ -24,6 +24,8 @@ _SHOTS_A_JOB = 10_000_000
 _CIRCUITS_A_JOB = 2000
 _USUAL_BATCH = 256
 """IBM bills mostly by the job, so batches are large. But a failed job loses all its circuits."""
+_LEAST_BLOCK, _MOST_BLOCKS = 64, 32
+"""Unless told otherwise, twirling takes blocks of at least so many shots, and at most so many."""
 _LAYOUT_OPTIONS = ("initial_layout", "layout_method")
 
 
@@ -166,5 +168,6 @@ def _twirled_shots(twirling: Any, shots: int) -> int:
         return shots
     given = options.get("num_randomizations"), options.get("shots_per_randomization")
     blocks, each = (int(number) if isinstance(number, Integral) else 0 for number in given)
-    each = each or (ceil(shots / blocks) if blocks else max(64, ceil(shots / 32)))
+    if not each:
+        each = ceil(shots / blocks) if blocks else max(_LEAST_BLOCK, ceil(shots / _MOST_BLOCKS))
     return each * max(blocks, ceil(shots / each))
