@@ -1,7 +1,7 @@
 """What a release offered keeps working. The files here were written by the releases themselves.
 
-Those named ``0.1.0`` come from commit 29ef107. ``0.1.0-hardware`` adds what d42da16 brought, and
-``0.1.0-channels`` what ad62d79 did.
+Those named ``0.1.0`` come from commit 29ef107. ``0.1.0-hardware`` adds what d42da16 brought,
+``0.1.0-channels`` what ad62d79 did, and ``0.1.0-loop`` what 9a253b2 did.
 """
 
 import inspect
@@ -16,6 +16,7 @@ from pkgutil import resolve_name
 import numpy as np
 import pennylane as qml
 import pytest
+from scipy.linalg import block_diag
 
 import pennylane_qara as qara
 from pennylane_qara.cli import main
@@ -74,7 +75,8 @@ def unpickled(name):
 
 
 def test_pickled_templates_load_and_run():
-    for name, old in [*unpickled("templates").items(), *unpickled("channels")["templates"].items()]:
+    later = [unpickled(name)["templates"] for name in ("channels", "loop")]
+    for name, old in [item for some in (unpickled("templates"), *later) for item in some.items()]:
         new = TEMPLATES[name](list(range(6)))
         qml.assert_equal(old, new)
         assert np.allclose(unitary(old), unitary(new))
@@ -101,6 +103,16 @@ def test_the_third_releases_pickles_load_and_run():
     )
     assert qara.qara_filter([1, 1, 9, 1], 4, method="mean", device=hardware).max() == 1
     assert hardware.spent.circuits == 2 * old["cost"].circuits
+
+
+def test_the_fourth_releases_pickles_load_and_run():
+    old = unpickled("loop")
+    assert old["qnode"]([5, 0, 15, 10], 0) == pytest.approx(oracles.TABLE[0][-1], abs=1e-6)
+    for name, controlled in old["controlled"].items():
+        plain = unitary(TEMPLATES[name](list(range(6))))
+        assert np.allclose(unitary(controlled), block_diag(np.eye(len(plain)), plain))
+    assert qara.qara_filter([1, 1, 9, 1], 4, method="mean", device=old["hardware"]).max() == 1
+    assert old["hardware"].spent.circuits == 2 * old["cost"].circuits
 
 
 def test_the_output_folder_flag(tmp_path):
