@@ -1,11 +1,11 @@
 """Rewriting a circuit for a plugin that does little of that itself."""
 
 from collections.abc import Hashable, Iterable
-from copy import copy
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
+from pennylane.ops.functions import bind_new_parameters
 from pennylane.tape import QuantumScript
 
 from .layout.patches import along, graph_of
@@ -46,9 +46,7 @@ def common_gates(operations: Iterable[Operator]) -> list[Operator]:
 def _with_floats(gate: Operator) -> Operator:
     if all(type(angle) is float or np.ndim(angle) for angle in gate.data):
         return gate
-    plain = copy(gate)
-    plain.data = tuple(map(float, gate.data))
-    return plain
+    return bind_new_parameters(gate, [float(angle) for angle in gate.data])
 
 
 def without_adjoints(tape: QuantumScript) -> QuantumScript:

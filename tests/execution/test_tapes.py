@@ -1,4 +1,4 @@
-"""Lightning gets gates that were prepared once, and still runs every circuit."""
+"""The circuits that a device gets: one for every window, of gates that are rightly made."""
 
 from unittest import mock
 
@@ -6,8 +6,9 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from pennylane_qara import StreamingFilter, qara_filter
+from pennylane_qara import StreamingFilter, filter_qnode, qara_filter
 from tests import oracles
+from tests.execution.strangers import PlainFloats
 
 
 @pytest.mark.parametrize("wires", [None, 9, list("gfedcba")])
@@ -39,3 +40,21 @@ def test_a_subclass_preprocesses_every_circuit():
 
     StreamingFilter(4, device=Counting(wires=4)).push(np.arange(11))
     assert Counting.seen >= 10
+
+
+@pytest.mark.filterwarnings("ignore:.*has not been tested")
+@pytest.mark.parametrize("device", [qml.device("lightning.qubit"), PlainFloats(4)])
+def test_every_gate_has_the_angle_that_its_constructor_got(device, monkeypatch):
+    # PennyLane is free to keep an angle in other places than ``data``, as this does.
+    def remembering(gate, *angles, construct=qml.operation.Operator.__init__, **rest):
+        construct(gate, *angles, **rest)
+        gate.constructed_with = gate.data
+
+    monkeypatch.setattr(qml.operation.Operator, "__init__", remembering)
+    with mock.patch.object(device, "execute", wraps=device.execute) as execute:
+        StreamingFilter(4, device=device).push([20, 21, 23, 95])
+        filter_qnode(device, 4, 4)([5, 0, 15, 10], 0)
+    tapes = [tape for call in execute.call_args_list for tape in call.args[0]]
+    rotations = [gate for tape in tapes for gate in tape.operations if gate.name == "RY"]
+    assert len(rotations) >= 4 * 4
+    assert all(gate.data == gate.constructed_with for gate in rotations)

@@ -133,15 +133,8 @@ class Blueprint:
         for place, turn in zip(
             self._places, turns.T if turns.ndim > 1 else turns.tolist(), strict=True
         ):
-            gates[place] = _with_angle(gates[place], turn)
+            gates[place] = qml.RY(turn, gates[place].wires)
         return gates
-
-
-def _with_angle(rotation: Operator, angle: float | np.ndarray) -> Operator:
-    """A twin with another angle. Its constructor and ``copy`` take several times as long."""
-    twin = object.__new__(type(rotation))
-    twin.__dict__ = rotation.__dict__ | {"data": (angle,)}
-    return twin
 
 
 def _shares(patch: Patch, flips: list[list[Pair]]) -> np.ndarray:

@@ -8,6 +8,7 @@ from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
+from pennylane.ops.functions import bind_new_parameters
 from pennylane.tape import QuantumScript
 
 from ..submission import Submission
@@ -95,9 +96,10 @@ class CompiledSampler:
 
         angles = zip(_angles([tape])[0], ParameterVector("angle", len(free)), free, strict=True)
         values = (symbol if is_free else angle for angle, symbol, is_free in angles)
-        gates = [copy(gate) for gate in tape.operations]
-        for gate in gates:
-            gate.data = tuple(value if np.ndim(value) else next(values) for value in gate.data)
+        gates = [
+            bind_new_parameters(gate, [v if np.ndim(v) else next(values) for v in gate.data])
+            for gate in tape.operations
+        ]
 
         device, wires = self._compiler, ibm_jobs.measured_wires(tape)
         if self._layout is not None:
