@@ -1,8 +1,9 @@
 """What the stand-ins for the vendors' services share.
 
-Each replaces a network client and nothing else, so the real plugin and SDK build every job and
-read every result. ``jobs`` lists the circuits and the shots of each job that ran. ``faults`` maps
-the number of a submission, from 1, to what goes wrong with it, such as ``"failed"`` or ``"empty"``.
+Each replaces a network client, or answers its HTTP requests, so the real plugin and SDK build every
+job and read every result. ``jobs`` lists the circuits and the shots of each job that ran.
+``faults`` maps the number of a submission, from 1, to what goes wrong with it, such as ``"failed"``
+or ``"empty"``.
 """
 
 import numpy as np

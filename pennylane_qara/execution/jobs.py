@@ -110,7 +110,10 @@ def attend(vendor: Vendor, job: Submission, action: Callable[[Submission], Any])
 def _left_behind(vendor: Vendor, job: Submission) -> str:
     way_on = "Fetch or cancel them at the service. A Hardware with a journal would collect them."
     if job.pending <= job.recorded:
-        way_on = "The journal has their ids, so repeating the call collects them."
+        way_on = (
+            "The journal has their ids, so repeating the call collects them. If one can never be "
+            "read, pass its id to Hardware.abandon, and the next call pays for its circuits again."
+        )
     return (
         f"These jobs on {vendor.name} are still running, or have results that were not read: "
         f"{', '.join(sorted(job.pending))}. {way_on}"

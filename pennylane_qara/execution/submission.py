@@ -26,20 +26,27 @@ class Submission:
         """The ids that it has accepted, and that have neither failed nor been read."""
         self.recorded: set[str] = set()
         """The ids that a journal has."""
+        self.instance: str | None = None
+        """The part of the user's account that owns those jobs, if their ids do not say."""
         self.on_acceptance: Callable[[str, Sequence[int]], None] | None = None
 
     @contextmanager
     def sending(
-        self, places: Iterable[int], refusal: Callable[[Exception], bool]
+        self, places: Iterable[int], refusal: Callable[[BaseException], bool]
     ) -> Iterator[None]:
         """Send these circuits inside this. After an error that is no refusal, they may have run."""
         first_time = self.unsent.intersection(places)
         self.unsent -= first_time
         try:
             yield
-        except Exception as error:
+        except BaseException as error:
             if refusal(error):
                 self.unsent |= first_time
+            else:
+                error.add_note(
+                    "The service may have accepted a job without its id reaching us. Look for it "
+                    "among your jobs there, since repeating the call submits it again."
+                )
             raise
 
     def accepted(self, job_id: str, places: Sequence[int]) -> None:

@@ -4,8 +4,6 @@ Run ``python -m tests.benchmarks.hardware``. Everything is simulated on this com
 vendors' services are the stand-ins of ``tests/integrations``.
 """
 
-from contextlib import nullcontext
-
 import numpy as np
 import pennylane as qml
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
@@ -17,6 +15,7 @@ from pennylane_qara.execution.target import Target
 from tests import oracles
 from tests.circuits import decomposed
 from tests.integrations.ibm import IBM
+from tests.integrations.network import in_process
 from tests.integrations.services import Braket, IonQ
 
 from .report import table
@@ -80,7 +79,7 @@ def bills():
     for name, (make, widest) in plugins.items():
         for pack in (None, widest):
             service = make()
-            with service.connected() if isinstance(service, IonQ) else nullcontext():
+            with service.connected() if isinstance(service, IonQ) else in_process():
                 device = service.device(4 * (pack or 1))
                 device = Hardware(device, pack=pack) if pack else device
                 qara_filter(recording(1000)[0], 4, shots=256, device=device)

@@ -427,7 +427,7 @@ def test_rows_that_do_not_name_their_extrapolation_are_reused_with_a_warning(pat
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("moment", ["count", "holds"])
 @pytest.mark.parametrize("finishes", [True, False])
-def test_the_same_call_in_another_process_causes_no_warning(moment, finishes, path, monkeypatch):
+def test_the_same_call_in_an_older_release_causes_no_warning(moment, finishes, path, monkeypatch):
     ask = getattr(journal_module.Journal, moment)
 
     def after_the_other_has_written(*arguments):

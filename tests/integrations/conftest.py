@@ -1,5 +1,4 @@
 import os
-import socket
 
 import jax
 import numpy as np
@@ -18,16 +17,9 @@ def capture():
 
 
 @pytest.fixture
-def offline(monkeypatch):
-    import boto3
-
+def offline():
+    from tests.integrations.network import in_process
     from tests.integrations.services import braket_drawing_from
 
-    def refuse(*_, **__):
-        pytest.fail("A test reached for the network or for credentials.")
-
-    monkeypatch.setattr(socket.socket, "connect", refuse)
-    monkeypatch.setattr(socket, "getaddrinfo", refuse)
-    monkeypatch.setattr(boto3.Session, "__init__", refuse)
-    with braket_drawing_from(np.random.default_rng(0)):
+    with in_process(), braket_drawing_from(np.random.default_rng(0)):
         yield

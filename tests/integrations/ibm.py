@@ -1,23 +1,29 @@
 """Stand-ins for IBM's chips and service, which simulate the submitted gates in this process."""
 
 import json
+import warnings
 from collections import defaultdict
 from copy import copy, deepcopy
 from functools import cache
 from types import SimpleNamespace
 
 import pennylane as qml
+import pytest
 import rustworkx
 from qiskit.primitives import BackendSamplerV2
 from qiskit.providers import BackendV2, Options
 from qiskit.result import Result
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
-from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, RuntimeEncoder, fake_provider
-from qiskit_ibm_runtime.api.exceptions import RequestsApiError
-from qiskit_ibm_runtime.utils.backend_decoder import configuration_from_server_data
+from qiskit_ibm_runtime import QiskitRuntimeService, RuntimeDecoder, RuntimeEncoder, fake_provider
 
+from tests.integrations.network import Reply, register, trouble
 from tests.service import Service, require
+
+FREE, PAID, FOREIGN = (
+    f"crn:v1:bluemix:public:quantum-computing:us-east:a/account:{name}::"
+    for name in ("free", "paid", "foreign")
+)
 
 
 @cache
@@ -136,94 +142,102 @@ def _parts(circuit, gates):
 
 
 class Cloud:
-    """The network client of the real ``QiskitRuntimeService``, whose jobs run on ``machines``.
+    """IBM's web service, for the real ``QiskitRuntimeService``. Its jobs run on ``machines``.
 
-    A job is billed when it is accepted. ``troubles`` maps a job's number, from 1, to an error that
-    the next question about its status raises, or to the status that it ends with. ``refusals`` maps
-    the number of a request for a job to the error that answers it.
+    The account has the ``instances``, of which those that are ``down`` answer 503. A job is billed
+    when it is accepted, and only its own instance knows of it. By a job's number, from 1,
+    ``troubles`` has what questions about its status meet, and ``refusals`` what the request for it
+    does. The replies to the jobs in ``unconfirmed`` are lost. ``jobs`` has each one's instance and
+    results.
     """
-
-    _instance = None
 
     def __init__(self, *machines, troubles=None, refusals=None):
         self.machine, self._machines = machines[0], {one.name: one for one in machines}
-        self.troubles, self.refusals = troubles or {}, refusals or {}
-        self.requests, self.results, self._asked = [], {}, 0
-        # The constructor would look for an account.
-        self.service = object.__new__(QiskitRuntimeService)
-        vars(self.service).update(
-            _channel="ibm_quantum_platform",
-            _active_api_client=self,
-            _api_clients={},
-            _backend_configs={},
-        )
+        self.troubles, self.refusals, self.unconfirmed = troubles or {}, refusals or {}, set()
+        self.instances, self.down = [FREE, PAID], set()
+        self.requests, self.jobs, self._changes = [], {}, {}
+        self._url = f"https://{register(self)}.invalid"
 
-    def backend(self, machine=None, fractional=False, **changes):
-        """A back end as the service would hand it out, with these changes to its configuration."""
-        raw = self.backend_configuration((machine or self.machine).name)
-        configuration = configuration_from_server_data(raw, use_fractional_gates=fractional)
-        vars(configuration).update(changes)
-        backend = IBMBackend(configuration, service=self.service, api_client=self)
-        backend.options.use_fractional_gates = fractional
-        return backend
+    def service(self, instance=None):
+        """A new service, which is pinned to ``instance`` or else prefers the free plan."""
+        return QiskitRuntimeService(token="a key for no account", url=self._url, instance=instance)
+
+    def backend(self, machine=None, fractional=False, instance=None, **changes):
+        """A back end of a new service, with these changes to its configuration."""
+        self._changes = changes
+        name = (machine or self.machine).name
+        return self.service(instance).backend(name, use_fractional_gates=fractional)
 
     def device(self, wires, backend=None, **options):
         return qml.device(
             "qiskit.remote", wires=wires, backend=backend or self.backend(), **options
         )
 
-    def __deepcopy__(self, memo):
-        return self
+    def answer(self, request):
+        if (instance := request.headers.get("Service-CRN")) in self.down:
+            return Reply(503)
+        match request.path.removeprefix("/api/v1").split("/")[1:]:
+            case ["v3", "resources", "search"]:
+                return Reply(200, {"items": list(map(_listed, self.instances))})
+            case ["free" | "paid" | "foreign" as plan]:
+                pricing = {"type": "free" if plan == "free" else "paid"}
+                return Reply(200, {"metadata": {"pricing": pricing}})
+            case ["backends"]:
+                return Reply(200, {"devices": [{"name": name} for name in self._machines]})
+            case ["backends", name, "configuration"]:
+                return Reply(200, self.backend_configuration(name) | self._changes)
+            case ["backends", name, "properties"]:
+                return Reply(200, self.backend_properties(name))
+            case ["backends", _, "status"]:
+                return Reply(200, {"state": True, "status": "active"})
+            case ["instances", "usage"]:
+                return Reply(200, {})
+            case ["sessions"]:
+                return Reply(200, {"id": "session"})
+            case ["jobs"]:
+                # Qiskit warns as it reads a circuit that uses only part of a vector of parameters.
+                with warnings.catch_warnings(action="ignore"):
+                    return self._accept(instance, json.loads(request.body, cls=RuntimeDecoder))
+            case ["jobs", job, *_] if self.jobs.get(job, [None])[0] != instance:
+                return Reply(404)
+            case ["jobs", job]:
+                status = trouble(self.troubles, int(job.removeprefix("job-"))) or "Completed"
+                state = {"id": job, "state": {"status": status}, "program": {"id": "sampler"}}
+                return status if isinstance(status, Reply) else Reply(200, state)
+            case ["jobs", job, "results"]:
+                return Reply(200, self.jobs[job][1])
+        pytest.fail(f"IBM's stand-in has no answer to {request.path}.")
 
     def _chip(self, name):
         return fake(self._machines.get(name, self.machine).chip)
 
-    def backend_configuration(self, backend_name, **_):
-        chip = self._chip(backend_name)
-        return chip._load_json(chip.conf_filename) | {"backend_name": backend_name}
+    def backend_configuration(self, name):
+        chip = self._chip(name)
+        return chip._load_json(chip.conf_filename) | {"backend_name": name}
 
-    def backend_properties(self, name, **_):
+    def backend_properties(self, name):
         chip = self._chip(name)
         return chip._load_json(chip.props_filename)
 
-    def backend_status(self, name):
-        status = {"operational": True, "pending_jobs": 0, "status_msg": "active"}
-        return status | {"backend_name": name, "backend_version": "1"}
-
-    def cloud_usage(self):
-        return {}
-
-    def create_session(self, *_):
-        return {"id": "session"}
-
-    def program_run(self, backend_name, params, **options):
-        self._asked += 1
-        if self._asked in self.refusals:
-            raise self.refusals[self._asked]
-        self.requests.append(options | {"backend": backend_name})
-        job_id, pubs = f"job-{len(self.requests)}", params["pubs"]
-        if params["options"].get("twirling", {}).get("enable_measure"):
+    def _accept(self, instance, request):
+        if refusal := trouble(self.refusals, number := len(self.requests) + 1):
+            return refusal
+        self.requests.append(request)
+        job, pubs = f"job-{number}", request["params"]["pubs"]
+        if request["params"]["options"].get("twirling", {}).get("enable_measure"):
             # IBM's default for up to 2,048 shots. The flips cancel, so they are left out.
-            pubs = [(p.circuit, p.parameter_values, -(-p.shots // 64) * 64) for p in pubs]
-        self.results[job_id] = json.dumps(self.sampled(backend_name, pubs), cls=RuntimeEncoder)
-        return {"id": job_id, "backend": backend_name}
+            pubs = [(circuit, values, -(-shots // 64) * 64) for circuit, values, shots in pubs]
+        results = self.sampled(request["backend"], list(map(tuple, pubs)))
+        self.jobs[job] = instance, json.dumps(results, cls=RuntimeEncoder)
+        confirmation = Reply(200, {"id": job, "backend": request["backend"]})
+        return Reply(502) if number in self.unconfirmed else confirmation
 
     def sampled(self, name, pubs):
         return BackendSamplerV2(backend=self._machines[name]).run(pubs).result()
 
-    def job_get(self, job_id, exclude_params=None):
-        if job_id not in self.results:
-            raise RequestsApiError("no such job", 404)
-        number = int(job_id.removeprefix("job-"))
-        if isinstance(self.troubles.get(number), BaseException):
-            raise self.troubles.pop(number)
-        state = {"status": self.troubles.get(number, "Completed")}
-        return {
-            "id": job_id,
-            "state": state,
-            "program": {"id": "sampler"},
-            "backend": self.machine.name,
-        }
 
-    def job_results(self, job_id):
-        return self.results[job_id]
+def _listed(instance):
+    """An instance as IBM's search of the account gives it."""
+    name = instance.split(":")[7]
+    fields = {"name": name, "service_plan_unique_id": name, "tags": []}
+    return fields | {"crn": instance, "doc": {"extensions": {"backends": "ANY"}}}

@@ -5,16 +5,23 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 from unittest import mock
 
+import boto3
+import botocore.loaders
+import botocore.session
 import numpy as np
 import pennylane as qml
-from botocore.exceptions import ClientError
+from braket.aws import AwsSession
 from braket.default_simulator import StateVectorSimulation, StateVectorSimulator
 from braket.schema_common import BraketSchemaBase
 from pennylane_ionq import api_client
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
-from tests.service import Service, require
+from tests.integrations.network import Reply, register, trouble
+from tests.service import Rejected, Service, require
+
+ACCOUNT = "123456789012"
+_MODELS = botocore.loaders.create_loader()  # Each session would read Amazon's interfaces anew.
 
 
 class IonQ(Service):
@@ -79,56 +86,88 @@ def braket_drawing_from(generator):
 
 
 class Braket(Service):
-    """An ``AwsSession`` without boto3, for a chip with the limits of Garnet or of Forte.
+    """Amazon's web services, for the real boto3, with a chip that has Garnet's or Forte's limits.
 
-    ``troubles``, ``bad_reads`` and ``refusals`` go by a task's number, from 1. The first has an
-    error for the next question about its status, or that status. The second has one for the next
-    download of its result, and the third one for the request that would make it.
+    By a task's number, from 1, ``troubles`` has what questions about its status meet, ``bad_reads``
+    what the download of its result does, and ``refusals`` what the request for it does. The first
+    replies to the tasks in ``unconfirmed`` are lost. Only its own account and region find a task.
     """
 
     CHIPS = {  # noqa: RUF012
         "iqm/Garnet": (20, (1, 20_000), {"maximumExecutables": 100, "maximumTotalShots": 200_000}),
         "ionq/Forte-1": (36, (100, 5_000), None),
     }
-    region = "us-east-1"
 
     def __init__(self, chip, faults=None, **program_set_limits):
         super().__init__(faults)
-        self.arn = f"arn:aws:braket:{self.region}::device/qpu/{chip}"
+        self.arn = f"arn:aws:braket:us-east-1::device/qpu/{chip}"
         self._qubits, self._shots, self._sets = self.CHIPS[chip]
         self._sets = self._sets and self._sets | program_set_limits
         self.tasks, self.troubles, self.bad_reads, self.refusals = {}, {}, {}, {}
+        self.account, self.unconfirmed, self._tokens = ACCOUNT, set(), {}
+        self._key = register(self)
 
-    def device(self, wires, **options):
+    def device(self, wires, region="us-east-1", **options):
+        core = botocore.session.get_session()
+        core.register_component("data_loader", _MODELS)
+        keys = boto3.Session(self._key, "a key for no account", None, region, core)
+        session = AwsSession(keys, default_bucket="bucket")
         return qml.device(
-            "braket.aws.qubit", wires=wires, device_arn=self.arn, aws_session=self, **options
+            "braket.aws.qubit", wires=wires, device_arn=self.arn, aws_session=session, **options
         )
 
-    def add_braket_user_agent(self, agent):
-        pass
+    def answer(self, request):
+        service, region = request.host.split(".")[:2]
+        if service == "sts":
+            found = f"<GetCallerIdentityResult><Account>{self.account}</Account>"
+            return Reply(200, f"<Response>{found}</GetCallerIdentityResult></Response>")
+        if service == "bucket":
+            name = request.path.split("/")[1]
+            return trouble(self.bad_reads, _number(name)) or Reply(200, self.tasks[name][-1])
+        if request.path.startswith("/device/"):
+            return Reply(200, self._described())
+        prefix = f"arn:aws:braket:{region}:{self.account}:quantum-task/"
+        if request.method == "POST":
+            return self._accept(prefix, json.loads(request.body))
+        return self._status(prefix, request.path.rpartition("/")[2])
 
-    def default_bucket(self):
-        return "bucket"
-
-    def get_device(self, arn):
+    def _described(self):
         declared = json.loads(StateVectorSimulator().properties.json())
         declared["service"]["shotsRange"] = self._shots
         declared["paradigm"]["qubitCount"] = self._qubits
         sets = declared["action"].pop("braket.ir.openqasm.program_set")
         if self._sets:
             declared["action"]["braket.ir.openqasm.program_set"] = sets | self._sets
-        return {"deviceName": arn, "deviceType": "QPU", "deviceCapabilities": json.dumps(declared)}
+        return {
+            "deviceName": self.arn,
+            "deviceType": "QPU",
+            "deviceCapabilities": json.dumps(declared),
+        }
 
-    def create_quantum_task(self, action, shots, **_):
-        if self.submitted + 1 in self.refusals:
-            raise self.refusals.pop(self.submitted + 1)
+    def _accept(self, prefix, request):
+        # Amazon answers a request that it has had before with the same task.
+        if (token := request["clientToken"]) not in self._tokens:
+            if refusal := trouble(self.refusals, self.submitted + 1):
+                return refusal
+            try:
+                task = self.create_quantum_task(request["action"], shots=request["shots"])
+            except Rejected as reason:
+                return Reply(400, {"message": str(reason)}, "ValidationException")
+            self._tokens[token] = name = f"task-{self.submitted}"
+            self.tasks[name] = prefix, *task
+            if self.submitted in self.unconfirmed:
+                return Reply(500, {}, "InternalServiceException")
+        return Reply(201, {"quantumTaskArn": prefix + self._tokens[token]})
+
+    def create_quantum_task(self, action, shots):
+        """Run a program, and return whether it failed, its kind and its result."""
         program = BraketSchemaBase.parse_raw_schema(action)
         circuits = getattr(program, "num_executables", 1)
         require(self._shots[0] <= shots // circuits <= self._shots[1], "shots out of range")
         if hasattr(program, "programs"):
             require(circuits <= self._sets["maximumExecutables"], "too many executables")
             require(shots <= self._sets["maximumTotalShots"], "too many shots in a program set")
-        failed, arn = self.accept(circuits, shots), f"task-{self.submitted}"
+        failed = self.accept(circuits, shots)
         self.two_qubit_gates += action.count("cnot ")
         with braket_drawing_from(self.random):
             result = json.loads(StateVectorSimulator().run(program, shots=shots).json())
@@ -139,28 +178,29 @@ class Braket(Service):
             why = {"failureReason": "recalibrating", "retryable": True, "category": "DEVICE"}
             failure = {"braketSchemaHeader": header, "inputsIndex": 0, "failureMetadata": why}
             result["programResults"][-1]["executableResults"] = [failure]
-        self.tasks[arn] = failed, program.braketSchemaHeader.name, json.dumps(result)
-        return arn
+        return failed, program.braketSchemaHeader.name, json.dumps(result)
 
-    def get_quantum_task(self, arn):
-        if arn not in self.tasks:
-            raise ClientError({"Error": {"Code": "ResourceNotFoundException"}}, "GetQuantumTask")
-        number = int(arn.removeprefix("task-"))
-        if isinstance(self.troubles.get(number), BaseException):
-            raise self.troubles.pop(number)
-        failed, action, _ = self.tasks[arn]
-        return {
-            "status": self.troubles.get(number, "FAILED" if failed else "COMPLETED"),
+    def _status(self, prefix, name):
+        if name not in self.tasks or self.tasks[name][0] != prefix:
+            return Reply(404, {}, "ResourceNotFoundException")
+        _, failed, action, _ = self.tasks[name]
+        status = trouble(self.troubles, _number(name)) or ("FAILED" if failed else "COMPLETED")
+        task = {
+            "quantumTaskArn": prefix + name,
+            "status": status,
             "actionMetadata": {"actionType": action},
             "outputS3Bucket": "bucket",
-            "outputS3Directory": arn,
+            "outputS3Directory": name,
         }
+        return status if isinstance(status, Reply) else Reply(200, task)
 
-    def retrieve_s3_object_body(self, bucket, key):
-        arn = key.partition("/")[0]
-        if error := self.bad_reads.pop(int(arn.removeprefix("task-")), None):
-            raise error
-        return self.tasks[arn][2]
+
+def s3_error(status, code):
+    return Reply(status, f"<Error><Code>{code}</Code><Message>{code}</Message></Error>")
+
+
+def _number(name):
+    return int(name.removeprefix("task-"))
 
 
 def _probabilities(kind, result):

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pennylane as qml
 import pytest
-from botocore.exceptions import ClientError, ReadTimeoutError
+from botocore.exceptions import ClientError, ConnectionClosedError
 from qiskit_ibm_runtime import Session
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import RuntimeJobFailureError
@@ -22,14 +22,15 @@ from qiskit_ibm_runtime.exceptions import RuntimeJobFailureError
 import pennylane_qara as qara
 from pennylane_qara.execution.journal.file import Journal, JournalError
 from tests.execution.test_journal import VERSION_3, rows
-from tests.integrations.ibm import IBM, Cloud
-from tests.integrations.services import Braket
+from tests.integrations.ibm import FREE, IBM, Cloud
+from tests.integrations.network import Reply
+from tests.integrations.services import ACCOUNT, Braket, s3_error
 
 SIGNAL = np.array([20, 21, 23, 95, 24, 25, 27, 26, 28, 29, 30, 31])
 MEAN = {"method": "mean", "shots": 200}
 GARNET, FORTE = "iqm/Garnet", "ionq/Forte-1"
-TIMEOUT = ReadTimeoutError(endpoint_url="https://bucket.invalid")
-THROTTLED = ClientError({"Error": {"Code": "ThrottlingException"}}, "CreateQuantumTask")
+UNREACHABLE = RequestsApiError, ConnectionClosedError
+"""What the two clients raise when all their retries have lost the connection."""
 pytestmark = [
     pytest.mark.usefixtures("offline"),
     pytest.mark.filterwarnings("error::UserWarning", "ignore:.*coupling_map"),
@@ -44,12 +45,16 @@ class Site:
         self.is_ibm = kind == "ibm"
         if self.is_ibm:
             self.service = Cloud(IBM())
-            self.machine, self.kept, self.prefix = self.service.machine, self.service.results, "job"
+            self.machine, self.kept, self.prefix = self.service.machine, self.service.jobs, "job"
         else:
             self.service = self.machine = Braket(GARNET if kind == "program sets" else FORTE)
             self.kept, self.prefix = self.service.tasks, "task"
         self.options = {"parallel": True} if kind == "parallel tasks" else {}
         self.troubles = self.service.troubles
+
+    def id_of(self, number):
+        prefix = "" if self.is_ibm else f"arn:aws:braket:us-east-1:{ACCOUNT}:quantum-task/"
+        return f"{prefix}{self.prefix}-{number}"
 
     def device(self, wires=8, **options):
         return self.service.device(wires, **self.options | options)
@@ -84,8 +89,10 @@ def test_an_interrupt_at_any_job_changes_neither_the_bill_nor_a_readout(
         try:
             output = run(device, tmp_path / "broken", **options)
             break
-        except error as caught:
+        except (KeyboardInterrupt, *UNREACHABLE) as caught:
             notes = " ".join(caught.__notes__)
+        if error is ConnectionError:
+            del broken.troubles[min(broken.troubles)]
         assert f"{broken.prefix}-{len(broken.kept)}" in notes or kind == "parallel tasks"
         assert "The journal has their ids" in notes
     assert (output, broken.machine.jobs) == (expected, steady.machine.jobs)
@@ -96,6 +103,7 @@ def test_an_interrupt_at_any_job_changes_neither_the_bill_nor_a_readout(
 
 KILLED = """
 import os, pickle, sys
+from tests.integrations.network import in_process
 from tests.integrations.test_collecting import Site, run
 
 class Fatal(dict):
@@ -108,7 +116,8 @@ class Fatal(dict):
 
 site = Site(sys.argv[1])
 site.service.troubles = Fatal()
-run(site.device(), sys.argv[2])
+with in_process():
+    run(site.device(), sys.argv[2])
 """
 
 
@@ -186,7 +195,7 @@ def test_a_job_without_results_is_submitted_again_with_a_warning(kind, fate, pat
         site.kept.clear()
     elif fate == "was cancelled" or site.is_ibm:
         site.troubles[1] = "FAILED" if fate == "failed" else "CANCELLED"
-    with pytest.warns(UserWarning, match=f"job {site.prefix}-1 {fate}.*submitted again") as caught:
+    with pytest.warns(UserWarning, match=f"job {site.id_of(1)} {fate}.*submitted again") as caught:
         run(site.device(), path, **options)
     assert [warning.filename for warning in caught if warning.category is UserWarning] == [__file__]
     run(site.device(), path, **options)
@@ -204,20 +213,20 @@ def test_a_job_that_came_back_empty_is_not_collected_for_ever(path):
     cloud = Cloud(IBM(), troubles={2: KeyboardInterrupt()})
     with pytest.raises(KeyboardInterrupt):
         run(cloud.device(8), path)
-    cloud.results["job-2"] = ""
+    cloud.jobs["job-2"] = FREE, ""
     with pytest.warns(UserWarning, match="job-2 came back empty"):
         assert max(run(cloud.device(8), path)) <= 31
 
 
-@pytest.mark.parametrize(
-    ("kind", "error"), [("ibm", RequestsApiError("unavailable", 503)), ("program sets", TIMEOUT)]
-)
-def test_a_service_that_cannot_be_reached_is_not_paid_again(kind, error, path):
+@pytest.mark.parametrize("kind", ["ibm", "program sets"])
+@pytest.mark.parametrize("fault", [Reply(503), Reply(403), Reply(429), ConnectionError()])
+def test_a_service_that_cannot_be_asked_is_not_paid_again(kind, fault, path):
     site = Site(kind)
-    for trouble in (KeyboardInterrupt(), error):
+    for trouble in (KeyboardInterrupt(), fault):
         site.troubles[2] = trouble
-        with pytest.raises((KeyboardInterrupt, Exception), match=f"not read: {site.prefix}-2"):
+        with pytest.raises((KeyboardInterrupt, Exception), match=f"not read: {site.id_of(2)}"):
             run(site.device(), path)
+    site.troubles.clear()
     run(site.device(), path, {"max_shots": 0})
     assert site.machine.submitted == 2
 
@@ -228,7 +237,7 @@ def test_a_task_that_outlasts_the_poll_timeout_is_not_submitted_again(kind, path
     device = site.device(poll_timeout_seconds=0)
     site.troubles[1] = "RUNNING"
     for _ in range(2):
-        with pytest.raises(Exception, match="not read: task-1"):
+        with pytest.raises(Exception, match=f"not read: {site.id_of(1)}"):
             run(device, path, **options)
     site.troubles.clear()
     run(device, path, **options)
@@ -277,7 +286,7 @@ def test_a_job_on_other_wires_is_not_misread(path):
     site.troubles[1] = KeyboardInterrupt()
     with pytest.raises(KeyboardInterrupt):
         run(site.device(), path, wrapping)
-    with pytest.warns(UserWarning, match="cannot be reused.*couplings"):
+    with pytest.warns(UserWarning, match="cannot be reused here: .*task-1.*couplings"):
         output = run(site.device(), path, wrapping | {"couplings": [(4, 5), (5, 6), (6, 7)]})
     assert max(output) <= 31
 
@@ -307,18 +316,19 @@ def test_a_journal_that_cannot_take_the_id_does_not_abandon_the_job(path, monkey
 def test_without_a_journal_the_error_names_the_job(kind, error, call):
     site = Site(kind)
     site.troubles[1] = error()
-    with pytest.raises(error, match=rf"still running.*: {site.prefix}-1\b.*Fetch or cancel"):
+    words = rf"still running.*: {site.id_of(1)}\b.*Fetch or cancel"
+    with pytest.raises((KeyboardInterrupt, *UNREACHABLE), match=words):
         call(site.device())
 
 
 @pytest.mark.parametrize(
     ("door", "fault", "error", "billed"),
     [
-        ("journal", "bad_reads", TIMEOUT, 12),
-        ("journal", "refusals", THROTTLED, 12),
-        ("stream", "bad_reads", TIMEOUT, 13),
-        ("stream", "refusals", THROTTLED, 12),
-        ("stream", "troubles", ZeroDivisionError(), 13),
+        ("journal", "bad_reads", s3_error(503, "SlowDown"), 12),
+        ("journal", "refusals", Reply(429, {}, "ThrottlingException"), 12),
+        ("stream", "bad_reads", s3_error(503, "SlowDown"), 13),
+        ("stream", "refusals", Reply(429, {}, "ThrottlingException"), 12),
+        ("stream", "troubles", ConnectionError(), 13),
     ],
 )
 @pytest.mark.parametrize("max_parallel", [1, 20])
@@ -331,8 +341,9 @@ def test_any_error_in_a_braket_batch_keeps_its_tasks(
     if door == "journal":
         device = qara.Hardware(device, calibrate=False, journal=path, max_shots=12 * 200)
     stream = qara.StreamingFilter(4, device=device, **MEAN)
-    with pytest.raises(type(error)):
+    with pytest.raises((ClientError, ConnectionClosedError)):
         stream.push([*SIGNAL, 32])
+    getattr(service, fault).clear()
     assert stream.push([]).max() <= 32
     assert service.billed[0] == billed
 
@@ -343,7 +354,7 @@ def test_the_plugins_own_retries_and_tracking_go_on():
     with qml.Tracker(device) as tracker, pytest.warns(UserWarning, match="task-2 failed.*again"):
         assert qara.qara_filter(SIGNAL[:4], 4, device=device, **MEAN).max() <= 95
     assert (tracker.totals["executions"], service.submitted) == (4, 5)
-    assert tracker.history["braket_failed_task_id"] == ["task-2"]
+    assert tracker.history["braket_failed_task_id"] == [Site("single tasks").id_of(2)]
 
 
 def test_the_receipt_in_a_file_of_version_3_is_as_documented_and_is_collected(path):

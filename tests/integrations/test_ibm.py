@@ -12,7 +12,6 @@ import pytest
 from pennylane_qiskit import RemoteDevice, qiskit_device
 from qiskit.primitives import BitArray
 from qiskit_ibm_runtime import Session
-from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMRuntimeError
 
 import pennylane_qara as qara
@@ -20,6 +19,7 @@ from pennylane_qara.execution.submission import Submission
 from pennylane_qara.execution.vendors import ibm_jobs
 from tests.benchmarks import hardware as benchmark
 from tests.integrations.ibm import IBM, Cloud, fake
+from tests.integrations.network import Reply
 
 SPIKY = np.array([10, 10, 10, 10, 90, 10, 10, 10])
 MEAN = {"method": "mean", "shots": 200}
@@ -149,7 +149,7 @@ def test_the_users_session_and_options_reach_the_service():
     options = {"max_execution_time": 77, "environment": {"job_tags": ["mine"]}}
     device = cloud.device(8, backend, session=Session(backend), **options)
     assert (qara.qara_filter(SPIKY, 4, device=qara.Hardware(device, pack=2), **MEAN) == 10).all()
-    sent = [(r["session_id"], r["max_execution_time"], r["job_tags"]) for r in cloud.requests]
+    sent = [(r["session_id"], r["cost"], r["tags"]) for r in cloud.requests]
     assert sent == [("session", 77, ["mine"])] * 2
 
 
@@ -161,16 +161,17 @@ def test_no_option_of_a_job_and_no_update_of_the_back_end_is_paid_for(tmp_path):
         qara.qara_filter(SPIKY, 4, device=hardware, batch_size=2, **MEAN)
         return hardware.spent.circuits
 
-    cloud = Cloud(IBM({3: "failed"}))
-    with pytest.raises(ConnectionError):
+    cloud = Cloud(IBM(), other := IBM(chip="Fez"), refusals={3: Reply(429)})
+    with pytest.raises(IBMRuntimeError):
         paid(cloud.backend())
+    cloud.refusals.clear()
     updated = cloud.backend(backend_version="9.9.9", max_shots=300_000, default_rep_delay=1e-4)
     assert paid(updated, max_execution_time=77, environment={"job_tags": ["again"]}) == 2
     used = cloud.machine.pairs[0][0]
     fewer = [list(pair) for pair in fake().target["cz"] if set(pair) != set(used)]
     assert paid(cloud.backend(), coupling_map=fewer, optimization_level=1) == 0
     with pytest.raises(UserWarning, match="cannot be reused"):
-        paid(cloud.backend(backend_name="ibm_other"))
+        paid(cloud.backend(other))
 
 
 def test_a_call_resumed_on_other_qubits_calibrates_those(tmp_path):
@@ -222,14 +223,14 @@ class Fractional(Cloud):
         super().__init__(IBM())
         self.errors = errors
 
-    def backend_configuration(self, backend_name, **_):
-        raw = super().backend_configuration(backend_name)
+    def backend_configuration(self, name):
+        raw = super().backend_configuration(name)
         cz = next(gate for gate in raw["gates"] if gate["name"] == "cz")
         raw["gates"].append(cz | {"name": "rzz", "parameters": ["theta"]})
         raw["basis_gates"].append("rzz")
         return raw
 
-    def backend_properties(self, name, **_):
+    def backend_properties(self, name):
         raw = super().backend_properties(name)
         for cz in [gate for gate in raw["gates"] if gate["gate"] == "cz"]:
             error, length = sorted(cz["parameters"], key=lambda value: value["name"])
@@ -273,16 +274,17 @@ def test_the_papers_form_runs_with_fractional_gates(wrap, narrowed):
     [
         ({"no_such_option": 1}, None, False),
         ({"basis_gates": ["u", "cx"]}, None, False),
-        ({}, RequestsApiError("too many jobs", 429), False),
-        ({}, RequestsApiError("bad gateway", 502), True),
-        ({}, RequestsApiError("the connection was reset"), True),
+        ({}, Reply(429), False),
+        ({}, Reply(502), True),
+        ({}, ConnectionResetError(), True),
     ],
 )
 def test_a_job_that_was_surely_never_accepted_costs_nothing(options, refusal, charged):
     cloud = Cloud(IBM(), refusals={1: refusal})
     hardware = qara.Hardware(cloud.device(4, **options), calibrate=False, max_shots=1600)
-    with pytest.raises((ValueError, IBMRuntimeError)):
+    with pytest.raises((ValueError, IBMRuntimeError)) as caught:
         qara.qara_filter(SPIKY, 4, device=hardware, **MEAN)
+    assert ("may have accepted a job" in " ".join(caught.value.__notes__)) == charged
     assert not cloud.requests
     with pytest.raises(ValueError, match=f"but {'0' if charged else '1,600'} of max_shots"):
         qara.qara_filter([*SPIKY, 10], 4, device=hardware, **MEAN)
@@ -318,7 +320,7 @@ def test_the_estimate_follows_ibms_rule_for_twirling(twirling, shots, each):
 def test_shots_that_nothing_announced_are_counted_and_stop_the_next_job():
     class Generous(Cloud):
         def sampled(self, name, pubs):
-            return super().sampled(name, [(p.circuit, p.parameter_values, 300) for p in pubs])
+            return super().sampled(name, [(circuit, values, 300) for circuit, values, _ in pubs])
 
     cloud = Generous(IBM())
     hardware = qara.Hardware(cloud.device(4), calibrate=False, max_shots=1600)

@@ -1,4 +1,4 @@
-"""The plugins for paid machines, with stand-ins in place of their network clients."""
+"""The plugins for paid machines, with stand-ins in place of their services."""
 
 import shutil
 import warnings

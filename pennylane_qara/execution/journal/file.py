@@ -130,8 +130,9 @@ class Journal:
             row = (*columns, _checksum(*columns))
             database.execute("INSERT OR REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?)", row)
 
-    def drop_jobs(self, setup: str, jobs: Iterable[str]) -> None:
-        if keys := [(job, setup) for job in jobs]:
+    def drop_jobs(self, keys: Sequence[tuple[str, str]]) -> None:
+        """Delete these rows of the table ``jobs``, each given as its job and its setup."""
+        if keys:
             with self._transaction() as database:
                 database.executemany("DELETE FROM jobs WHERE job = ? AND setup = ?", keys)
 

@@ -1,13 +1,15 @@
 """The jobs that a service has accepted, and whose results the journal does not have yet."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from .file import Journal
 
 Pack = tuple[str, ...]
 """The names of the windows that share a circuit."""
+NO_SAMPLES = "none"
+"""What a calibration has in place of the name of a call's samples."""
 
 
 class Receipt(NamedTuple):
@@ -21,6 +23,8 @@ class Receipt(NamedTuple):
     """For each answer, its windows and which of their circuits it is. Mitigation makes several."""
     calibration: list[list[float]] | None
     """The one that its weights are to be corrected by."""
+    instance: str | None
+    """The part of the user's account that owns the job, if the id does not say and it is known."""
 
     @property
     def windows(self) -> set[str]:
@@ -34,9 +38,9 @@ class Receipts:
         self._journal, self._setup = journal, setup
 
     def add(self, receipt: Receipt) -> None:
-        job, samples, time, circuits, calibration = receipt
-        content = json.dumps({"circuits": circuits, "calibration": calibration}).encode()
-        self._journal.add_job(job, self._setup, samples, time, content)
+        job, samples, time, circuits, calibration, instance = receipt
+        content = {"circuits": circuits, "calibration": calibration, "instance": instance}
+        self._journal.add_job(job, self._setup, samples, time, json.dumps(content).encode())
 
     def all(self) -> list[Receipt]:
         """The oldest first."""
@@ -44,20 +48,19 @@ class Receipts:
         return [_parsed(job, samples, time, content) for job, _, samples, time, content in rows]
 
     def drop(self, receipts: Iterable[Receipt]) -> None:
-        self._journal.drop_jobs(self._setup, [receipt.job for receipt in receipts])
+        self._journal.drop_jobs([(receipt.job, self._setup) for receipt in receipts])
 
-    def redeem(self, windows: Collection[str]) -> None:
-        """Drop those that are for no windows but these, whose results have been written."""
-        self.drop(receipt for receipt in self.all() if receipt.windows.issubset(windows))
+    def passed_over(self, samples: str) -> set[str]:
+        """The ids of the jobs that a call on these samples has no later chance to collect.
 
-    def of_other_setups(self, samples: str) -> bool:
-        """Whether these samples have jobs that this setup cannot collect."""
-        return bool(
-            self._journal.select("jobs", "samples = ? AND setup != ?", samples, self._setup)
-        )
+        Those are all but this setup's jobs for other samples, which a stream may yet come to.
+        """
+        condition = "setup != ? OR samples IN (?, ?)"
+        rows = self._journal.select("jobs", condition, self._setup, samples, NO_SAMPLES)
+        return {job for job, *_ in rows}
 
 
 def _parsed(job: str, samples: str, time: int, content: bytes) -> Receipt:
     fields = json.loads(content)
     circuits = [(tuple(pack), part) for pack, part in fields["circuits"]]
-    return Receipt(job, samples, time, circuits, fields["calibration"])
+    return Receipt(job, samples, time, circuits, fields["calibration"], fields.get("instance"))

@@ -16,7 +16,7 @@ from ..._warning import warn
 from ..request import CALIBRATION, Request, Sheet
 from .digest import digest
 from .file import Journal, Row
-from .receipts import Pack, Receipt, Receipts
+from .receipts import NO_SAMPLES, Pack, Receipt, Receipts
 
 _CALIBRATION_LIFE = 24 * 60 * 60
 """The seconds for which a resumed call keeps its calibration. Vendors retune about daily."""
@@ -67,6 +67,7 @@ class Records:
         ``opening`` names those by which a repeat is known: all of an array's, or a stream's first.
         """
         self._samples, self._opening, self._older = samples, opening, older
+        self._collected: set[str] = set()
 
     def recall(self, request: Request, sheet: Sheet, cut_otherwise: bool = False) -> None:
         """Fill in the readouts that the journal has, or only those of calls ``cut_otherwise``."""
@@ -107,13 +108,13 @@ class Records:
         telling = np.flatnonzero(sheet.missing & request.angles.any(axis=1))
         stored = self.journal.count(self._setup.name, self._samples)
         held = self.journal.holds(self._samples, self.names(request, telling))
-        # Another process may be running this call too. What it wrote before that count is of use.
+        # An older release takes no turns, and may have written some of them before that count.
         self.recall(request, sheet)
         if not sheet.missing.any():
             return
         # A call that resumes another has replayed all of that one's results by now.
         unused = stored > self._used or (self._older and self._older.has_leftovers())
-        if unused or (held and not self._replayed) or self.receipts.of_other_setups(self._samples):
+        if unused or (held and not self._replayed):
             warn(
                 f"journal {self.journal.path.name} holds results for these samples that cannot be "
                 "reused, so this call pays again. They come from another machine or label, or "
@@ -121,22 +122,34 @@ class Records:
             )
         self._has_paid = True
 
+    def warn_of_unread_jobs(self) -> None:
+        """Name the journal's jobs that this call passes over, as it is about to pay for others."""
+        self.redeem()
+        if jobs := sorted(self.receipts.passed_over(self._samples) - self._collected):
+            self._warn_once(
+                f"jobs that were never read, and cannot be reused here: {', '.join(jobs)}. They "
+                "may still be billed. They are for another machine, or other shots, seed, pack, "
+                "couplings or circuits, or are a calibration of another day or of other qubits. "
+                "Repeat the call that submitted them, or cancel them at the service and forget "
+                "them with Hardware.abandon."
+            )
+
     def make_room(self, request: Request, rows: np.ndarray) -> None:
         """Make sure that these windows' results can be kept, before they are paid for."""
         self.journal.make_room(self._rows(request, rows, request.angles))
 
     def write(self, request: Request, sheet: Sheet, rows: np.ndarray) -> None:
-        written = self._rows(request, rows, sheet.readouts)
-        self._unwritten += written
-        self._flush()
-        self.receipts.redeem({row.circuit for row in written})
+        self._unwritten += self._rows(request, rows, sheet.readouts)
+        self.redeem()
 
-    def note(
-        self, request: Request, job: str, circuits: list[tuple[Pack, int]], calibration: Any
-    ) -> None:
-        """Keep the receipt of a job that has just been accepted."""
-        samples = self._samples_of(request)
-        self.receipts.add(Receipt(job, samples, int(time.time()), circuits, calibration))
+    def redeem(self) -> None:
+        """Write the results that are waiting, and drop each receipt that has all of its results."""
+        self._flush()
+        self.receipts.drop(
+            receipt
+            for receipt in self.receipts.all()
+            if self.journal.read(self._setup.name, receipt.windows).keys() == receipt.windows
+        )
 
     def owed(self, request: Request, sheet: Sheet) -> list[Receipt]:
         """The receipts of the jobs that have any of the missing windows."""
@@ -144,7 +157,9 @@ class Records:
             return []
         wanted = set(self.names(request, np.flatnonzero(sheet.missing)))
         oldest = time.time() - _CALIBRATION_LIFE if request.step == CALIBRATION else 0
-        return [one for one in receipts if one.windows & wanted and one.time >= oldest]
+        owed = [one for one in receipts if one.windows & wanted and one.time >= oldest]
+        self._collected.update(receipt.job for receipt in owed)
+        return owed
 
     def write_collected(self, results: Iterable[tuple[Receipt, Pack, np.ndarray]]) -> None:
         """Keep the readouts of these packs, as if the call that submitted them had."""
@@ -153,7 +168,7 @@ class Records:
             for receipt, pack, readouts in results
             for name, readout in zip(pack, readouts, strict=False)
         ]
-        self._flush()
+        self.redeem()
 
     def forget(self, request: Request) -> None:
         self.journal.forget(self._setup.name, self.names(request, np.arange(len(request.angles))))
@@ -184,30 +199,32 @@ class Records:
 
     def _doubt_if_vague(self, found: bool) -> None:
         if found and self._setup.vaguely:
-            self._doubt(
-                "of these circuits, and they are reused, though nothing shows that the device's "
-                "transforms combined them in this way. To run them again, give a new label."
+            self._warn_once(
+                "results of these circuits, and they are reused, though nothing shows that the "
+                "device's transforms combined them in this way. To run them again, give a new "
+                "label."
             )
 
     def _note_replay(self) -> None:
         if self._setup.stranger:
-            self._doubt(
-                f"from a {self._setup.stranger} device, and they are reused, though nothing shows "
-                "that it was this machine. Give each machine a label, as in "
+            self._warn_once(
+                f"results from a {self._setup.stranger} device, and they are reused, though "
+                "nothing shows that it was this machine. Give each machine a label, as in "
                 "Hardware(device, label='chip A')."
             )
         self._replayed = True
 
-    def _doubt(self, which: str) -> None:
-        """Say once that these results are reused on trust."""
-        if which not in self._doubts:
-            warn(f"journal {self.journal.path.name} has results {which}")
-            self._doubts.add(which)
+    def _warn_once(self, contents: str) -> None:
+        """Warn that the journal has these contents, unless this signal has had that warning."""
+        if contents not in self._doubts:
+            warn(f"journal {self.journal.path.name} has {contents}")
+            self._doubts.add(contents)
 
-    def _samples_of(self, request: Request) -> str:
-        return "none" if request.step == CALIBRATION else self._samples
+    def stamp(self, request: Request) -> tuple[str, int]:
+        """The columns ``samples`` and ``time`` for a row that is written for this request now."""
+        return NO_SAMPLES if request.step == CALIBRATION else self._samples, int(time.time())
 
     def _rows(self, request: Request, rows: np.ndarray, readouts: np.ndarray) -> list[Row]:
-        shared = self._setup.name, self._samples_of(request), int(time.time())
+        shared = self._setup.name, *self.stamp(request)
         named = zip(self.names(request, rows), readouts[rows], strict=True)
         return [Row(name, *shared, readout) for name, readout in named]

@@ -81,6 +81,8 @@ class Account:
         """Set aside the cost of a call's first request to the device, and of all after it."""
         if self._reserved is not None:
             return
+        if self.records:
+            self.records.warn_of_unread_jobs()
         if not known:
             self._without_known_shots()
         shots = cost.shots + (self.outlook.after(request).shots if self.outlook else 0)

@@ -48,7 +48,6 @@ class Collector:
             for receipt, fate in zip(receipts, fates, strict=True)
             if any(key not in answers and key[0] not in done for key in receipt.circuits)
         }
-        self._records.receipts.redeem({name for pack in done for name in pack})
         self._records.receipts.drop(lost.values())
         if lost:
             warn(
@@ -62,7 +61,7 @@ class Collector:
         vendor = self._target.vendor
         circuits = [self._blank(len(pack)).circuits[part] for pack, part in receipt.circuits]
         job = Submission(circuits, ExecutionConfig())
-        job.pending, job.recorded = {receipt.job}, {receipt.job}
+        job.pending, job.recorded, job.instance = {receipt.job}, {receipt.job}, receipt.instance
         fate = jobs.attend(vendor, job, partial(vendor.collect, receipt.job))
         job.pending.clear()
         self._meter.collected(receipt.job, job)

@@ -38,6 +38,7 @@ class Hardware:
         journal: an SQLite file that keeps each result as it arrives, made if it does not exist.
             A call that is repeated, in any process, submits only what the file lacks. On the
             services that allow it, a job that was under way is collected and not paid for again.
+            Callers that share the file take turns at paying.
         couplings: for a plugin that does not route, the pairs of wires that share a two-qubit
             gate. Each window then lies on connected wires, and uses only those pairs.
         label: your name for this machine. A journal never reuses results under another label.
@@ -86,6 +87,33 @@ class Hardware:
         self._budget = Budget()
         self.max_shots = max_shots
         self._journal = None if journal is None else Journal(Path(journal)).path
+
+    def abandon(self, job: str) -> None:
+        """Forget a job in the journal, so that the next call submits its circuits again.
+
+        Use it when a job's results can never be read, which would stop every repeat of its call.
+        All finished results and all other jobs stay. It does not cancel the job, which the service
+        may still run and bill, and it gives none of its shots back to ``max_shots``.
+
+        Args:
+            job: the job's id at the service, as the error or the warning gave it.
+
+        Raises:
+            TypeError: if ``job`` is not a string.
+            ValueError: if there is no journal, or it is not waiting for this job.
+        """
+        if not isinstance(job, str):
+            raise TypeError(f"job must be a job's id, as a string, not {job!r}.")
+        if self.journal is None:
+            raise ValueError(f"This Hardware has no journal, and so no job {job!r} to abandon.")
+        journal = Journal(self.journal)
+        keys = [row[:2] for row in journal.select("jobs", "TRUE")]
+        if job not in dict(keys):
+            raise ValueError(
+                f"journal {self.journal.name} is not waiting for a job {job!r}. Its unread jobs "
+                f"are: {', '.join(dict(keys)) or 'none'}."
+            )
+        journal.drop_jobs([key for key in keys if key[0] == job])
 
     @property
     def spent(self) -> Cost:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..jobs import Label
 from ..journal.file import JournalError
-from ..journal.receipts import Pack
+from ..journal.receipts import Pack, Receipt
 from ..request import Request
 from ..submission import Submission
 from ..vendors.default import Limits
@@ -71,7 +71,8 @@ class NotingMeter(Meter):
         correction = (
             np.array(calibration).tolist() if calibration and self._request.heralded else None
         )
+        receipt = Receipt(job_id, *records.stamp(self._request), circuits, correction, job.instance)
         # Stopping here would abandon the job. Writing its results will tell of the fault.
         with suppress(JournalError):
-            records.note(self._request, job_id, circuits, correction)
+            records.receipts.add(receipt)
             job.recorded.add(job_id)

@@ -1,11 +1,13 @@
 """The way to readouts under a ``Hardware``: replayed if known, or else calibrated and paid for."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
 
 from .. import patterns, probes
+from ..journal.turns import turn_at
 from ..request import CALIBRATION, Request, Sheet
 from ..runner import Runner
 from ..target import Target
@@ -25,12 +27,18 @@ class PaidRunner(Runner):
         """Collected answers, which wait for the other circuits that mitigation needs."""
 
     def _answer(self, request: Request, sheet: Sheet) -> None:
+        records = self._records
         with self._account.lock:
-            if self._records:
-                self._replay(request, sheet, self._records.recall)
-            if sheet.missing.any():
-                self._get_ready(request, sheet)
-                self._pay(request, sheet)
+            if records:  # What the journal has is free, and so does not wait for a turn.
+                records.recall(request, sheet)
+            if not sheet.missing.any():
+                return
+            with turn_at(records.journal.path) if records else nullcontext():
+                if records:
+                    self._replay(request, sheet, records.recall)
+                if sheet.missing.any():
+                    self._get_ready(request, sheet)
+                    self._pay(request, sheet)
 
     def _replay(self, request: Request, sheet: Sheet, recall: Callable) -> None:
         """Fill in all that has been paid for: what the journal has, and what it is owed."""
@@ -51,7 +59,7 @@ class PaidRunner(Runner):
                 self._replay(check, account.readings, records.recall_calibration)
         if records:
             records.warn_before_paying(request, sheet)
-        if not sheet.missing.any():  # Another process has just run them.
+        if not sheet.missing.any():  # A process of an older release has just run them.
             return
         cost = costs.of_request(target, int(sheet.missing.sum()), request.shots)
         account.admit(request, cost + costs.of_calibration(target), costs.are_known(target))

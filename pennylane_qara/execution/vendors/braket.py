@@ -58,8 +58,6 @@ class Braket(Vendor):
         except BaseException:
             tasks.keep_answers()
             raise
-        finally:
-            self.plugin._circuit, self.plugin._task = twin.circuit, twin.task
         job.pending.clear()
         return answers
 

@@ -49,7 +49,7 @@ class Tasks:
         results: dict[int, Any] = {}
         errors: list[Exception] = []
         retries = [self._plugin._max_retries] * len(programs)
-        room = max_parallel or self._plugin._device._default_max_parallel
+        room = max_parallel or self._plugin._device.DEFAULT_MAX_PARALLEL
         # After an error no more tasks are made, but those that were are still awaited.
         while running or (waiting and not errors):
             try:
@@ -90,20 +90,26 @@ class Tasks:
         from botocore.exceptions import ClientError
         from braket.aws import AwsQuantumTask
 
-        plugin = self._plugin
+        plugin, session = self._plugin, self._plugin._device.aws_session
         self._job.unsent.clear()
         task = AwsQuantumTask(
             arn,
-            plugin._device.aws_session,
+            session,
             poll_timeout_seconds=plugin._poll_timeout_seconds,
             poll_interval_seconds=plugin._poll_interval_seconds,
         )
         try:
             result = task.result()
         except ClientError as error:
-            if error.response.get("Error", {}).get("Code") in _GONE:
-                return "is gone"
-            raise
+            if error.response.get("Error", {}).get("Code") not in _GONE:
+                raise
+            # Any region or account but the task's own would fail to find it too.
+            if (owner := arn.split(":")[3:5]) and owner != [session.region, session.account_id]:
+                raise RuntimeError(
+                    f"Task {arn} belongs to another region or account than this device's session. "
+                    "It may not be gone, so nothing was submitted for it."
+                ) from error
+            return "is gone"
         if result:
             self._read(result, self._job.places)
         elif not _fate(task):
@@ -134,7 +140,7 @@ def _fate(task: Any) -> str | None:
     return _FATES.get(task._metadata.get("status"))
 
 
-def _is_refusal(error: Exception) -> bool:
+def _is_refusal(error: BaseException) -> bool:
     """Whether this error shows that no task was made. A timeout or a server's fault does not."""
     from botocore.exceptions import ClientError, ParamValidationError
 

@@ -1,6 +1,8 @@
 """Waiting for one of IBM's Sampler jobs, and reading its bits."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from copy import copy
 from traceback import walk_tb
 from typing import Any
 
@@ -13,12 +15,7 @@ from ..submission import Submission
 _NOT_FOUND = 404
 
 
-def keeps_jobs(backend: Any) -> bool:
-    """Whether a service stands behind it, which can hand a job out again."""
-    return hasattr(getattr(backend, "service", None), "job")
-
-
-def is_refusal(error: Exception) -> bool:
+def is_refusal(error: BaseException) -> bool:
     """Whether this error of the Sampler's ``run`` shows that no job was made."""
     from qiskit_ibm_runtime.exceptions import IBMError
 
@@ -44,14 +41,39 @@ def wait(handle: Any, job: Submission, places: Sequence[int]) -> None:
 
 
 def collect(backend: Any, job_id: str, job: Submission) -> str:
-    """As ``Vendor.collect``."""
+    """As ``Vendor.collect``. Only the instance that owns the job is believed that it is gone."""
+    from qiskit_ibm_runtime import RuntimeJobV2
+
+    client = _owners_client(backend.service, job_id, job.instance)
     try:
-        wait(backend.service.job(job_id), job, job.places)
+        wait(RuntimeJobV2(backend, client, job_id, "sampler", backend.service), job, job.places)
     except Exception as error:
         if fate := _fate(error):
             return fate
         raise
     return "came back empty"
+
+
+def _owners_client(service: Any, job_id: str, instance: str | None) -> Any:
+    """A network client for the job's instance, which is searched for if it is ``None``.
+
+    The service's own ``job`` would leave it switched to another instance, which then gets the bill
+    for all later jobs. It also takes an instance that is down for one that lacks the job.
+    """
+    from qiskit_ibm_runtime.exceptions import IBMError
+
+    if instance == service.active_instance():
+        return service._get_api_client()
+    twin = copy(service)  # Making a client changes the service that makes it.
+    for name in [one["crn"] for one in twin.instances() if instance in (None, one["crn"])]:
+        client = twin._create_new_cloud_api_client(name)
+        with suppress(IBMError):
+            if instance or client.job_get(job_id):
+                return client
+    raise RuntimeError(
+        f"Job {job_id} belongs to {instance or 'an unknown instance'}, and no instance that "
+        "answers this IBM account has it. It may not be gone, so nothing was submitted for it."
+    )
 
 
 def interrupted_by(error: BaseException) -> set[str]:
@@ -88,7 +110,7 @@ def _fate(error: BaseException) -> str | None:
         return "failed"
     if isinstance(error, exceptions.RuntimeInvalidStateError):
         return "was cancelled"
-    if isinstance(error, exceptions.RuntimeJobNotFound) or _http_status(error) == _NOT_FOUND:
+    if _http_status(error) == _NOT_FOUND:
         return "is gone"
     return None
 

@@ -53,7 +53,7 @@ class CompiledSampler:
 
     def run(self, job: Submission) -> list:
         """One job, with results in the form that the device's own ``execute`` gives them."""
-        from qiskit_ibm_runtime import SamplerV2
+        from qiskit_ibm_runtime import IBMBackend, SamplerV2
 
         device, tapes, job.unsent = self._device, job.circuits, set(job.places)
         if (name := backend_of(device).name) != self._backend.name:
@@ -65,10 +65,13 @@ class CompiledSampler:
         requests = [self._request([tapes[place] for place in group]) for group in groups]
         sampler = SamplerV2(mode=device.session or device.backend)
         sampler.options.update(**device._kwargs)
+        if has_service := isinstance(backend := sampler.backend(), IBMBackend):
+            # A job goes to the service's active instance, whichever one gave the back end.
+            job.instance = backend.service.active_instance()
         with job.sending(job.places, ibm_jobs.is_refusal):
             handle = sampler.run(requests, shots=tapes[0].shots.total_shots)
         places = [place for group in groups for place in group]
-        if ibm_jobs.keeps_jobs(self._backend):
+        if has_service:
             job.accepted(handle.job_id(), places)
         ibm_jobs.wait(handle, job, places)
         self._track(job)
