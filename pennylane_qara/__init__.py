@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import plotting as plotting
+    from .chain import feedback_probabilities
     from .execution.check import check_device
     from .execution.paid.budget import Cost
     from .execution.paid.hardware import Hardware
@@ -30,6 +31,7 @@ __all__ = [
     "estimate_cost",
     "estimate_tolerance",
     "feedback_loop",
+    "feedback_probabilities",
     "filter_qnode",
     "outlier_bound",
     "probabilities",
@@ -40,6 +42,7 @@ __all__ = [
 
 # Names load on first use, so that the command's --help does not wait for PennyLane.
 _MODULES = {
+    "chain": ("feedback_probabilities",),
     "execution.check": ("check_device",),
     "execution.paid.budget": ("Cost",),
     "execution.paid.hardware": ("Hardware",),

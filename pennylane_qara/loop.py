@@ -1,29 +1,28 @@
 """The paper's feedback filter as one circuit, with mid-circuit measurements."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.measurements import SampleMP
 from pennylane.ops import MeasurementValue
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
-from . import _checks
-from ._tensors import floating, is_traced, real_tensor, required, shape_of
-from .filters.samples import fill_value, number
-from .filters.tiling.windows import Window
+from ._tensors import is_traced, real_tensor
+from .chain import checked, step_angles
 from .templates import CompactQARA
 from .templates._base import checked_registers
-from .templates.compact_qara import compact_gates
-from .theory import angles_of
 
-_EXACT_INTEGERS = 2**53
-"""Up to here a float holds every integer."""
-_LARGEST = 2.0**1000
-"""Up to here the sum of any window is finite."""
+_MARGIN = 1e-9
+"""How far a tape's angles stay from 0 and π, which moves no probability by as much as 1e-18.
+
+At those two angles only rounding opens some branches, and lightning's exact tree traversal fails
+on so small an amplitude.
+"""
 
 
 def feedback_loop(
@@ -41,17 +40,17 @@ def feedback_loop(
 
     Each step is a :class:`CompactQARA` on one window, whose wires are then measured and reset. The
     measured index picks the step's output, which is the next step's reference. One shot is one run
-    of the filter, so the outputs have the joint distribution of
-    ``qara_filter(signal, size, method="feedback", shots=1)``.
+    of the filter, as with ``qara_filter(signal, size, method="feedback", shots=1)``, and
+    :func:`feedback_probabilities` gives each output's exact distribution.
 
     **Cost:** :math:`2m` wires for a window of :math:`M = 2^m`. A step takes :math:`M + 3m - 2`
-    CNOTs and :math:`2m` measurements. Only one-qubit gates depend on the measurements. Under
-    ``qml.qjit`` the steps are one loop that is not unrolled, and the arguments ``signal``,
-    ``reference`` and ``scale`` may be traced.
+    CNOTs and :math:`2m` measurements. On a tape it also has :math:`M^2` plain ``RY`` gates, and
+    only ``X`` gates depend on the measurements. Under ``qml.qjit`` the steps are one loop that is
+    not unrolled, and the arguments ``signal``, ``reference`` and ``scale`` may be traced.
 
     Args:
         signal: finite real numbers, in one dimension.
-        size: the window's length, a power of two.
+        size: the window's length, a power of two up to 1,024.
         wires: :math:`2m` wires, the index and then the tags. They must start zeroed, and end so.
         reference: the first window's reference, by default its mean.
         scale: the distance that earns the full rotation, by default the span of each window and
@@ -61,14 +60,14 @@ def feedback_loop(
         origin: the window's shift, as in ``scipy.ndimage``.
 
     Returns:
-        For each sample, the value that its step chose. This is a list of measurement values, for
-        ``qml.sample``, ``qml.expval`` and ``qml.cond``. Under ``qml.qjit`` it is an array, which
-        the QNode can return as it is.
+        For each sample, the value that its step chose. This is a list of measurement values; give
+        them one at a time to ``qml.sample``, ``qml.expval``, ``qml.counts`` or ``qml.cond``. Under
+        ``qml.qjit`` it is an array, which the QNode returns as it is, with a row for each shot.
 
     Raises:
         TypeError: if an argument is not made of real numbers, or ``signal`` is being trained.
-        ValueError: if ``size`` is no power of two, a sample is missing or too large, ``scale`` is
-            not positive, or the number of wires is not :math:`2m`.
+        ValueError: if ``size`` is no power of two or is too large, a sample is missing or too
+            large, ``scale`` is not positive, or the number of wires is not :math:`2m`.
 
     >>> import pennylane as qml
     >>> import pennylane_qara as qara
@@ -79,128 +78,121 @@ def feedback_loop(
     >>> [f"{chance:.3f}" for chance in spike_in_each_output()]
     ['0.000', '0.027', '0.053']
     """
-    window = Window.parse(size, origin, mode, [0], 1)
-    width = _checks.index_width("size", window.size)
-    register = checked_registers(wires=wires)["wires"]
-    if len(register) != 2 * width:
-        raise ValueError(
-            f"wires must hold {2 * width} wires for size={window.size}, half for the index and "
-            f"half for the tags, not {len(register)}."
-        )
     compiled = qml.compiler.active() or qml.capture.enabled()
     signal = real_tensor("signal", signal)
     if not compiled:
         # The outputs hold their samples apart from the tape's parameters, which alone are traced.
         if is_traced(signal):
-            raise TypeError("signal can be traced under qml.qjit only, and cannot be trained.")
+            raise TypeError(
+                "signal can be traced under qml.qjit only; to train it, use feedback_probabilities."
+            )
         signal = np.asarray(signal)
-    samples = _padded(_checked("signal", signal, axes=1), window, cval)
-    if scale is not None:
-        scale = _checked("scale", scale, axes=0)
-        scale = required(scale > 0, scale, "scale must be positive.")
-    if reference is not None:
-        reference = _checked("reference", reference, axes=0)
-    if not len(samples):
-        return samples if compiled else []
-    if reference is None:
-        reference = qml.math.mean(samples[: window.size])
+    samples, size, reference, scale = checked(signal, size, reference, scale, mode, cval, origin)
+    register, width = checked_registers(wires=wires)["wires"], size.bit_length() - 1
+    if len(register) != 2 * width:
+        raise ValueError(
+            f"wires must hold {2 * width} wires for size={size}, half for the index and "
+            f"half for the tags, not {len(register)}."
+        )
     steps = _as_one_loop if compiled else _unrolled
-    return steps(samples, window.size, reference, partial(_angles, scale=scale), register)
-
-
-def _checked(name: str, given: Any, axes: int) -> TensorLike:
-    """``given`` as floats, or as signed integers whose differences do not wrap round."""
-    tensor = real_tensor(name, given)
-    if len(shape := shape_of(tensor)) != axes:
-        expected = "one-dimensional" if axes else "a single number"
-        raise ValueError(f"{name} must be {expected}, not of shape {shape}.")
-    if "float" in qml.math.get_dtype_name(tensor):
-        tensor = floating(tensor)
-        # Scaled, since a narrow float cannot hold the limit itself. A NaN fails too.
-        fits = qml.math.abs(tensor) * (1 / _LARGEST) < 1
-        return required(fits, tensor, f"{name} must be finite, and under 2**1000 in size.")
-    fits = qml.math.abs(floating(tensor)) < float(_EXACT_INTEGERS)
-    tensor = required(fits, tensor, f"{name} must be under 2**53 in size; subtract an offset.")
-    return qml.math.cast(tensor, int)
-
-
-def _padded(signal: TensorLike, window: Window, cval: Any) -> TensorLike:
-    """The signal with what lies beyond its ends, so that window t starts at entry t."""
-    if not (count := len(signal)):
-        return signal
-    if window.mode == "constant":
-        fill = _checked("cval", number("cval", cval), axes=0)
-        fill = fill_value(fill.item(), np.dtype(qml.math.get_dtype_name(signal)))
-        signal = qml.math.concatenate([signal, fill[None]])
-    return signal[window.cover(np.arange(count), (slice(0, count),), fill=count)]
-
-
-def _angles(window: TensorLike, reference: TensorLike, scale: TensorLike | None) -> TensorLike:
-    """The window's angles, with a row for each reference if there are several."""
-    distances = floating(qml.math.expand_dims(reference, -1) - window)
-    if scale is None:
-        above = qml.math.clip(qml.math.max(distances, axis=-1), 0.0, np.inf)
-        below = qml.math.clip(qml.math.min(distances, axis=-1), -np.inf, 0.0)
-        scale = qml.math.expand_dims(qml.math.where(above > below, above - below, 1.0), -1)
-    return angles_of(distances, scale)
+    angles = partial(step_angles, scale=scale)
+    return steps(samples, size, reference, angles, register[:width], register[width:])
 
 
 def _as_one_loop(
-    samples: TensorLike, size: int, reference: TensorLike, angles: Callable, wires: Wires
+    samples: TensorLike,
+    size: int,
+    reference: TensorLike,
+    angles: Callable,
+    index_wires: Wires,
+    tag_wires: Wires,
 ) -> TensorLike:
-    """The steps for a compiler, which works out each step's angles as the circuit runs."""
+    """Queue the steps for a compiler, which works out each step's angles as the circuit runs."""
+    if not len(samples):
+        return samples
     jax = import_module("jax")
     samples, count = jax.numpy.asarray(samples), len(samples) - size + 1
-    index_wires, tag_wires = _halves(wires)
 
     @qml.for_loop(count)
     def steps(step: Any, reference: Any, outputs: Any) -> tuple[Any, Any]:
         window = jax.lax.dynamic_slice(samples, (step,), (size,))
         CompactQARA(angles(window, reference), index_wires, tag_wires)
-        output = window[_index(*_measured(wires))]
+        bits = [qml.measure(wire, reset=True) for wire in index_wires + tag_wires]
+        output = window[_slot(*bits[: len(index_wires)])]
         return output.astype(float), outputs.at[step].set(output)
 
-    return steps(jax.numpy.asarray(reference, float), jax.numpy.zeros(count, samples.dtype))[1]
-
-
-def _unrolled(
-    samples: TensorLike, size: int, reference: TensorLike, angles: Callable, wires: Wires
-) -> list[MeasurementValue]:
-    """The steps on a tape, which holds each step's angles for every reference that it may get."""
-    windows = [samples[step : step + size] for step in range(len(samples) - size + 1)]
-    outputs: list[MeasurementValue] = []
-    chose: list[MeasurementValue] = []
-
-    def rotation(candidates: TensorLike, wires: list[Hashable]) -> None:
-        for condition, angle in zip(chose, candidates, strict=True):
-            qml.cond(condition, qml.RY)(angle, wires=wires)
-
-    for step, window in enumerate(windows):
-        if step == 0:
-            CompactQARA(angles(window, reference), *_halves(wires))
-        else:
-            compact_gates(rotation, angles(window, windows[step - 1]), *_halves(wires))
-        # A value made by arithmetic would list its measurements in a random order.
-        measurements = [bit.measurements[0] for bit in _measured(wires)]
-        outputs.append(MeasurementValue(measurements, partial(_sample_at, window)))
-        chose = [MeasurementValue(measurements, _index) == slot for slot in range(size)]
+    _, outputs = steps(jax.numpy.asarray(reference, float), jax.numpy.zeros(count, samples.dtype))
+    # Catalyst runs a circuit anew for each shot only if it sees a measurement outside all loops.
+    qml.measure(index_wires[0])
     return outputs
 
 
-def _halves(wires: Wires) -> tuple[Wires, Wires]:
-    return wires[: len(wires) // 2], wires[len(wires) // 2 :]
+def _unrolled(
+    samples: TensorLike,
+    size: int,
+    reference: TensorLike,
+    angles: Callable,
+    index_wires: Wires,
+    tag_wires: Wires,
+) -> list[MeasurementValue]:
+    """Queue the steps on a tape, which holds a step's angles for every reference that it may get.
+
+    The previous step's measured index selects among them, as the tags select a slot's angle.
+    """
+    outputs: list[MeasurementValue] = []
+    bits: list[MeasurementValue] = []
+    for step in range(len(samples) - size + 1):
+        window = samples[step : step + size]
+        # The distribution does not depend on an angle's sign.
+        table = qml.math.clip(qml.math.abs(angles(window, reference)), _MARGIN, np.pi - _MARGIN)
+        if step == 0:
+            CompactQARA(table, index_wires, tag_wires)
+        else:
+            by_slot = qml.math.reshape(table.T, (-1,))
+            CompactQARA.compute_decomposition(by_slot, index_wires, tag_wires, bits=bits)
+        bits = [_measured(wire) for wire in index_wires + tag_wires][: len(index_wires)]
+        # A value made by arithmetic would list its measurements in a random order.
+        measurements = [bit.measurements[0] for bit in bits]
+        outputs.append(MeasurementValue(measurements, partial(_sample_at, window)))
+        reference = window  # Any of its samples may be the next reference.
+    return outputs
 
 
-def _measured(wires: Wires) -> list[Any]:
-    """Measure and reset all the wires, and give the bits of the index."""
-    return [qml.measure(wire, reset=True) for wire in wires][: len(wires) // 2]
+def _measured(wire: Any) -> MeasurementValue:
+    """Measure a wire, and reset it with a conditional ``X``, which OpenQASM export can write."""
+    bit = qml.measure(wire)
+    qml.cond(_ResetCondition(bit), qml.X)([wire])
+    return bit
 
 
-def _index(*bits: Any) -> Any:
-    return sum(bit * 2**place for place, bit in enumerate(reversed(bits)))
+class _ResetCondition(MeasurementValue):
+    """A measured bit that notices when PennyLane defers it, and then checks the QNode's returns.
+
+    PennyLane takes a list of values in ``qml.sample`` if each depends on one bit, as at size 2.
+    Once deferred, it silently samples those bits in place of the values.
+    """
+
+    def __init__(self, bit: MeasurementValue) -> None:
+        super().__init__(bit.measurements)
+        self._recording = qml.QueuingManager.active_context()
+
+    def postselected_items(self) -> Iterator:
+        """List the bit's outcomes, which only ``qml.defer_measurements`` asks for."""
+        lists = [mp.mv for mp in self._recording.queue if isinstance(mp, SampleMP)]
+        if any(isinstance(some, list) and any(v.has_processing for v in some) for some in lists):
+            raise ValueError(
+                "With deferred measurements, qml.sample of a list gives the measured bits and not "
+                "the outputs. Return [qml.sample(output) for output in outputs] instead."
+            )
+        return super().postselected_items()
+
+
+def _slot(*bits: Any) -> Any:
+    """The number that the bits of a measured index spell, the most significant first."""
+    return sum(bit * 2**power for power, bit in enumerate(reversed(bits)))
 
 
 def _sample_at(window: TensorLike, *bits: Any) -> TensorLike:
     """The sample that these bits address. Each may be an array, with an entry for each shot."""
-    index = _index(*bits)
-    return sum((index == slot) * sample for slot, sample in enumerate(window))
+    chosen = _slot(*bits)
+    return sum((chosen == slot) * sample for slot, sample in enumerate(window))

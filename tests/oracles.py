@@ -103,6 +103,23 @@ def feedback_chain(signal, size, reference=None, scale=None, **options):
     return paths
 
 
+def feedback_chances(signal, size, reference=None, scale=None, tags=True, **options):
+    """For each step, the chance of each slot: the sum over every path of the circuits' states."""
+    every, chances = windows(signal, size, **options), np.zeros((len(signal), size))
+    paths = [(every[0].mean() if reference is None else reference, 1.0)]
+    for step, window in enumerate(every):
+        longer = []
+        for previous, chance in paths:
+            span = scale or np.ptp([*window, previous]) or 1
+            state = compact_state(np.pi * np.clip((previous - window) / span, -1, 1))
+            branches = np.eye(size) if tags else window[:, None] == np.unique(window)
+            slots = chance * ((state @ branches) ** 2).sum(axis=1)
+            chances[step] += slots
+            longer += zip(window, slots, strict=True)
+        paths = longer
+    return chances
+
+
 def slope(function, point, step=1e-6):
     """The Jacobian by central differences, with the inputs along the last axis."""
     point = np.atleast_1d(np.asarray(point, float))

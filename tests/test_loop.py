@@ -7,8 +7,9 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from pennylane_qara import CompactQARA, feedback_loop, qara_filter
+from pennylane_qara import CompactQARA, feedback_loop, feedback_probabilities, qara_filter
 from tests import oracles
+from tests.circuits import ELEMENTARY
 
 SIGNAL = [5, 6, 15, 4]
 OPTIONS = [
@@ -117,13 +118,54 @@ def test_means_later_gates_and_zeroed_wires(method, device):
     assert np.allclose(probabilities, [1 - alarm, alarm, 0, 0, 0, 0, 0, 0])
 
 
-def test_lightnings_exact_tree_traversal_refuses_a_branch_that_only_rounding_opens():
+@pytest.mark.parametrize("scale", [None, 7, 30])
+def test_lightnings_exact_tree_traversal_meets_no_branch_that_only_rounding_opens(scale):
     @qml.qnode(qml.device("lightning.qubit"), mcm_method="tree-traversal")
-    def circuit():
-        return qml.expval(feedback_loop(SIGNAL, 2, [0, 1])[-1])
+    def circuit(signal, size):
+        return qml.expval(feedback_loop(signal, size, range(size), scale=scale)[-1])
 
-    with pytest.raises(RuntimeError, match="norm close to zero"):
-        circuit()
+    for signal, size in [(SIGNAL, 2), ([3, 3, 9], 2), ([5, 15], 4)]:
+        chain = oracles.feedback_chain(signal, size, scale=scale)
+        assert np.allclose(circuit(signal, size), sum(path[-1] * p for path, p in chain.items()))
+
+
+@pytest.mark.parametrize(
+    "some", [list, lambda outputs: outputs[1:], lambda outputs: [out > 10 for out in outputs]]
+)
+@pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit"])
+def test_a_list_in_one_sample_is_right_or_refused(device, some):
+    def circuit(together):
+        values = some(feedback_loop(SIGNAL[:3], 2, [0, 1]))
+        return qml.sample(values) if together else [qml.sample(value) for value in values]
+
+    def run(method, together):
+        seeded = qml.device(device, wires=8, seed=0)
+        return qml.QNode(circuit, seeded, mcm_method=method, shots=20)(together)
+
+    for method in ("one-shot", "tree-traversal"):
+        assert np.array_equal(run(method, True), np.transpose(run(method, False)))
+    with pytest.raises(ValueError, match=r"Return \[qml.sample\(output\) for output in"):
+        run("deferred", True)
+
+
+def test_a_noise_model_on_ry_reaches_every_step():
+    scramble = qml.noise.partial_wires(qml.DepolarizingChannel, 0.75)
+
+    @qml.qnode(qml.device("default.mixed"))
+    def circuit():
+        return [qml.expval(out) for out in feedback_loop([5, 15], 2, [0, 1], mode="wrap", scale=12)]
+
+    noisy = qml.add_noise(circuit, qml.NoiseModel({qml.noise.op_eq(qml.RY): scramble}))
+    assert np.allclose(noisy(), 10)  # The index is then a fair coin.
+
+
+def test_export_to_openqasm():
+    def circuit():
+        feedback_loop([5, 15], 2, [0, 1])
+        return qml.sample(wires=0)
+
+    text = qml.to_openqasm(qml.tape.make_qscript(circuit, shots=1)())
+    assert (text.count("-> mcms["), text.count("if(mcms["), text.count("\nry(")) == (4, 6, 6)
 
 
 @pytest.mark.parametrize("width", [1, 2, 3])
@@ -134,8 +176,15 @@ def test_each_step_has_the_two_qubit_gates_of_one_template(width):
     later = tapes[1].operations[len(tapes[0]) :]
     assert [op for op in later if len(op.wires) > 1] == [op for op in one if len(op.wires) > 1] * 10
     assert len(tapes[2]) - len(tapes[1]) == len(later)
-    conditions = [op.meas_val for op in later if isinstance(op, qml.ops.Conditional)]
-    assert {len(condition.measurements) for condition in conditions} == {width}
+    conditional = [op for op in later if isinstance(op, qml.ops.Conditional)]
+    assert {(op.base.name, len(op.meas_val.measurements)) for op in conditional} == {("PauliX", 1)}
+
+
+def test_two_samples_take_44_cnots_once_deferred():
+    (tape,), _ = qml.defer_measurements(qml.tape.make_qscript(feedback_loop)([5, 15], 4, range(4)))
+    (tape,), _ = qml.transforms.decompose(tape, gate_set=ELEMENTARY)
+    # A step has 4 round its rotations and 8 to measure and reset; the rotations have 4, then 16.
+    assert sum(op.name == "CNOT" for op in tape.operations) == 2 * (4 + 8) + 4 + 16
 
 
 def test_an_empty_signal_has_no_outputs():
@@ -146,6 +195,7 @@ def test_an_empty_signal_has_no_outputs():
     ("changes", "error", "message"),
     [
         ({"size": 3}, ValueError, "size must be a power of two"),
+        ({"size": 2**16}, ValueError, "size must be at most 1,024"),
         ({"size": 1}, ValueError, "size must be a power of two, at least 2"),
         ({"signal": [1, np.nan]}, ValueError, "signal must be finite.*missing samples"),
         ({"signal": np.ma.masked_equal([1, 2], 2)}, ValueError, "signal must not be masked"),
@@ -163,6 +213,10 @@ def test_an_empty_signal_has_no_outputs():
     ],
 )
 def test_bad_input_is_refused_before_a_gate_is_queued(changes, error, message):
+    arguments = {"signal": SIGNAL, "size": 4} | changes
     with qml.queuing.AnnotatedQueue() as queue, pytest.raises(error, match=message):
-        feedback_loop(**{"signal": SIGNAL, "size": 4, "wires": range(4)} | changes)
+        feedback_loop(**{"wires": range(4)} | arguments)
     assert not queue.queue
+    if "wires" not in changes:
+        with pytest.raises(error, match=message):
+            feedback_probabilities(**arguments)

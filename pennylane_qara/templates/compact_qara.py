@@ -1,11 +1,12 @@
 """The algorithm for classical values, without data or reference registers."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
+from pennylane.ops import MeasurementValue
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
@@ -84,10 +85,26 @@ class CompactQARA(RegisterOperation):
         index_wires: Wires,
         tag_wires: Wires,
         controls: Controls = NO_CONTROLS,
+        bits: Sequence[MeasurementValue] = (),
         **_: Any,
     ) -> list[Operator]:
-        """Pair each index with its tag, then let the tags select the central ``RY``."""
-        return compact_gates(qml.RY, angles * 1.0, index_wires, tag_wires, controls)
+        """Pair each index with its tag, then let the tags select the central ``RY``.
+
+        Measured ``bits`` select too, as the least significant ones, at no cost in CNOTs.
+        """
+        selectors = [*tag_wires, *bits]
+
+        def rotate(centre: Hashable) -> list[Operator]:
+            return controls.rotation(
+                lambda share: multiplexed(qml.RY, angles * float(share), selectors, centre), centre
+            )
+
+        pairs = zip(index_wires, tag_wires, strict=True)
+        return [
+            *(gate for wire in index_wires for gate in controls.hadamard(wire)),
+            *(controls.gate(qml.CNOT([index, tag])) for index, tag in pairs),
+            *in_rotation_basis(index_wires, rotate),
+        ]
 
     def _controlled(self, wire: Hashable) -> Operator:
         return CCompactQARA(*self.data, control=[wire], **self.hyperparameters)
@@ -98,28 +115,6 @@ class CCompactQARA(UnderOneControl):
 
     ndim_params = (1,)
     _template = CompactQARA
-
-
-def compact_gates(
-    rotation: Callable[..., Operator],
-    angles: TensorLike,
-    index_wires: Wires,
-    tag_wires: Wires,
-    controls: Controls = NO_CONTROLS,
-) -> list[Operator]:
-    """The gates of ``CompactQARA``. Only ``rotation``, which acts as ``RY``, sees the angles."""
-
-    def rotate(centre: Hashable) -> list[Operator]:
-        return controls.rotation(
-            lambda share: multiplexed(rotation, angles * share, tag_wires, centre), centre
-        )
-
-    pairs = zip(index_wires, tag_wires, strict=True)
-    return [
-        *(gate for wire in index_wires for gate in controls.hadamard(wire)),
-        *(controls.gate(qml.CNOT([index, tag])) for index, tag in pairs),
-        *in_rotation_basis(index_wires, rotate),
-    ]
 
 
 add_rule(CompactQARA, CompactQARA.compute_decomposition, "multiplexed")

@@ -13,7 +13,7 @@ import pennylane as qml
 import torch
 from scipy.ndimage import median_filter
 
-from pennylane_qara import Rn, feedback_loop, qara_filter, soft_filter
+from pennylane_qara import Rn, feedback_loop, feedback_probabilities, qara_filter, soft_filter
 from tests.costs import HEADER, gate_counts
 from tests.soft_oracle import spiky_sine
 
@@ -106,7 +106,29 @@ def building(length):
     return fastest(build, rounds=3)[0] / length
 
 
+def exact_distribution(length, runs=1000):
+    """Seconds for feedback_probabilities, its peak memory in MB, and seconds for so many shots."""
+    signal = spiky_sine(length, seed=0)[1]
+    exact = partial(feedback_probabilities, signal, 8)
+    shot = partial(qara_filter, signal, 8, method="feedback", shots=1)
+    seconds = fastest(exact, partial(timeit, shot, number=runs), rounds=3) / 1000
+    tracemalloc.start()
+    exact()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds[0], peak / 1e6, seconds[1]
+
+
 def main():
+    chains = {length: exact_distribution(length) for length in (10_000, 100_000)}
+    table(
+        "feedback_probabilities on NumPy, window 8",
+        ["Samples", "Seconds", "Peak memory, MB", "1,000 one-shot runs, s", "Ratio"],
+        [
+            [n, f"{a:.2f}", f"{mb:.0f}", f"{b:.2f}", f"{a / b:.2f}×"]
+            for n, (a, mb, b) in chains.items()
+        ],
+    )
     loops = {seed: one_circuit(spiky_sine(20_000, seed=0)[1], seed) for seed in (0, None)}
     table(
         "feedback_loop under qjit on lightning.qubit, 20,000 samples, window 8",
@@ -139,6 +161,9 @@ def main():
         map(wide_rotation, (13, 20)),
     )
     table("Gates for 16 values of 8 bits", HEADER, gate_counts())
+    exact, _, sampled = chains[100_000]
+    if exact > sampled:
+        sys.exit("Missed: the speed of feedback_probabilities.")
     _, loop, host = loops[0]
     if host < LEAST_LOOP_GAIN * loop:
         sys.exit("Missed: the speed of feedback_loop.")

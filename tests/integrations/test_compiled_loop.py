@@ -111,15 +111,18 @@ def test_a_frameworks_signal_is_read_but_not_traced_without_catalyst(array):
         jax.jit(circuit)(jnp.array(SIGNAL))
 
 
+@pytest.mark.parametrize(("size", "length"), [(2, 3), (4, 2)])
 @pytest.mark.parametrize("name", ["qiskit.aer", "braket.local.qubit", "cirq.simulator"])
-def test_plugins_run_a_short_signal_by_deferring_its_measurements(name, offline):
+def test_plugins_run_a_short_signal_on_the_wires_that_the_manual_gives(name, size, length, offline):
     options = {"seed_simulator": 0} if name == "qiskit.aer" else {}
+    signal, width = SIGNAL[3 - length : 3], 2 * (size.bit_length() - 1)
+    device = qml.device(name, wires=width * (length + 1), **options)
 
-    @qml.qnode(qml.device(name, wires=8, **options), shots=10_000 if options else None)
+    @qml.qnode(device, shots=10_000 if options else None)
     def circuit():
-        qml.cond(feedback_loop(SIGNAL[:3], 2, [0, 1], scale=20)[-1] > 10, qml.X)(0)
+        qml.cond(feedback_loop(signal, size, range(width), scale=20)[-1] > 10, qml.X)(0)
         return qml.probs([0])
 
-    chain = oracles.feedback_chain(SIGNAL[:3], 2, scale=20)
+    chain = oracles.feedback_chain(signal, size, scale=20)
     alarm = sum(chance for path, chance in chain.items() if path[-1] > 10)
     assert circuit()[1] == pytest.approx(alarm, abs=0.02)
