@@ -274,6 +274,38 @@ def constant_band(f, rng, length):
     return untouched(f, image, 3, most=0.1)
 
 
+def quotes(f, rng, length):
+    """They bounce between two ticks of a wandering price, and a few lie off the grid."""
+    ticks = np.round(np.cumsum(rng.normal(size=length)) / 15) + (rng.random(length) < 0.25)
+    return untouched(f, 310 + 0.05 * ticks + 0.005 * (rng.random(length) < 0.03))
+
+
+def true_pulses(f, rng, length):
+    """As a thermostat switches a load on, for six or seven samples."""
+    time = np.arange(length)
+    is_on = (time - 100) % 300 < 6 + time // 300 % 2
+    return untouched(f, rng.normal(1500 * is_on), 16)
+
+
+def sagging_pulses(f, rng, length):
+    """On a ground without noise, each with a blip after it."""
+    period = np.zeros(600)
+    period[300:306], period[311] = np.arange(1500, 1470, -5), 2
+    signal = np.resize(np.roll(period, rng.integers(64)), length)
+    return untouched(f, signal, 16, part=signal != 2, most=0)
+
+
+def half_window_pulses(f, rng, length):
+    return untouched(f, 100.0 * ((np.arange(length) - rng.integers(8, 90)) % 100 < 4), most=0)
+
+
+def spikes_between_dropouts(f, rng, length):
+    signal = np.where(rng.random(length) < 0.05, -999, rng.normal(3, 0.02, length))
+    for start in range(1000, length - 9, 1000):
+        signal[start : start + 9] = 3, -999, -999, 3, 186.6, -999, -999, -999, 3
+    return [Figure("outputs that are spikes", 100 * np.mean(f(signal, 8) > 100), most=0)]
+
+
 KINDS = {
     "trend": trend,
     "trend, spikes of 100 σ": lambda f, rng, n: trend(f, rng, n, height=100),
@@ -343,4 +375,9 @@ KINDS = {
     "a peak at the ends": ends,
     "runs of an error code": error_codes,
     "a constant band, 3×3": constant_band,
+    "bouncing quotes": quotes,
+    "true pulses": true_pulses,
+    "sagging pulses": sagging_pulses,
+    "pulses of half a window": half_window_pulses,
+    "spikes between dropouts": spikes_between_dropouts,
 }

@@ -7,9 +7,13 @@ import pytest
 from scipy.ndimage import median_filter
 from skimage import data as photographs
 
-from pennylane_qara import StreamingFilter, estimate_tolerance, qara_filter
+from pennylane_qara import StreamingFilter, qara_filter
 from pennylane_qara.filters.methods.robust import passes
+from pennylane_qara.filters.methods.robust.survey import survey
+from pennylane_qara.filters.methods.robust.survey.grid import grid_for
+from pennylane_qara.filters.samples import as_samples
 from pennylane_qara.filters.tiling import schedule, threads
+from pennylane_qara.filters.tiling.windows import Window
 from tests.benchmarks import peers, scenarios, stability
 from tests.benchmarks.kinds import KINDS
 from tests.filters.test_stream import streamed
@@ -271,10 +275,14 @@ def test_a_cells_survey_needs_no_more_than_a_stream_holds(seed):
     signal = rng.normal(8, by_part(0.2, 1, 3))
     signal = np.where(by_part(True, False), signal.round(), signal).clip(0)
     signal[rng.random(len(signal)) < by_part(0, 0.04, 0.1)] = 0
-    whole = estimate_tolerance(signal, 8, peaks="remove")
-    for start in range(0, len(signal) - 448, 64):
-        part = estimate_tolerance(signal[start : start + 448], 8, peaks="remove")
-        np.testing.assert_array_equal(part[192:256], whole[start + 192 : start + 256])
+
+    def cells(part):
+        grid = grid_for(Window.parse(8, 0, "reflect", [0], 1), part.shape)
+        return np.array(survey(as_samples("signal", part), grid, None)[0])
+
+    whole = cells(signal)
+    for first in range(len(signal) // 64 - 6):
+        np.testing.assert_array_equal(cells(signal[64 * first :][:448])[:, 3], whole[:, first + 3])
 
 
 def test_a_streams_lag_and_memory_are_bounded():

@@ -20,6 +20,9 @@ REMOTE = 7.51
 """After a survey, a neighbour gains none if it is this many times as far in value as the nearest
 trusted one. An enormous outlier would shelter all that are near it. A short run is remote too, at
 this many times the tolerance and the range of the other samples. A true peak stays under 4."""
+FLAT = 1e-5
+"""An error code varies by under this share of its height, which admits rounding and a drifting
+gain. A true pulse varies by more, even if only by one count of a 16-bit converter."""
 IN_SPIKE = -0.5
 """The trust of a sample in a remote run or a rounded spike. Below zero, where the padding's is too,
 it has no say at all."""
@@ -104,6 +107,12 @@ STRAYS = 2.0
 """A move off the ladder cancels this many on it, so outliers of many heights make no ladder."""
 READING = 16.5
 """So many steps are far: from zero they count as a rung, and in one move as an outlier."""
+OFF_LADDER = 4.4
+"""A bend this many times smaller than a cell's median move is a tie, since the median move would
+not fit on a ladder of ``MOST_RUNGS`` such bends."""
+OFF_GRID = 60.5
+"""A price off the grid lies at least one part in so many of the resolution from it. An error code
+dwarfs the flicker of the readings beside it by more."""
 BLUR = 3.0
 """Moves that are a share s of the bends must be this over s³ times the ties. Equal spikes at one
 sample in ten then pass for a resolution only above 300 σ."""

@@ -13,7 +13,8 @@ class Neighbours:
     """Arrays with a row for each slot, and a column for each window."""
 
     def __init__(self, frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray) -> None:
-        self._rule, self._centre, slots = rule, frame.centre, frame.offsets[:, None] + places
+        self._rule, self._centre = rule, frame.centre
+        self._places = slots = frame.offsets[:, None] + places
         self._high, self.trust = frame.high.take(slots), trust.take(slots)
         self._low = None if frame.low is None else frame.low.take(slots)
         self.tolerance, self.slope = rule.at(places)
@@ -73,10 +74,11 @@ class Neighbours:
         if sparing:
             doubt *= ~trusted.any(axis=0)
         elif self._rule.surveyed:
-            # An enormous outlier would shelter all that are near it.
-            levels = self._high.take(few, axis=1)
-            apart = abs(levels - levels[self._centre])
-            nearest = np.fmin.reduce(apart / trusted)
-            doubt = doubt * ~(apart > REMOTE * (nearest + self.tolerance[few]))
+            # An enormous outlier would shelter all that are near it, and so would a telltale one,
+            # whose distance is NaN here.
+            levels = self._rule.witnesses.take(self._places.take(few, axis=1))
+            apart = abs(levels - self._high[self._centre, few])
+            limit = REMOTE * (np.fmin.reduce(apart / trusted) + self.tolerance[few])
+            doubt = doubt * ((apart <= limit) | ~trusted.any(axis=0))
         trust[:, few] = earned + doubt
         return trust

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...tiling.frame import Frame
-from .constants import REMOTE
+from .constants import FLAT, REMOTE
 from .slots import longest_spikes, tally, until
 
 
@@ -43,12 +43,14 @@ class Runs(NamedTuple):
             return found
 
         windows, in_run, ground = windows[remote], in_run[:, remote], ground[:, remote]
-        in_ground, varies = ~np.isnan(ground), (in_run & (apart[:, windows] > 0)).any(axis=0)
+        scatter, margin = np.where(in_run, apart[:, windows], 0), margin[windows]
+        in_ground, varies = ~np.isnan(ground), tally(scatter > 0) > 0
+        is_code = _is_one_code(scatter, size[windows], REMOTE * margin, ground_range[remote])
         # A few readings beside a stuck sensor's look like a run, but they are the ones that vary.
         is_live = varies & (ground_range[remote] == 0) & (tally(in_ground) > 1)
         is_short = self._is_short(in_run, missing=~(in_run | in_ground))
-        is_cut_off = self._is_cut_off(places[windows], margin[windows], varies)
-        found[:, windows] = in_run & (is_short & ~is_live & ~is_cut_off)
+        is_cut_off = self._is_cut_off(places[windows], margin, varies)
+        found[:, windows] = in_run & (is_code & is_short & ~is_live & ~is_cut_off)
         return found
 
     def _is_short(self, in_run: np.ndarray, missing: np.ndarray) -> np.ndarray:
@@ -87,3 +89,17 @@ class Runs(NamedTuple):
         # Good samples between two gaps may have an outlier as all the ground in their window.
         is_the_majority = lead >= 0
         return is_plateau | may_be_plateau | is_the_majority
+
+
+def _is_one_code(
+    scatter: np.ndarray, size: np.ndarray, height: np.ndarray, ground_range: np.ndarray
+) -> np.ndarray:
+    """Tell whether each run holds one value, as an error code does. A true pulse has noise.
+
+    ``scatter`` has shape (slots, runs). It holds the distance of each of a run's ``size`` samples
+    from the centre, and zero in the other slots.
+    """
+    is_flat = scatter.max(axis=0) < FLAT * height
+    # At a ragged end a few samples miss the exact code, by far more than noise would.
+    misses, far_misses = tally(scatter > 0), tally(scatter > REMOTE * ground_range)
+    return is_flat | ((misses == far_misses) & (misses < size / 2))

@@ -15,7 +15,7 @@ import numpy as np
 from ....samples import Levels, Masked, to_levels
 from ....tiling.threads import each_box
 from ....tiling.windows import Box
-from ..constants import FAR, MOST_RUNGS, MOVE, ROUNDING, SPARED, SPARSE
+from ..constants import FAR, MINORITY, MOST_RUNGS, MOVE, OFF_GRID, ROUNDING, SPARED, SPARSE
 from . import flats, noise, resolution, telltales
 from .grid import Grid
 from .statistics import Ranked, count, span
@@ -87,7 +87,9 @@ def _measure(lines: Levels, grid: Grid, precision: float) -> _Measured:
     bends, rounding = Ranked(steps.bends()), _rounding(extremes, precision)
     moves = resolution.measure(bends, rounding)
     # On a flat ground the suspects may be the outer values of rounded data, so their moves count.
-    if (cells := _flat_grounds(extremes, bends, rounding)).size:
+    # A constant region may be one of its values too.
+    may_be_rounded = _is_flat_ground(extremes, bends, rounding) | (count(constant) > 0)
+    if (cells := np.flatnonzero(may_be_rounded)).size:
         whole = Steps.along(lines.apply(lambda part: part[cells]), ends)
         again = resolution.measure(Ranked(whole.bends()), rounding[cells])
         for field, part in zip(moves, again, strict=True):
@@ -95,12 +97,18 @@ def _measure(lines: Levels, grid: Grid, precision: float) -> _Measured:
     return noise.measure(steps, bends, moves.flicker(), grid), moves, extremes, is_flat
 
 
-def _flat_grounds(extremes: telltales.Extremes, bends: Ranked, rounding: np.ndarray) -> np.ndarray:
+def _is_flat_ground(
+    extremes: telltales.Extremes, bends: Ranked, rounding: np.ndarray
+) -> np.ndarray:
     """The cells with suspects, and with few ``bends`` that exceed the suspects' own scatter."""
     suspect = extremes.suspect()
     scatter = np.where(suspect, extremes.scatter, 0).max(axis=0)
-    noisy = bends.at_or_below(1 - SPARSE) > np.fmax(MOVE * scatter, rounding)
-    return np.flatnonzero(suspect.any(axis=0) & ~noisy)
+    distance = np.where(suspect, extremes.distance, 0).max(axis=0)
+    # Bends that may be those of prices off the grid need only be a minority.
+    may_be_off_grid = distance < OFF_GRID * bends.at_or_below(1 - SPARSE)
+    quiet_share = np.where(may_be_off_grid, MINORITY, 1 - SPARSE)
+    noisy = bends.at_or_below(quiet_share) > np.fmax(MOVE * scatter, rounding)
+    return suspect.any(axis=0) & ~noisy
 
 
 def _rounding(extremes: telltales.Extremes, precision: float) -> np.ndarray:

@@ -124,5 +124,9 @@ def pool(
     tolerance = np.fmax(usual, OWN_CELL * np.where(is_full, noise.tolerance, np.nan))
     gaps = np.maximum(grid.total(noise.gaps, reach), 1)
     tolerance *= 1 + UNSURE / (gaps + 2) ** 2
-    density = quantile_around(noise.density, REACH, tuning.dense_quantile)
+    # Flat cells may lower the density. A lone pulse among them is no crowd of outliers.
+    density = np.fmin(
+        quantile_around(noise.density, REACH, tuning.dense_quantile),
+        grid.ranked(noise.density, REACH).quantile(tuning.dense_quantile),
+    )
     return tolerance, usual, ramp(density, tuning.usual, tuning.dense)

@@ -15,6 +15,7 @@ from ..constants import (
     FEW,
     MOST_RUNGS,
     MOVE,
+    OFF_LADDER,
     REACH,
     READING,
     SPARED,
@@ -37,7 +38,8 @@ class Moves(NamedTuple):
     tie: np.ndarray
     """Its median tie."""
     has_noise: np.ndarray
-    """Whether any tie is more than the dtype's rounding."""
+    """Whether its ties vary as readings beside an error code do: by more than the dtype's
+    rounding, and by far less than a move."""
     crowd: np.ndarray
     """How many moves are near a small multiple of that size, less ``STRAYS`` for each that is
     not. One that is so large as to be an outlier does not count."""
@@ -64,7 +66,7 @@ def measure(bends: Ranked, rounding: np.ndarray) -> Moves:
 
     # Beside the usual move, a few values off the grid are ties too.
     _, usual = moves_above(least, 0.5)
-    number, size = moves_above(np.fmax(least, usual / READING), CROWD)
+    number, size = moves_above(np.fmax(least, usual / OFF_LADDER), CROWD)
     ties = total - number
     rungs = ordered / size[:, None]
     on_ladder = count(abs(rungs - np.rint(rungs).clip(1, MOST_RUNGS)) < CROWD)
@@ -73,7 +75,8 @@ def measure(bends: Ranked, rounding: np.ndarray) -> Moves:
     moves.number[cells] = number
     moves.size[cells] = size
     moves.tie[cells] = ordered.take(firsts + ties // 2)
-    moves.has_noise[cells] = ordered.take(firsts + np.maximum(ties - 1, 0)) > rounding[cells]
+    greatest_tie = ordered.take(firsts + np.maximum(ties - 1, 0))
+    moves.has_noise[cells] = (rounding[cells] < greatest_tie) & (greatest_tie < size / MOVE)
     moves.crowd[cells] = on_ladder - STRAYS * strays
     return moves
 
@@ -115,8 +118,9 @@ def _share_on_the_ladder(
     """The share of the bends around each cell that are moves by its ``step``."""
     on_ladder = grid.total(moves.crowd, REACH, agrees)
     # Outliers of many heights agree in a few cells by chance, and the other cells give them away.
+    # Under one rung a cell's size is no such sign: a few values off the grid lower it too.
     rungs = grid.around(moves.size, REACH) / step
-    is_off = (abs(rungs - np.rint(rungs)) > CROWD) & (rungs < READING)
+    is_off = (abs(rungs - np.rint(rungs)) > CROWD) & (rungs > 1) & (rungs < READING)
     strays = grid.total(moves.number, REACH, is_off)
     by_chance = 2 * FEW
     return (on_ladder - STRAYS * strays - by_chance) / grid.total(extremes.samples, REACH)
@@ -160,9 +164,10 @@ def _is_salt_and_pepper(
     if not may_be.any():
         return may_be
 
-    pepper = grid.total(np.where(extremes.value[0] == 0, extremes.holders[0], 0), REACH)
+    pepper = grid.total(extremes.holders[0] * (extremes.value[0] == 0), REACH)
+    bunched = grid.total(extremes.bunched[0] * (extremes.value[0] == 0), REACH)
     salt = grid.total(extremes.holders[1], REACH, grid.around(extremes.value[1], REACH) == high)
     are_sparse = np.maximum(pepper, salt) < SPARSE * grid.total(extremes.samples, REACH)
-    # A speck makes three moves, and there must be no others.
-    explain_all_moves = grid.total(moves.number, REACH) <= 3 * (pepper + salt)
+    # A speck makes three moves, and there must be no others. Zeros in a bunch are no specks.
+    explain_all_moves = grid.total(moves.number, REACH) <= 3 * (pepper - bunched + salt)
     return may_be & are_sparse & explain_all_moves

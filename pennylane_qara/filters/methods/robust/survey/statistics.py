@@ -22,7 +22,7 @@ class Ranked:
         lower, upper = self.sorted.take(at), self.sorted.take(at + (fraction > 0))
         return lower + fraction * (upper - lower)
 
-    def at_or_below(self, share: float) -> np.ndarray:
+    def at_or_below(self, share: float | np.ndarray) -> np.ndarray:
         """The last of the differences themselves that does not exceed this quantile."""
         return self.sorted.take(self._firsts + (share * self._last).astype(np.intp))
 

@@ -65,7 +65,7 @@ def measure(
 
     # An outlier's value recurs, and is scattered.
     recurs = holders >= 2
-    if_scattered = np.where(is_ground, 0, _holders_if_scattered(runs, share, grid))
+    if_scattered = np.where(is_ground, 0, _holders_if_scattered(holds, runs, share, grid))
     bunched = np.maximum(holders - if_scattered, 0)
     holds[~recurs | (bunched > 0)] = False
 
@@ -96,14 +96,18 @@ def measure(
     return extremes, holds[0] | holds[1]
 
 
-def _holders_if_scattered(runs: np.ndarray, share: np.ndarray, grid: Grid) -> np.ndarray:
+def _holders_if_scattered(
+    holds: np.ndarray, runs: np.ndarray, share: np.ndarray, grid: Grid
+) -> np.ndarray:
     """The most holders that so many runs may have, and still be scattered."""
     # If a share s of the samples is hit at random, the mean run is 1 / (1 - s) long.
     by_chance = BUNCHED * runs / (1 - share)
     if grid.is_plane:
         return by_chance
-    # A scratch may be wide, as long as half of a window lies beside it.
-    as_scratches = np.where(share < SPARSE, runs * grid.window.size / 2, 0)
+    # A scratch may be wide, if it fills under half of a window. A run that the cell's end cuts off
+    # may be of any width.
+    whole_runs = runs - holds[..., 0] - holds[..., -1]
+    as_scratches = np.where(share < SPARSE, whole_runs * (grid.window.size - 1) / 2, 0)
     return np.maximum(by_chance, as_scratches)
 
 
