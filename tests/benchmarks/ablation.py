@@ -11,24 +11,18 @@ from unittest.mock import patch
 
 import numpy as np
 
-from pennylane_qara.filters.methods.robust import constants, runs
+from pennylane_qara.filters.methods.robust import constants
 
 from . import fit
 from .report import table
 
-
-class NoRuns(runs.Runs):
-    def members(self, places, distances, tolerance):
-        return np.zeros(distances.shape, bool)
-
-
 ENDLESS = 1e9
 RULES = {
-    "gaps": {"GAPS": ENDLESS},
+    "separations": {"SEPARATIONS": ENDLESS},
     "bends": {"bends": ENDLESS},
     "ties do not count": {"TIED": 0},
     "a cell's own share": {"OWN_CELL": 0},
-    "the usual gap": {"least_gaps": 0},
+    "the usual separation": {"least_separations": 0},
     "a common bend": {"COMMON_BENDS": 0},
     "few samples": {"UNSURE": 0},
     "crowding": {"dense": ENDLESS},
@@ -43,13 +37,13 @@ RULES = {
     "telltales: scattered": {"BUNCHED": ENDLESS},
     "telltales: far": {"FAR": 0},
     "telltales: other lines vote": {"LINES": 0},
-    "slope": {"_slope": lambda steps: np.zeros(steps.shape[1:])},
+    "slope": {"_slope": lambda differences: np.zeros(differences.shape[1:])},
     "leaning away": {"LEAN": 0},
     "true peaks": {"PEAK": 0},
-    "true peaks: the ends": {"END_STEP": 0},
+    "true peaks: the ends": {"END_DIFFERENCE": 0},
     "true peaks: a least kink": {"LEAST_KINK": 0},
     "remote neighbours and runs": {"REMOTE": ENDLESS},
-    "remote runs": {"Runs": NoRuns},
+    "remote runs": {"run_members": lambda lines, places, apart, _: np.zeros(apart.shape, bool)},
     "constant regions": {"CONSTANT": 2**9},
     "rounded spikes": {"PROMINENT": ENDLESS},
     "early release": {"SURE": 1},

@@ -12,18 +12,21 @@ from .rule import Rule
 from .slots import total
 
 _SINGLE_LEVELS, _SLACK = 2.0**12, 0.002
-"""Rounding levels of up to so many tolerances to float32 changes a weight by less than this."""
+"""If no level exceeds 2¹² tolerances, rounding to float32 changes a weight by under the slack."""
 
 
 def is_calm(levels: list[float], centre: int, scale: float) -> bool:
-    """For one whole window, as a stream has it. NumPy would take longer to start."""
+    """Tell whether one window without gaps is calm. For a stream, NumPy would take longer."""
     own, per_level = levels[centre], np.pi / 2 / max(scale, TINY)
     angles = [(level - own) * per_level for level in levels]
     return sum([min(angle * angle, 1.0) for angle in angles]) < (1 - CLEARED) * (len(levels) - 1)
 
 
 def are_calm(distances: np.ndarray, scales: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
-    """For windows whose distances have been gathered, each with so many real ``neighbours``."""
+    """Tell which windows are calm, from their ``distances`` of shape (slots, windows).
+
+    ``scales`` has each window's scale in the screen, and ``neighbours`` its number of real ones.
+    """
     angles = distances * (np.pi / 2 / np.maximum(scales, TINY))
     angles *= angles
     lost = total(np.fmin(angles, 1, out=angles))  # A missing neighbour loses all.
@@ -31,7 +34,10 @@ def are_calm(distances: np.ndarray, scales: np.ndarray, neighbours: np.ndarray) 
 
 
 def _most_lost(slots: int, real: np.ndarray) -> np.ndarray:
-    """The weight that a calm window may lose, in so many neighbours' slots with so many real."""
+    """Return the weight that a calm window may lose over its neighbours' ``slots``.
+
+    ``real`` says for each window how many of those slots hold a sample. An empty one loses 1.
+    """
     # Beside a gap, a short run is most of what its samples see. So half of the whole window must
     # agree too, unless no real neighbour is far off.
     if_no_run = np.minimum((slots - 1) / 2, real - 1)
@@ -39,13 +45,16 @@ def _most_lost(slots: int, real: np.ndarray) -> np.ndarray:
 
 
 def surely_cleared(frame: Frame, rule: Rule) -> np.ndarray:
-    """Nearly all the calm windows of a frame, by shifting whole arrays. It changes no result."""
+    """Mark nearly all the calm windows of a frame, which an exact screen may then skip.
+
+    This shifts whole arrays, which is faster than gathering windows, and changes no result.
+    """
     offsets = [offset for offset in frame.offsets.tolist() if offset]
     before, after = -min([0, *offsets]), max([0, *offsets])
-    cleared, run = np.zeros(len(frame.high), bool), max(frame.batch, before + after)
+    cleared, batch = np.zeros(len(frame.high), bool), max(frame.batch, before + after)
     end = frame.starts[-1] + frame.length if frame.low is None else 0
-    for first in range(frame.starts[0], end, run):
-        stop = min(first + run, end)
+    for first in range(frame.starts[0], end, batch):
+        stop = min(first + batch, end)
         levels, tolerance = _narrowed(
             rule.witnesses[first - before : stop + after], rule.tolerance[first:stop]
         )
@@ -69,7 +78,7 @@ def surely_cleared(frame: Frame, rule: Rule) -> np.ndarray:
 
 
 def _narrowed(levels: np.ndarray, tolerance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Both in float32, which is twice as fast, if that is precise enough."""
+    """Return both arrays in float32, which is twice as fast, if that is precise enough."""
     narrow = levels.astype(np.float32), tolerance.astype(np.float32)
     magnitude, least = np.fmax.reduce(abs(narrow[0])), narrow[1].min()
     if magnitude < _SINGLE_LEVELS * least and 2.0**-SINGLE_RANGE < least < 2.0**SINGLE_RANGE:

@@ -8,28 +8,27 @@ import numpy as np
 from ...samples import ENDLESS, Levels
 from ...tiling.frame import Frame
 from ...tiling.windows import Box, Window
-from .bumps import Bumps
+from .lines import Lines
 from .profiles import Profiles
 from .rule import Surveyed
-from .runs import Runs
 from .survey import Survey
 from .survey.grid import Grid
 
 
 class Findings(NamedTuple):
-    """The survey of the data, or its part ``within`` a cover."""
+    """The survey's results for all the data, or after ``within`` for one tile's cover."""
 
     grid: Grid
     cells: Survey
     exponent: int
-    """That of the levels in which the cells are measured."""
+    """The cells are measured in levels, which are the samples divided by two to this power."""
     lengths: tuple[np.ndarray, ...] = ()
     """For each axis of the cover, how many of its samples lie in each cell."""
     inside: Box = ()
     """The part of the cover that is no padding."""
 
     def within(self, box: Box, shape: tuple[int, ...], reach: Window) -> Self:
-        """For all that is within ``reach`` of a box, in data of this shape."""
+        """Keep only the cells that lie within ``reach`` of a box, in data of this shape."""
         axes = zip(reach.spans(box), shape, self.grid.cell, strict=True)
         crossed = [_cells_along(*axis, reach.mode == "wrap") for axis in axes]
         numbers, lengths, inside = zip(*crossed, strict=True)
@@ -40,7 +39,10 @@ class Findings(NamedTuple):
     def for_rule(
         self, frame: Frame, cover: tuple[int, ...], exponent: int, keeps_peaks: bool
     ) -> tuple[np.ndarray, np.ndarray, Surveyed]:
-        """A ``Rule``'s last three fields, for a frame whose levels have this shape and exponent."""
+        """Spread the cells over a frame, as a ``Rule``'s tolerance, witnesses and ``Surveyed``.
+
+        The frame's levels have the shape ``cover`` before they are flattened, and this exponent.
+        """
         grid, cells = self.grid, self.cells
         if shift := self.exponent - exponent:
             with np.errstate(over="ignore"):
@@ -49,16 +51,14 @@ class Findings(NamedTuple):
         witnesses = frame._replace(high=self._witnesses(frame, cover, cells))
         directions = grid.directions @ np.cumprod((1, *cover[:0:-1]))[::-1]
         crowding = self._at_places(cells.crowding.astype(np.float32))
-        profiles = Profiles(witnesses, directions, crowding)
+        lines = Lines(witnesses, directions, grid.along)
         tolerance = self._at_places(np.minimum(cells.tolerance, ENDLESS))
-        bumps = None
-        if not keeps_peaks:
-            bumps = Bumps(witnesses, self._at_places(cells.usual), directions, grid.along)
-        runs = Runs(witnesses, directions, grid.along)
-        return tolerance, witnesses.high, Surveyed(crowding, profiles, grid.along, runs, bumps)
+        usual = None if keeps_peaks else self._at_places(cells.usual)
+        surveyed = Surveyed(crowding, lines, Profiles(lines, crowding), usual)
+        return tolerance, witnesses.high, surveyed
 
     def _witnesses(self, frame: Frame, cover: tuple[int, ...], cells: Survey) -> np.ndarray:
-        """The frame's levels, without the padding and the telltale samples."""
+        """Return the frame's levels, with NaN for the padding and for telltale samples."""
         pepper, salt = np.fmax.reduce(cells.pepper, None), np.fmin.reduce(cells.salt, None)
         has_telltales = not (np.isnan(pepper) and np.isnan(salt))
         if not has_telltales and tuple(part.stop - part.start for part in self.inside) == cover:
@@ -75,6 +75,7 @@ class Findings(NamedTuple):
         return witnesses
 
     def _at_places(self, values: np.ndarray) -> np.ndarray:
+        """Repeat a value for each cell into one for each place of the frame."""
         for axis in reversed(range(values.ndim)):
             values = values.repeat(self.lengths[axis], axis)
         return values.ravel()
@@ -82,9 +83,10 @@ class Findings(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _cells_along(span: range, length: int, side: int, wraps: bool) -> tuple[Any, ...]:
-    """The cells that a span of an axis crosses, how much of it lies in each, and its real part.
+    """Cut a span of an axis of this ``length`` at the borders of cells of this ``side``.
 
-    The padding belongs to the last cell, unless it wraps round.
+    Returns the numbers of the cells that it crosses, how many of its samples lie in each, and the
+    slice of it that is no padding. The padding belongs to the nearest cell, unless it wraps round.
     """
     corners = []
     for turn in range(span.start // length, (span.stop - 1) // length + 1) if wraps else [0]:

@@ -1,4 +1,4 @@
-"""What the robust method tells the rest of the package."""
+"""The class through which the rest of the package runs the robust method."""
 
 from concurrent.futures import Executor
 from typing import Any, Self
@@ -11,12 +11,12 @@ from ...tiling.frame import Frame
 from ...tiling.windows import Box, Window
 from ..base import Method, Pass
 from . import passes
-from .bumps import furthest_look
+from .bumps import bump_members, furthest_look
 from .clearing import is_calm, surely_cleared
 from .constants import GIVEN, LINE_CELL, PROFILE, REACH
 from .cover import Findings
+from .lines import longest_spikes
 from .rule import Rule
-from .slots import longest_spikes
 from .survey import survey
 from .survey.grid import Grid, grid_for
 
@@ -24,6 +24,8 @@ _SIDES = {"both": 0, "high": 1, "low": -1}
 
 
 class Robust(Method):
+    """Keeps good samples and replaces outliers, with the arguments of ``qara_filter``."""
+
     arguments = ("tolerance", "peaks", "outliers", "fill")
     passes = (Pass(passes.screen, 1), Pass(passes.review, 1), Pass(passes.decide, 2))
 
@@ -35,7 +37,7 @@ class Robust(Method):
         outliers: Any = "both",
         fill: Any = "sample",
     ) -> None:
-        """An array as ``tolerance`` has the axes of the data that ``fitted`` will get."""
+        """If ``tolerance`` is an array, its axes are in the order of the data to be filtered."""
         super().__init__(window.with_centre())
         self._tolerance = _checked(tolerance)
         self._keeps_peaks = _checks.choice("peaks", peaks, ("keep", "remove")) == "keep"
@@ -59,10 +61,10 @@ class Robust(Method):
         return self._with(_findings=findings, reach=self._reach(grid))
 
     def _reach(self, grid: Grid) -> Window:
-        """The window, widened to hold each sample's profile and its look for a spike's ends."""
+        """Widen the window to all that a pass reads: a sample's profile, and a spike's ends."""
         looks = longest_spikes(grid.along) if self._keeps_peaks else furthest_look(grid.along)
-        steps = np.maximum(np.array(looks, int), PROFILE)
-        return self.window.widened((steps[:, None] * abs(grid.directions)).max(axis=0, initial=0))
+        strides = np.maximum(np.array(looks, int), PROFILE)
+        return self.window.widened((strides[:, None] * abs(grid.directions)).max(axis=0, initial=0))
 
     def within(self, box: Box, shape: tuple[int, ...]) -> Self:
         if self._findings:
@@ -93,8 +95,9 @@ class Robust(Method):
         doubted = ~surely_cleared(frame, rule)
         for windows, places, _ in passes.blocks(frame, doubted, True, rule.witnesses):
             result[windows] = np.fmax(result[windows], rule.at(places)[0])
-            if rule.surveyed and rule.surveyed.bumps:
-                result[windows[rule.surveyed.bumps.members(places)[frame.centre]]] = 0
+            if (surveyed := rule.surveyed) and surveyed.usual is not None:
+                in_bump = bump_members(surveyed.lines, places, surveyed.usual)[frame.centre]
+                result[windows[in_bump]] = 0
         result[frame.own(np.isnan(rule.witnesses) & ~np.isnan(frame.high))] = 0
         return result
 

@@ -10,13 +10,17 @@ from .slots import total
 
 
 class Neighbours:
-    """Arrays with a row for each slot, and a column for each window."""
+    """The windows round some places of a frame, with the trust that an earlier pass gave them.
+
+    ``trust`` and ``rise`` have shape (slots, windows), and ``slope`` (directions, windows).
+    ``tolerance`` and ``in_spike`` have an entry for each window's centre.
+    """
 
     def __init__(self, frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray) -> None:
         self._rule, self._centre = rule, frame.centre
-        self._places = slots = frame.offsets[:, None] + places
-        self._high, self.trust = frame.high.take(slots), trust.take(slots)
-        self._low = None if frame.low is None else frame.low.take(slots)
+        self._places = frame.offsets[:, None] + places
+        self._high, self.trust = frame.high.take(self._places), trust.take(self._places)
+        self._low = None if frame.low is None else frame.low.take(self._places)
         self.tolerance, self.slope = rule.at(places)
         self.in_spike = self.trust[frame.centre] == IN_SPIKE
         if rule.surveyed:
@@ -25,7 +29,7 @@ class Neighbours:
             if (marked := np.flatnonzero(self.in_spike)).size:
                 # A spike is judged by the ground alone, with no tolerance and no slope. A telltale
                 # sample is no ground, and may have the spike's own value.
-                is_silent[:, marked] |= np.isnan(rule.witnesses.take(slots[:, marked]))
+                is_silent[:, marked] |= np.isnan(rule.witnesses.take(self._places[:, marked]))
                 is_silent[frame.centre] = False
                 self.tolerance[marked] = 0
                 if self.slope is not None:
@@ -34,9 +38,11 @@ class Neighbours:
         self.rise = None if self.slope is None else rule.rise(self.slope)
 
     def predict(self, power: float, sparing: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """Each slot's distance from the neighbours' weighted mean, and their *spread* round it.
+        """Return each slot's distance from the neighbours' weighted mean, and their *spread*.
 
-        The slope is taken out. A share falls with this ``power`` of the distance from the centre.
+        The distances have shape (slots, windows), and the slope is taken out of them. The spread
+        is their weighted mean size in each window. A neighbour's share of the mean grows with its
+        trust, and falls with this ``power`` of its distance from the centre.
         With ``sparing``, untrusted neighbours count only if there are no others.
         """
         missing = np.flatnonzero(np.isnan(self._high))
@@ -60,7 +66,10 @@ class Neighbours:
         return distances, spread
 
     def _trust_with_doubt(self, missing: np.ndarray, sparing: bool) -> np.ndarray:
-        """Where few neighbours are trusted, as in fine texture, each gets a little."""
+        """Return the slots' trust, raised a little where few have any, as in fine texture.
+
+        The result has shape (slots, windows), and ``missing`` has its empty slots' flat indices.
+        """
         nearness, most = self._rule.nearness, self._rule.judging.doubt
         trust = np.maximum(self.trust, 0, dtype=float)
         usual = total(nearness * trust)

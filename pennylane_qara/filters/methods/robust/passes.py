@@ -19,7 +19,7 @@ from .slots import tally, total
 
 @np.errstate(all="ignore")
 def screen(frame: Frame, rule: Rule, _: None, source: Any) -> np.ndarray:
-    """Each sample's trust, from its neighbours' mean weight when it is the reference itself."""
+    """Return each sample's trust, from its neighbours' mean weight with it as the reference."""
     doubted = frame.own(~np.isnan(rule.witnesses))
     trust = doubted.astype(np.float32)
     exact = source.closed_form and not source.shots
@@ -54,7 +54,7 @@ def screen(frame: Frame, rule: Rule, _: None, source: Any) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def review(frame: Frame, rule: Rule, earlier: np.ndarray, source: Any) -> np.ndarray:
-    """Each sample's trust, from its own weight when its trusted neighbours are the reference."""
+    """Return each sample's trust, from its weight with its trusted neighbours as the reference."""
     trust = frame.own(earlier).copy()
     for windows, places, positions in blocks(frame, trust < 1, source.closed_form, rule.witnesses):
         neighbours = Neighbours(frame, rule, earlier, places)
@@ -101,8 +101,9 @@ def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Any) -> Changes:
 def blocks(
     frame: Frame, chosen: np.ndarray, small: bool, levels: np.ndarray | None = None
 ) -> Iterator[tuple[np.ndarray, ...]]:
-    """The chosen windows, with their places and positions, but for those whose ``levels`` are NaN.
+    """Yield the ``chosen`` windows in blocks: their numbers, places and positions.
 
+    ``chosen`` has a flag for each window. Those whose centre is NaN in ``levels`` are left out.
     The closed form wants ``small`` blocks. For a device each is a request, so it gets only one.
     """
     numbers = np.flatnonzero(chosen if levels is None else chosen & frame.own(~np.isnan(levels)))
@@ -117,12 +118,14 @@ def _own_weights(frame: Frame, circuits: Circuits, source: Any) -> np.ndarray:
 
 
 def _tests(neighbours: Neighbours, rule: Rule, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The slots' distances from what the neighbours predict, and each sample's allowance."""
+    """Return each slot's distance from what the neighbours predict, and each centre's allowance.
+
+    The distances have shape (slots, windows). A sample within its allowance is kept.
+    """
     distances, spread = neighbours.predict(rule.judging.nearness)
-    spreads = rule.judging.spreads
     if rule.surveyed:
-        spreads /= 1 + rule.surveyed.crowding[places]
+        spreads = rule.judging.spreads / (1 + rule.surveyed.crowding[places])
         return distances, neighbours.tolerance + spreads * spread
     # Journals know a circuit by its exact angles, and those of earlier releases rounded this once.
-    allowances = neighbours.tolerance + spreads * spread.astype(np.longdouble)
+    allowances = neighbours.tolerance + rule.judging.spreads * spread.astype(np.longdouble)
     return distances, allowances.astype(float)

@@ -1,34 +1,36 @@
 """A sample's *profile*: the few samples in line with it, which show a slope or a true peak.
 
-Arrays here have the shape (places along the profile, directions, samples).
+The ``levels`` of profiles have shape (samples of a profile, directions, profiles), and are measured
+from the middle sample. The ``differences`` between successive ones have one row less.
 """
 
 import numpy as np
 
-from ...tiling.frame import Frame
-from .constants import END_STEP, LEAST_KINK, PEAK, PROFILE, REMOTE
+from .constants import END_DIFFERENCE, LEAST_KINK, PEAK, PROFILE, REMOTE
+from .lines import Lines
 from .ramp import ramp
 
-_ALONG = np.arange(-PROFILE, PROFILE + 1)[:, None, None]
+_STRIDES = np.arange(-PROFILE, PROFILE + 1)[:, None, None]
 
 
 class Profiles:
-    """Those of one frame. Each is read once, when a pass first doubts its sample."""
+    """The profiles of one frame's samples. Each is read once, when a pass first doubts it."""
 
-    def __init__(self, witnesses: Frame, directions: np.ndarray, crowding: np.ndarray) -> None:
-        """``directions`` has the offset of one step in each."""
-        self._witnesses, self._crowding = witnesses, crowding
-        self._offsets = _ALONG * directions[:, None]
+    def __init__(self, lines: Lines, crowding: np.ndarray) -> None:
+        self._lines, self._crowding = lines, crowding
         # Each place's column in ``_readings``: 0 until it is read, then 1 if it shows nothing.
-        self._columns = np.zeros(len(witnesses.high), np.int32)
-        self._readings = np.zeros((1 + len(directions), 2))
+        self._columns = np.zeros(len(crowding), np.int32)
+        self._readings = np.zeros((1 + len(lines.directions), 2))
 
     def at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The tolerance that spares a true peak; and the slope, with a row for each direction."""
+        """Return the tolerance that would spare a true peak at each place, and the slope there.
+
+        The slope has shape (directions, places), in levels for each stride.
+        """
         columns = self._columns.take(places)
         unread = places.compress(columns == 0)
-        unread = unread.compress(~np.isnan(self._witnesses.high.take(unread)))
-        if unread.size and self._offsets.size:
+        unread = unread.compress(~np.isnan(self._lines.witnesses.high.take(unread)))
+        if unread.size and self._lines.directions.size:
             self._store(unread, self._read(unread))
             columns = self._columns.take(places)
         readings = self._readings.take(columns, axis=1)
@@ -41,8 +43,8 @@ class Profiles:
         self._readings = np.hstack([self._readings, readings.take(shown, axis=1)])
 
     def are_outvoted(self, places: np.ndarray) -> np.ndarray:
-        """Whether the other samples of each one's profiles speak against it, trusted or not."""
-        others = self._witnesses.gaps(self._offsets + places, places)
+        """Tell whether the rest of its profile, trusted or not, speaks against each sample."""
+        others = self._lines.through(places, self._lines.directions, PROFILE)
         others[PROFILE] = np.nan
         real = ~np.isnan(others)
         number = real.sum(axis=(0, 1))
@@ -54,24 +56,28 @@ class Profiles:
         return three_alone | (is_remote & (number > 2))
 
     def _read(self, places: np.ndarray) -> np.ndarray:
-        levels = self._witnesses.gaps(self._offsets + places, places)
-        steps = levels[1:] - levels[:-1]
-        slope = _slope(steps)
+        """Return the two results of ``at`` in one array, of shape (1 + directions, places)."""
+        levels = self._lines.through(places, self._lines.directions, PROFILE)
+        differences = levels[1:] - levels[:-1]
+        slope = _slope(differences)
         # Among many outliers, a gradual rise is more likely a few of them in a row.
         protection = 1 - self._crowding.take(places)
         if not protection.any():
             return np.vstack([protection, slope])
-        levels -= _ALONG * slope
-        return np.vstack([PEAK * _smooth_height(levels, steps) * protection, slope])
+        levels -= _STRIDES * slope
+        return np.vstack([PEAK * _smooth_height(levels, differences) * protection, slope])
 
 
-def _slope(steps: np.ndarray) -> np.ndarray:
-    """An outlier makes one step too high and one too low. The others must agree."""
-    lowest, least = _best_two(steps, np.fmin, np.maximum)
-    highest, most = _best_two(steps, np.fmax, np.minimum)
-    # Beside an end or a gap all must, or a cut-off peak would pass for a slope. But a single step
-    # has none to agree with, and may be an outlier's.
-    all_count = np.isnan(steps[PROFILE - 1] + steps[PROFILE]) & ~np.isnan(least)
+def _slope(differences: np.ndarray) -> np.ndarray:
+    """Return the slope that each profile's differences agree on, as (directions, profiles).
+
+    An outlier makes one difference too high and one too low, so those two do not count.
+    """
+    lowest, least = _best_two(differences, np.fmin, np.maximum)
+    highest, most = _best_two(differences, np.fmax, np.minimum)
+    # Beside an end or a gap all must, or a cut-off peak would pass for a slope. But a single
+    # difference has none to agree with, and may be an outlier's.
+    all_count = np.isnan(differences[PROFILE - 1] + differences[PROFILE]) & ~np.isnan(least)
     np.copyto(least, lowest, where=all_count)
     np.copyto(most, highest, where=all_count)
     middle = (least + most) / 2
@@ -81,7 +87,10 @@ def _slope(steps: np.ndarray) -> np.ndarray:
 
 
 def _best_two(rows: np.ndarray, better: np.ufunc, worse: np.ufunc) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's best and second best. ``better`` must skip a NaN, and ``worse`` return it."""
+    """Return the best and the second best along the first axis, by two ufuncs that compare a pair.
+
+    ``better`` must skip a NaN, and ``worse`` return it.
+    """
     first, second = better(rows[0], rows[1]), worse(rows[0], rows[1])
     for row in rows[2:]:
         better(second, worse(first, row), out=second)
@@ -89,14 +98,14 @@ def _best_two(rows: np.ndarray, better: np.ufunc, worse: np.ufunc) -> tuple[np.n
     return first, second
 
 
-def _smooth_height(levels: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """The profile's height less its roughness, in the direction where that is least.
+def _smooth_height(levels: np.ndarray, differences: np.ndarray) -> np.ndarray:
+    """Return each profile's height less its roughness, in the direction where that is least.
 
     An outlier bends the profile by its whole height or more, and lies far from the cubic through
     the four samples beside it. A true peak does neither.
     """
-    height, bends = np.fmax.reduce(levels) - np.fmin.reduce(levels), steps[1:] - steps[:-1]
-    bend = np.fmax(np.fmax.reduce(abs(bends)), END_STEP * np.fmax(*abs(steps[[0, -1]])))
+    height, bends = np.fmax.reduce(levels) - np.fmin.reduce(levels), np.diff(differences, axis=0)
+    bend = np.fmax(np.fmax.reduce(abs(bends)), END_DIFFERENCE * np.fmax(*abs(differences[[0, -1]])))
     before, own, after = bends[PROFILE - 2 : PROFILE + 1]
     # Gaps may hide every bend of an outlier, but not its distance from all the others.
     apart = abs(levels)

@@ -6,10 +6,10 @@ from .constants import UNTRUSTED
 
 
 def ramp(value: np.ndarray, start: float, end: float) -> np.ndarray:
-    """0 up to ``start`` and for NaN, 1 from ``end`` on, and a straight line between."""
+    """Return 0 up to ``start`` and for NaN, 1 from ``end`` on, and a straight line between."""
     return np.minimum(np.fmax((value - start) / (end - start), 0), 1)
 
 
 def trust_from(weights: np.ndarray, least: float = UNTRUSTED) -> np.ndarray:
-    """The trust that a readout earns, which is none up to the ``least`` weight."""
+    """Turn measured weights into trust, which is 0 up to the ``least`` weight and 1 at 1."""
     return ramp(weights, least, 1) ** 2

@@ -14,7 +14,10 @@ from .rule import Rule
 def candidates(
     frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The slots' distances from the reference, NaN if they may not win; and their spread."""
+    """Return each slot's distance from the best guess for its window's centre, and their spread.
+
+    The distances have shape (slots, windows), and are NaN for slots that may not be the output.
+    """
     neighbours = Neighbours(frame, rule, trust, places)
     sparing = rule.means or rule.surveyed is not None
     distances, spread = neighbours.predict(rule.judging.nearness + 1, sparing)
@@ -51,7 +54,10 @@ def candidates(
 
 
 def means(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each reference as a slot and a shift from it, kept within the range of the candidates."""
+    """Express each window's weighted mean as its nearest slot, and a level to add to that sample.
+
+    ``distances`` comes from ``candidates``. A mean beyond all of them becomes the nearest one.
+    """
     slots = best_slots(-abs(distances), 0)
     between = (distances < 0).any(axis=0) & (distances > 0).any(axis=0)
     return slots, np.where(between, distances[slots, np.arange(len(slots))], 0)

@@ -7,18 +7,24 @@ from then on each is judged by the ground alone.
 import numpy as np
 
 from ...tiling.frame import Frame
+from .bumps import bump_members
 from .clearing import are_calm
 from .rule import Rule
+from .runs import run_members
 from .slots import tally
 
 
 def isolate(frame: Frame, rule: Rule, places: np.ndarray, distances: np.ndarray) -> np.ndarray:
-    """Which samples lie in a spike. The ``distances`` of its other samples are set to NaN."""
+    """Tell which of the samples at ``places`` lie in a spike, and hide the rest of it from them.
+
+    ``distances`` has shape (slots, windows), and holds the centre's level less each slot's. Those
+    of a spike's other samples are set to NaN in place.
+    """
     assert rule.surveyed
     tolerance = rule.tolerance[places]
-    spike = rule.surveyed.runs.members(places, distances, tolerance)
-    if rule.surveyed.bumps:
-        spike |= rule.surveyed.bumps.members(places)
+    spike = run_members(rule.surveyed.lines, places, distances, tolerance)
+    if rule.surveyed.usual is not None:
+        spike |= bump_members(rule.surveyed.lines, places, rule.surveyed.usual)
     in_spike = spike[frame.centre].copy()
     if (windows := np.flatnonzero(in_spike)).size:
         # The very foot of a rounded spike is calm, and ``surely_cleared`` may have skipped it.

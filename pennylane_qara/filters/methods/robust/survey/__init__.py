@@ -17,29 +17,29 @@ from ....tiling.threads import each_box
 from ....tiling.windows import Box
 from ..constants import FAR, MINORITY, MOST_RUNGS, MOVE, OFF_GRID, ROUNDING, SPARED, SPARSE
 from . import flats, noise, resolution, telltales
+from .differences import Differences
 from .grid import Grid
 from .statistics import Ranked, count, span
-from .steps import Steps
 
 
 class Survey(NamedTuple):
-    """What the passes know of each cell."""
+    """The survey's results, each an array with an entry for each cell."""
 
     tolerance: np.ndarray
     usual: np.ndarray
-    """That of most cells around, if it is less. A wide spike raises its own cell's."""
+    """The tolerance of most cells around, if it is less. A wide spike raises its own cell's."""
     pepper: np.ndarray
     salt: np.ndarray
-    """A sample at or below the first, or at or above the second, is telltale. NaN if none is."""
+    """A sample at or below ``pepper``, or at or above ``salt``, is telltale. NaN means none is."""
     crowding: np.ndarray
-    """From 0 to 1, how dense the outliers around it are."""
+    """From 0 to 1, how dense the outliers around the cell are."""
 
 
 _Measured = tuple[noise.Noise, resolution.Moves, telltales.Extremes, np.ndarray]
 
 
 def survey(data: Masked, grid: Grid, helpers: Executor | None) -> tuple[Survey, int]:
-    """The survey of ``data``, which begins at a cell's corner, and the exponent of its levels."""
+    """Survey ``data``, which begins at a cell's corner. Also return the exponent of its levels."""
     dtype = data.samples.dtype
     precision = ROUNDING * float(np.finfo(dtype).eps) if dtype.kind == "f" else 0.0
 
@@ -63,9 +63,7 @@ def survey(data: Masked, grid: Grid, helpers: Executor | None) -> tuple[Survey, 
 
 
 def _joined(records: tuple[Any, ...]) -> Any:
-    """Arrays or named tuples for successive cells, as one."""
-    if len(records) == 1:
-        return records[0]
+    """Join the arrays, or the named tuples of arrays, that were measured for successive cells."""
     if isinstance(records[0], np.ndarray):
         return np.concatenate(records)
     return records[0]._make(np.concatenate(parts, axis=-1) for parts in zip(*records, strict=True))
@@ -73,34 +71,35 @@ def _joined(records: tuple[Any, ...]) -> Any:
 
 @np.errstate(all="ignore")
 def _measure(lines: Levels, grid: Grid, precision: float) -> _Measured:
+    """Measure each cell by itself, from levels of shape (cells, lines, length)."""
     values = lines.rounded().reshape(len(lines.high), -1)
     missing, ends = np.isnan(values), span(values)
     samples = values.shape[1] - count(missing)
-    steps = Steps.along(lines, ends)
-    extremes, suspects = telltales.measure(values, samples, ends, steps, grid)
-    constant, is_flat = flats.find(values, steps)
+    differences = Differences.along(lines, ends)
+    extremes, suspects = telltales.measure(values, samples, ends, differences, grid)
+    constant, is_flat = flats.find(values, differences)
     # Under salt and pepper a flat ground keeps its say, or louder cells would hide the specks.
     is_flat &= ~extremes.suspect().any(axis=0)
 
     # The noise and the moves are those of the *ground*, which is what these leave.
-    steps.leave_out(missing | suspects | constant, lines)
-    bends, rounding = Ranked(steps.bends()), _rounding(extremes, precision)
+    differences.leave_out(missing | suspects | constant, lines)
+    bends, rounding = Ranked(differences.bends()), _rounding(extremes, precision)
     moves = resolution.measure(bends, rounding)
     # On a flat ground the suspects may be the outer values of rounded data, so their moves count.
     # A constant region may be one of its values too.
     may_be_rounded = _is_flat_ground(extremes, bends, rounding) | (count(constant) > 0)
     if (cells := np.flatnonzero(may_be_rounded)).size:
-        whole = Steps.along(lines.apply(lambda part: part[cells]), ends)
+        whole = Differences.along(lines.apply(lambda part: part[cells]), ends)
         again = resolution.measure(Ranked(whole.bends()), rounding[cells])
         for field, part in zip(moves, again, strict=True):
             field[cells] = part
-    return noise.measure(steps, bends, moves.flicker(), grid), moves, extremes, is_flat
+    return noise.measure(differences, bends, moves.flicker(), grid), moves, extremes, is_flat
 
 
 def _is_flat_ground(
     extremes: telltales.Extremes, bends: Ranked, rounding: np.ndarray
 ) -> np.ndarray:
-    """The cells with suspects, and with few ``bends`` that exceed the suspects' own scatter."""
+    """Mark the cells that have suspect samples, and few ``bends`` beyond the suspects' scatter."""
     suspect = extremes.suspect()
     scatter = np.where(suspect, extremes.scatter, 0).max(axis=0)
     distance = np.where(suspect, extremes.distance, 0).max(axis=0)
@@ -112,17 +111,21 @@ def _is_flat_ground(
 
 
 def _rounding(extremes: telltales.Extremes, precision: float) -> np.ndarray:
-    # The lesser magnitude, since the greater may be an outlier's.
+    """Return the most that the dtype's rounding adds to a bend in each cell.
+
+    It goes by the extreme of lesser magnitude, since the other may be an outlier.
+    """
     return precision * abs(extremes.value).min(axis=0)
 
 
 @np.errstate(all="ignore")
 def _pool(measured: _Measured, grid: Grid, precision: float, least: float) -> Survey:
+    """Combine the cells' measurements. ``least`` is the resolution that the dtype guarantees."""
     noises, moves, extremes, is_flat = measured
     tolerance, usual, crowding = noise.pool(noises, is_flat, grid)
-    step = resolution.pool(moves, extremes, grid)
-    floor = np.fmax(SPARED * np.maximum(step, least), _rounding(extremes, precision))
-    far = np.fmax(FAR * usual, np.maximum(MOST_RUNGS * step, floor))
+    spacing = resolution.pool(moves, extremes, grid)
+    floor = np.fmax(SPARED * np.maximum(spacing, least), _rounding(extremes, precision))
+    far = np.fmax(FAR * usual, np.maximum(MOST_RUNGS * spacing, floor))
     pepper, salt = telltales.pool(extremes, far, grid)
     tolerance = np.maximum(tolerance / (1 + grid.tuning.fall * crowding), floor)
     tolerance[np.isnan(tolerance)] = np.inf

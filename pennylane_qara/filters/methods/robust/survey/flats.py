@@ -6,22 +6,23 @@ They have no noise, and say nothing of the noise beside them.
 import numpy as np
 
 from ..constants import CONSTANT, IN_ONE_PIECE
+from .differences import Differences
 from .statistics import count
-from .steps import Steps
 
 
-def find(values: np.ndarray, steps: Steps) -> tuple[np.ndarray, np.ndarray]:
-    """The samples to leave out of their cell's noise, and the cells that are *flat*.
+def find(values: np.ndarray, differences: Differences) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the samples to leave out of their cell's noise, and the cells that are *flat*.
 
+    ``values`` and the first result have shape (cells, samples).
     A cell that holds a constant region and other data is measured by that data alone. A flat cell
     has only specks or flicker besides, which are no noise.
     """
     left_out = np.zeros(values.shape, bool)
-    begins_region = _begins_a_run(steps.own == 0, CONSTANT)
+    begins_region = _begins_a_run(differences.own == 0, CONSTANT)
     is_flat = count(begins_region) > 0
     if not is_flat.any():
         return left_out, is_flat
-    cells = np.flatnonzero(is_flat & (count(abs(steps.own) > 0) >= CONSTANT))
+    cells = np.flatnonzero(is_flat & (count(abs(differences.own) > 0) >= CONSTANT))
 
     # A region's rim has its value too, and a cell may touch two regions.
     first = values[cells, begins_region[cells].argmax(axis=1)]
@@ -40,7 +41,10 @@ def find(values: np.ndarray, steps: Steps) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _begins_a_run(flags: np.ndarray, length: int) -> np.ndarray:
-    """Where so many in a row are set, for a power of two. Each row must end in an unset one."""
+    """Mark where ``length`` set flags in a row begin, overwriting ``flags``.
+
+    ``length`` must be a power of two, and each row of ``flags`` must end in an unset one.
+    """
     run, known = flags.ravel(), 1
     while known < length:
         run[:-known] = run[:-known] & run[known:]

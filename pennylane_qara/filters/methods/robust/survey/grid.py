@@ -11,7 +11,7 @@ from .statistics import Ranked
 
 
 class Grid:
-    """The cells for one window and one shape of data.
+    """The cells into which the survey cuts data of one shape, for one window.
 
     They lie on the one or two ``axes`` along which both the window and the data are long. On any
     other axis a cell is one sample thick.
@@ -21,13 +21,13 @@ class Grid:
         self.window, self.axes = window, _long_axes(window, shape)
         others = [axis for axis in window.axes if axis not in self.axes and shape[axis] > 1]
         self._across = others[-1:] if len(self.axes) == 1 else []
-        """If the cells lie on the lines of an image, its other axis."""
+        """If the cells lie on the lines of an image, this list holds the image's other axis."""
         self.is_alone = len(self.axes) == 1 and not self._across
         """Whether the cells lie on signals that have nothing to do with each other."""
         self.directions = _directions(window, self.axes)
-        """Up to two independent steps, each from a sample to a nearest neighbour in its window."""
+        """Up to two independent strides to a sample's nearest neighbours, as (directions, axes)."""
         self.along = (window.steps @ np.linalg.pinv(self.directions)).round(9)
-        """For each slot, how many steps in each direction it lies from the centre."""
+        """Each slot's strides from the window's centre, with shape (slots, directions)."""
         self.is_plane = len(self.directions) == 2
         self.tuning = PLANE if self.is_plane else LINE
 
@@ -42,7 +42,10 @@ class Grid:
         self._walk = self._lines_through_a_cell(side)
 
     def lines(self, samples: np.ndarray) -> np.ndarray:
-        """An array that begins at a cell's corner, as (cells, lines, length), filled with NaN."""
+        """Arrange samples that begin at a cell's corner in the shape (cells, lines, length).
+
+        NaN fills up the cells that the end of the data cuts short.
+        """
         sizes = list(zip(_counts(samples.shape, self.cell), self.cell, strict=True))
         if (shape := tuple(count * n for count, n in sizes)) != samples.shape:
             whole = np.full(shape, np.nan)
@@ -55,9 +58,10 @@ class Grid:
     def around(
         self, values: np.ndarray, reach: int, beyond: float = np.nan, axis: int | None = None
     ) -> np.ndarray:
-        """From a value for each cell, a column for each, with those of the cells within ``reach``.
+        """Gather for each cell the ``values`` of the cells within ``reach``, its own included.
 
-        They lie along the ``axes``, or along the given one.
+        ``values`` has one for each cell, and the result has shape (cells within reach, cells).
+        They lie along the grid's ``axes``, or along ``axis``. Past the data stands ``beyond``.
         """
         axes = self.axes if axis is None else [axis]
         sizes = [(n, min(reach, n - 1) * (each in axes)) for each, n in enumerate(self.counts)]
@@ -69,31 +73,32 @@ class Grid:
         return np.ndarray(shape, float, padded, 0, strides).reshape(-1, len(values))
 
     def total(self, values: np.ndarray, reach: int, chosen: np.ndarray | None = None) -> np.ndarray:
-        """The sum of the values ``around``, or of those that are ``chosen``."""
+        """Add up for each cell the values that ``around`` gathers, or those that are ``chosen``."""
         around = self.around(values, reach, 0)
         return around.sum(axis=0) if chosen is None else np.einsum("ij,ij->j", around, chosen)
 
     def reaches(self, lines: int) -> dict[int, int]:
-        """For each axis, how far a cell may look, if so many ``lines`` of an image count too."""
+        """Map each axis to how many cells away a cell may look. Across lines that is ``lines``."""
         return dict.fromkeys(self.axes, REACH) | dict.fromkeys(self._across, lines)
 
     def greatest(self, values: np.ndarray) -> np.ndarray:
-        """For each cell, the greatest value within reach, on an image's other lines too."""
+        """Return for each cell the greatest value within reach, on an image's other lines too."""
         for axis, reach in self.reaches(REACH).items():
             values = np.fmax.reduce(self.around(values, reach, axis=axis))
         return values
 
     def ranked(self, values: np.ndarray, reach: int) -> Ranked:
+        """Rank for each cell the ``values`` of the cells within ``reach``."""
         return Ranked(self.around(values, reach).T.copy())
 
     def _lines_through_a_cell(self, length: int) -> np.ndarray:
-        """A table of the numbers of a cell's samples, in lines that follow the directions."""
+        """Return a cell's flat indices in lines along the directions, as (lines, length)."""
         numbers, tables = np.arange(prod(self.cell)).reshape(self.cell), []
         for direction in self.directions:
             lead = np.flatnonzero(direction)[-1]
-            step = direction * np.sign(direction[lead])
-            firsts = np.indices((*self.cell[:lead], step[lead], *self.cell[lead + 1 :]))
-            index = firsts.reshape(len(step), -1, 1) + step[:, None, None] * np.arange(length)
+            stride = direction * np.sign(direction[lead])
+            firsts = np.indices((*self.cell[:lead], stride[lead], *self.cell[lead + 1 :]))
+            index = firsts.reshape(len(stride), -1, 1) + stride[:, None, None] * np.arange(length)
             # A slanting line that leaves the cell goes on at its other side.
             table = numbers[tuple(index % np.reshape(self.cell, (-1, 1, 1)))]
             # Two directions take half of their lines each, in an order that no mosaic repeats.
@@ -110,10 +115,13 @@ def _counts(shape: tuple[int, ...], cell: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _long_axes(window: Window, shape: tuple[int, ...]) -> list[int]:
-    """The two likeliest axes with room for three of the window's samples, or else the best one."""
+    """Choose the axes that cells lie on: up to two with room for three of the window's samples.
+
+    If no axis has that room, the best one is chosen all the same.
+    """
     ranks = []
-    for axis, (steps, length) in enumerate(zip(window.steps.T, shape, strict=True)):
-        strides = abs(steps[steps != 0])
+    for axis, (offsets, length) in enumerate(zip(window.steps.T, shape, strict=True)):
+        strides = abs(offsets[offsets != 0])
         roomy = strides.size > 0 and length > 2 * strides.min()
         ranks.append((roomy, strides.size > 0, axis in window.axes, min(length, PLANE_CELL), axis))
     best = sorted(ranks)[-2:]
@@ -121,11 +129,12 @@ def _long_axes(window: Window, shape: tuple[int, ...]) -> list[int]:
 
 
 def _directions(window: Window, axes: list[int]) -> np.ndarray:
+    """Choose the shortest independent strides within the window, one for each of these axes."""
     inside = ~np.delete(window.steps, axes, axis=1).any(axis=1)
-    steps = window.steps[inside][np.argsort(-window.nearness[inside], kind="stable")]
-    chosen = steps[:0]
-    for step in steps:
-        if np.linalg.matrix_rank(more := np.vstack([chosen, step])) > len(chosen):
+    strides = window.steps[inside][np.argsort(-window.nearness[inside], kind="stable")]
+    chosen = strides[:0]
+    for stride in strides:
+        if np.linalg.matrix_rank(more := np.vstack([chosen, stride])) > len(chosen):
             chosen = more
         if len(chosen) == len(axes):
             break

@@ -1,8 +1,8 @@
-"""The resolution: the step between the values of rounded or counted data.
+"""The resolution: the spacing of the values of rounded or counted data.
 
 Such data is mostly ties, so its noise reads as zero, and each flicker would pass for an outlier.
 Its bends give it away, even after a calibration. Each is a *tie*, which is nearly zero, or a
-*move* of nearly a whole number of such steps.
+*move* of nearly a whole number of resolutions. Those whole numbers are the *rungs* of a *ladder*.
 """
 
 from typing import NamedTuple
@@ -11,11 +11,11 @@ import numpy as np
 
 from ..constants import (
     BLUR,
-    CROWD,
     FEW,
     MOST_RUNGS,
     MOVE,
     OFF_LADDER,
+    OFF_RUNG,
     REACH,
     READING,
     SPARED,
@@ -30,46 +30,46 @@ from .telltales import Extremes
 
 
 class Moves(NamedTuple):
-    """What each cell shows by itself."""
+    """The moves of each cell, measured from its own bends. Each field has an entry a cell."""
 
     number: np.ndarray
     size: np.ndarray
-    """That of its small moves, or NaN if it has none."""
+    """The size of the cell's small moves, which may be the resolution, or NaN if it has none."""
     tie: np.ndarray
-    """Its median tie."""
+    """The size of the cell's median tie."""
     has_noise: np.ndarray
-    """Whether its ties vary as readings beside an error code do: by more than the dtype's
+    """Whether the cell's ties vary as readings beside an error code do: by more than the dtype's
     rounding, and by far less than a move."""
-    crowd: np.ndarray
-    """How many moves are near a small multiple of that size, less ``STRAYS`` for each that is
+    net_on_ladder: np.ndarray
+    """How many moves are near a small multiple of ``size``, less ``STRAYS`` for each that is
     not. One that is so large as to be an outlier does not count."""
 
     def flicker(self) -> np.ndarray:
-        """The deviation to spare if the cell is rounded, as far as it can tell; or else zero."""
-        return np.where(self.crowd > 0, SPARED * self.size, 0)
+        """Return the deviation to spare in each cell that looks rounded, and zero in the others."""
+        return np.where(self.net_on_ladder > 0, SPARED * self.size, 0)
 
 
 def measure(bends: Ranked, rounding: np.ndarray) -> Moves:
-    """``rounding`` is the most that the dtype alone may add to a bend."""
+    """Sort each cell's bends into ties and moves. ``rounding`` is the most that the dtype adds."""
     least = np.fmax(MOVE * bends.at_or_below(TIES), rounding)
     moves = Moves(*np.zeros((len(Moves._fields), len(least))))
     moves.size.fill(np.nan)
-    if not (cells := np.flatnonzero(bends.greatest() > least)).size:
+    if not (cells := np.flatnonzero(bends.at_or_below(1) > least)).size:
         return moves
     ordered, total, least = bends.sorted[cells], bends.count[cells], least[cells]
     firsts = np.arange(0, ordered.size, ordered.shape[1])
 
     def moves_above(limit: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
-        """How many there are, and this quantile of them."""
+        """Return how many of each cell's bends exceed its limit, and this quantile of those."""
         number = np.maximum(count(ordered > column(limit, ordered)), 1)
         return number, ordered.take(firsts + total - number + (share * number).astype(np.intp))
 
     # Beside the usual move, a few values off the grid are ties too.
     _, usual = moves_above(least, 0.5)
-    number, size = moves_above(np.fmax(least, usual / OFF_LADDER), CROWD)
+    number, size = moves_above(np.fmax(least, usual / OFF_LADDER), OFF_RUNG)
     ties = total - number
     rungs = ordered / size[:, None]
-    on_ladder = count(abs(rungs - np.rint(rungs).clip(1, MOST_RUNGS)) < CROWD)
+    on_ladder = count(abs(rungs - np.rint(rungs).clip(1, MOST_RUNGS)) < OFF_RUNG)
     strays = number - on_ladder - count(rungs > READING)
 
     moves.number[cells] = number
@@ -77,27 +77,26 @@ def measure(bends: Ranked, rounding: np.ndarray) -> Moves:
     moves.tie[cells] = ordered.take(firsts + ties // 2)
     greatest_tie = ordered.take(firsts + np.maximum(ties - 1, 0))
     moves.has_noise[cells] = (rounding[cells] < greatest_tie) & (greatest_tie < size / MOVE)
-    moves.crowd[cells] = on_ladder - STRAYS * strays
+    moves.net_on_ladder[cells] = on_ladder - STRAYS * strays
     return moves
 
 
 def pool(moves: Moves, extremes: Extremes, grid: Grid) -> np.ndarray:
-    """Each cell's resolution, or zero if the moves around it may as well be outliers.
+    """Return each cell's resolution, or zero if the moves around it may as well be outliers.
 
     Equal specks move as evenly as rounded data does. So the rarer the moves, the more rungs the
     ladder of values must have, and the sharper the moves must be. Each test is passed in full at 1.
     """
-    shows_a_step = moves.crowd > FEW
-    if not shows_a_step.any():
-        return np.zeros(len(shows_a_step))
-    # A cell that saw only double steps reads too high, so a low quantile counts.
-    step = grid.ranked(np.where(shows_a_step, moves.size, np.nan), REACH).at_or_below(1 / 3)
-    agrees = abs(grid.around(moves.size, REACH) - step) < CROWD * step
-    share = _share_on_the_ladder(step, agrees, moves, extremes, grid)
+    if not (looks_rounded := moves.net_on_ladder > FEW).any():
+        return np.zeros(len(looks_rounded))
+    # A cell that saw only double moves reads too high, so a low quantile counts.
+    resolution = grid.ranked(np.where(looks_rounded, moves.size, np.nan), REACH).at_or_below(1 / 3)
+    agrees = abs(grid.around(moves.size, REACH) - resolution) < OFF_RUNG * resolution
+    share = _share_on_the_ladder(resolution, agrees, moves, extremes, grid)
     low, high = -grid.greatest(extremes.value[0]), grid.greatest(extremes.value[1])
 
     # With one rung nearly every bend must be a move, with two one in 16, and with four one in 256.
-    rungs = _rungs(low / step, high / step, _is_steady(agrees, moves, extremes, grid))
+    rungs = _rungs(low / resolution, high / resolution, _is_steady(agrees, moves, extremes, grid))
     share_needed = rungs**-4
     commonness = share / share_needed
 
@@ -105,29 +104,32 @@ def pool(moves: Moves, extremes: Extremes, grid: Grid) -> np.ndarray:
     # stand out eight times as far.
     tie = np.fmin.reduce(np.where(agrees, grid.around(moves.tie, REACH), np.nan))
     contrast_needed = BLUR / share**3
-    sharpness = step / tie / contrast_needed
+    sharpness = resolution / tie / contrast_needed
 
     evidence = np.fmin(commonness, sharpness)
-    evidence[_is_salt_and_pepper(step, low, high, moves, extremes, grid)] = 0
-    return np.where(evidence > 0, step * ramp(evidence, 1 / 2, 1), 0)
+    evidence[_is_salt_and_pepper(resolution, low, high, moves, extremes, grid)] = 0
+    return np.where(evidence > 0, resolution * ramp(evidence, 1 / 2, 1), 0)
 
 
 def _share_on_the_ladder(
-    step: np.ndarray, agrees: np.ndarray, moves: Moves, extremes: Extremes, grid: Grid
+    resolution: np.ndarray, agrees: np.ndarray, moves: Moves, extremes: Extremes, grid: Grid
 ) -> np.ndarray:
-    """The share of the bends around each cell that are moves by its ``step``."""
-    on_ladder = grid.total(moves.crowd, REACH, agrees)
+    """Return the share of the bends around each cell that are moves by its ``resolution``.
+
+    ``agrees`` has shape (cells within reach, cells), and marks those whose moves have that size.
+    """
+    on_ladder = grid.total(moves.net_on_ladder, REACH, agrees)
     # Outliers of many heights agree in a few cells by chance, and the other cells give them away.
     # Under one rung a cell's size is no such sign: a few values off the grid lower it too.
-    rungs = grid.around(moves.size, REACH) / step
-    is_off = (abs(rungs - np.rint(rungs)) > CROWD) & (rungs > 1) & (rungs < READING)
+    rungs = grid.around(moves.size, REACH) / resolution
+    is_off = (abs(rungs - np.rint(rungs)) > OFF_RUNG) & (rungs > 1) & (rungs < READING)
     strays = grid.total(moves.number, REACH, is_off)
     by_chance = 2 * FEW
     return (on_ladder - STRAYS * strays - by_chance) / grid.total(extremes.samples, REACH)
 
 
 def _is_steady(agrees: np.ndarray, moves: Moves, extremes: Extremes, grid: Grid) -> np.ndarray:
-    """Where a signal of its own has moves that last, as no speck does, and is still between them.
+    """Mark where a lone signal has moves that last, as no speck does, and is still in between.
 
     An error code may last too, but the readings between two of them vary.
     """
@@ -139,27 +141,27 @@ def _is_steady(agrees: np.ndarray, moves: Moves, extremes: Extremes, grid: Grid)
 
 
 def _rungs(low: np.ndarray, high: np.ndarray, is_steady: np.ndarray) -> np.ndarray:
-    """How many rungs a ladder counts for, from its two ends in steps."""
+    """Return how many rungs each ladder counts for, from its two ends in resolutions."""
     # A single signal is too short to show a rare second rung, and gets the benefit of the doubt.
     spanned = np.maximum(high - low, np.where(is_steady, 2, 1))
-    # A reading that lies many steps from zero has the rungs below it, seen or not.
+    # A reading that lies many resolutions from zero has the rungs below it, seen or not.
     implied = np.maximum(high, -low) / READING
     return np.minimum(spanned + implied, MOST_RUNGS)
 
 
 def _is_salt_and_pepper(
-    step: np.ndarray,
+    resolution: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
     moves: Moves,
     extremes: Extremes,
     grid: Grid,
 ) -> np.ndarray:
-    """Where the ladder is a flat ground, with sparse zeros below it and one sparse value above."""
-    # A reading may flicker to both sides of one step. So if the ground lies midway, the salt must
-    # be a white: 1, 255, 65,535 or another that is one short of a power of two.
+    """Mark the cells whose ladder is a flat ground, sparse zeros, and one sparse value above."""
+    # A reading may flicker by one resolution to both sides. So if the ground lies midway, the salt
+    # must be a white: 1, 255, 65,535 or another that is one short of a power of two.
     is_white = np.frexp(high + 1)[0] == 1 / 2
-    is_lopsided = ((2 + CROWD) * step < high) & (high < READING * step)
+    is_lopsided = ((2 + OFF_RUNG) * resolution < high) & (high < READING * resolution)
     may_be = (low == 0) & (is_white | is_lopsided)
     if not may_be.any():
         return may_be

@@ -4,7 +4,7 @@ import numpy as np
 
 
 class Ranked:
-    """Differences, sorted along their rows. Samples themselves are never ranked."""
+    """The quantiles of each row of a 2-D array. It holds differences, never samples themselves."""
 
     def __init__(self, differences: np.ndarray) -> None:
         """``differences`` is sorted in place."""
@@ -15,7 +15,7 @@ class Ranked:
         self._last = np.maximum(self.count - 1, 0)
 
     def quantile(self, share: float | np.ndarray) -> np.ndarray:
-        """As ``np.nanquantile``, which would loop over the rows in Python."""
+        """Return each row's quantile as ``np.nanquantile`` would, but with no loop in Python."""
         rank = share * self._last
         below = rank.astype(np.intp)
         fraction, at = rank - below, self._firsts + below
@@ -23,15 +23,12 @@ class Ranked:
         return lower + fraction * (upper - lower)
 
     def at_or_below(self, share: float | np.ndarray) -> np.ndarray:
-        """The last of the differences themselves that does not exceed this quantile."""
+        """Return each row's greatest entry that does not exceed this quantile."""
         return self.sorted.take(self._firsts + (share * self._last).astype(np.intp))
-
-    def greatest(self) -> np.ndarray:
-        return self.sorted.take(self._firsts + self._last)
 
 
 def count(flags: np.ndarray) -> np.ndarray:
-    """How many are set along the last axis."""
+    """Count the flags that are set along the last axis of a boolean array."""
     if flags.shape[-1] % 64 == 0 and flags.flags.c_contiguous:
         words = np.packbits(flags).view(np.uint64).reshape(*flags.shape[:-1], flags.shape[-1] // 64)
         counts = np.bitwise_count(words).astype(np.intp)
@@ -40,11 +37,11 @@ def count(flags: np.ndarray) -> np.ndarray:
 
 
 def span(values: np.ndarray) -> np.ndarray:
-    """The least and the greatest of each row. ``reduce`` would take twice as long."""
+    """Return each row's least and greatest value, as (2, rows). ``reduce`` takes twice as long."""
     firsts = np.arange(0, values.size, values.shape[1])
     return np.array([end.reduceat(values.ravel(), firsts) for end in (np.fmin, np.fmax)])
 
 
 def column(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """One value for each of the ``rows``, in their dtype, which keeps a comparison quick."""
+    """Shape one value a row as a column in the dtype of ``rows``, so that they compare quickly."""
     return values.astype(rows.dtype)[:, None]

@@ -1,6 +1,6 @@
 """Values that give outliers away: salt, pepper, a scratch's white, a logger's -9999.
 
-A telltale value is a least or greatest one that recurs, scattered, and is reached in one step.
+A telltale value is a least or greatest one that recurs, scattered, and is reached in one jump.
 """
 
 from typing import NamedTuple
@@ -20,42 +20,51 @@ from ..constants import (
     VETO,
     VOTES,
 )
+from .differences import Differences
 from .grid import Grid
 from .statistics import count
-from .steps import Steps
 
 
 class Extremes(NamedTuple):
-    """Each cell's least and greatest value, in two rows, and the samples that *hold* them."""
+    """Each cell's least and greatest value, and the samples that *hold* them.
+
+    ``band`` and ``samples`` have an entry for each cell. The other fields have shape (2, cells),
+    with the least value in the first row.
+    """
 
     value: np.ndarray
-    """The least is negated, so that in both rows greater is further out."""
+    """The least value is negated, so that in both rows greater is further out."""
     band: np.ndarray
     """How far a sample may be from the value, and hold it."""
     samples: np.ndarray
+    """How many of the cell's samples are not missing."""
     holders: np.ndarray
     lasting: np.ndarray
     """How many holders follow another, unless they are the cell's ground."""
     bunched: np.ndarray
-    """How many more holders there are than so many scattered runs would have."""
+    """How many more holders there are than their runs would have if they were scattered."""
     approaches: np.ndarray
-    """If they are scattered, the places where two other samples in a row lead up to one."""
+    """How often two other samples in a row lead up to a holder, if the holders are scattered."""
     distance: np.ndarray
-    """The geometric mean of the approaches' last steps."""
+    """The geometric mean of the jumps by which those approaches reach the value."""
     gradual: np.ndarray
-    """The distance that the steps before those could explain."""
+    """The greatest ``distance`` that the differences before the jumps, or the scatter, explain."""
     scatter: np.ndarray
     """How far the holders are from the value, on average."""
 
     def suspect(self) -> np.ndarray:
-        """Whether the cell by itself would take the value for telltale."""
+        """Tell whether each cell by itself would take each of its extremes for telltale."""
         return (self.approaches >= FEW) & (self.distance > self.gradual)
 
 
 def measure(
-    values: np.ndarray, samples: np.ndarray, ends: np.ndarray, steps: Steps, grid: Grid
+    values: np.ndarray, samples: np.ndarray, ends: np.ndarray, differences: Differences, grid: Grid
 ) -> tuple[Extremes, np.ndarray]:
-    """The extremes of cells, from their ``values`` and two ``ends``; and the suspect samples."""
+    """Measure each cell's extremes, and mark the samples that hold a suspect one.
+
+    ``values`` and the marks have shape (cells, samples). ``samples`` counts each cell's real ones,
+    and ``ends`` has its least and greatest value, with shape (2, cells).
+    """
     low, high = ends
     band = ALIKE * (high - low)
     holds = np.array([values <= (low + band)[:, None], values >= (high - band)[:, None]])
@@ -69,16 +78,14 @@ def measure(
     bunched = np.maximum(holders - if_scattered, 0)
     holds[~recurs | (bunched > 0)] = False
 
-    # It is reached in one step, which dwarfs both the step before and the holders' own scatter.
-    approaches, distance, step_before, scatter = _approaches(holds, values, ends, steps)
-    gradual = np.maximum(ABRUPT * step_before, MOVE * scatter)
+    # It is reached in one jump, which dwarfs both the difference before and the holders' scatter.
+    approaches, distance, flank, scatter = _approaches(holds, values, ends, differences)
+    gradual = np.maximum(ABRUPT * flank, MOVE * scatter)
 
     # Where both are dense and the salt is plain to see, the pepper counts however dark the ground.
     both_are_dense = share.min(axis=0) > SPARSE / 2
     opposite_distance, opposite_gradual = distance[::-1], gradual[::-1]
-    opposite_is_abrupt = opposite_distance > opposite_gradual
-    opposite_is_further = opposite_distance > distance
-    follows_opposite = both_are_dense & opposite_is_abrupt & opposite_is_further
+    follows_opposite = both_are_dense & (opposite_distance > np.maximum(opposite_gradual, distance))
 
     extremes = Extremes(
         value=np.array([-low, high]),
@@ -99,7 +106,10 @@ def measure(
 def _holders_if_scattered(
     holds: np.ndarray, runs: np.ndarray, share: np.ndarray, grid: Grid
 ) -> np.ndarray:
-    """The most holders that so many runs may have, and still be scattered."""
+    """Return the most holders that each extreme's ``runs`` may have, and still be scattered.
+
+    ``holds`` marks the holders, with shape (2, cells, samples). ``share`` is their part of a cell.
+    """
     # If a share s of the samples is hit at random, the mean run is 1 / (1 - s) long.
     by_chance = BUNCHED * runs / (1 - share)
     if grid.is_plane:
@@ -112,6 +122,7 @@ def _holders_if_scattered(
 
 
 def _runs(holds: np.ndarray) -> np.ndarray:
+    """Count the unbroken runs of set flags along the last axis."""
     begins = np.empty_like(holds)
     np.greater(holds.ravel()[1:], holds.ravel()[:-1], out=begins.ravel()[1:])
     begins[..., 0] = holds[..., 0]
@@ -119,27 +130,32 @@ def _runs(holds: np.ndarray) -> np.ndarray:
 
 
 def _approaches(
-    holds: np.ndarray, values: np.ndarray, ends: np.ndarray, steps: Steps
+    holds: np.ndarray, values: np.ndarray, ends: np.ndarray, differences: Differences
 ) -> list[np.ndarray]:
-    """Their number, and the means of their last steps, the steps before, and the scatter."""
+    """Measure the *approaches*, in which two other samples in a row lead up to a holder.
+
+    ``holds`` marks the holders, with shape (2, cells, samples). Returns four arrays of shape
+    (2, cells): the number of approaches, their mean jump, the mean difference before it, and the
+    holders' mean distance from the extreme.
+    """
     either = (holds[0] | holds[1]).ravel()
     pair = ~(either[:-1] | either[1:])
     after, before = np.flatnonzero(either[2:] & pair[:-1]), np.flatnonzero(either[:-2] & pair[1:])
-    places = np.concatenate([after + 2, before])
-    last = abs(steps.own.take(np.concatenate([after + 1, before])))
-    flank = abs(steps.own.take(np.concatenate([after, before + 1])))
-    # Past the end of a line the steps are NaN.
+    reached = np.concatenate([after + 2, before])
+    last = abs(differences.own.take(np.concatenate([after + 1, before])))
+    flank = abs(differences.own.take(np.concatenate([after, before + 1])))
+    # Past the end of a line the differences are NaN.
     real = np.flatnonzero((last > 0) & (flank >= 0))
-    places = places[real]
-    extreme = places // values.shape[1] + len(values) * holds[1].take(places)
-    terms = np.log(last[real]), flank[real], abs(values.take(places) - ends.take(extreme))
+    reached = reached[real]
+    extreme = reached // values.shape[1] + len(values) * holds[1].take(reached)
+    terms = np.log(last[real]), flank[real], abs(values.take(reached) - ends.take(extreme))
     number = np.bincount(extreme, minlength=ends.size)
     logarithm, *means = (np.bincount(extreme, term, ends.size) / number for term in terms)
     return [part.reshape(ends.shape) for part in (number, np.exp(logarithm), *means)]
 
 
 def pool(extremes: Extremes, far: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """The levels at and beyond which each cell's samples are telltale, or NaN if none are.
+    """Return the low and the high level from which on each cell's samples are telltale, or NaN.
 
     Noise too has extremes, so the value must lie ``far`` from the ground.
     """
@@ -150,7 +166,11 @@ def pool(extremes: Extremes, far: np.ndarray, grid: Grid) -> tuple[np.ndarray, n
 
 
 def _elected(extremes: Extremes, side: int, far: np.ndarray, grid: Grid) -> np.ndarray:
-    """The outermost value around each cell, less its band, if the cells that share it agree."""
+    """Let the cells that share the outermost value around each cell vote on whether it is telltale.
+
+    ``side`` is 0 for the least value and 1 for the greatest. Returns that value less its band
+    where it is elected, and NaN elsewhere.
+    """
     value = extremes.value[side]
     # A gross error on the other side widens a cell's band, until it takes in the ground.
     is_abrupt = extremes.distance[side] > extremes.gradual[side]
@@ -181,8 +201,9 @@ def _elected(extremes: Extremes, side: int, far: np.ndarray, grid: Grid) -> np.n
 
 
 def _votes(far: np.ndarray, *evidence: np.ndarray) -> np.ndarray:
-    """An approach gives up to one vote, as far as it is abrupt and far, or else takes up to one.
+    """Return each cell's votes for its extreme being telltale, from four fields of ``Extremes``.
 
+    An approach gives up to one vote, as far as it is abrupt and ``far``, or else takes up to one.
     Each bunched holder takes one. ``MISLED`` and ``VETO`` limit what one cell can take.
     """
     approaches, distance, gradual, bunched = evidence

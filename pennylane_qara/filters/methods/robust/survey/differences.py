@@ -9,20 +9,25 @@ from ..constants import SINGLE_RANGE, SPARSE
 from .statistics import count
 
 
-class Steps(NamedTuple):
-    """Three views of one array, with a row for each cell and a column for each of its samples.
+class Differences(NamedTuple):
+    """Three successive differences at each sample, as views of one array of shape (cells, samples).
 
-    A step that would leave its line, or that lacks a sample, is NaN.
+    A difference that would leave its line, or that lacks a sample, is NaN.
     """
 
     before: np.ndarray
+    """The difference from the previous sample to this one."""
     own: np.ndarray
-    """From each sample to the next."""
+    """The difference from this sample to the next."""
     after: np.ndarray
+    """The difference from the next sample to the one after it."""
 
     @classmethod
     def along(cls, lines: Levels, span: np.ndarray) -> Self:
-        """From levels of the shape (cells, lines, length), with each cell's least and greatest."""
+        """Take the differences along ``lines``, whose levels have shape (cells, lines, length).
+
+        ``span`` has each cell's least and greatest level, which say whether float32 will do.
+        """
         safe = abs(np.frexp(abs(span).max(axis=0))[1]).max() < SINGLE_RANGE
         return cls._of(lines, np.float32 if safe else np.float64)
 
@@ -30,25 +35,28 @@ class Steps(NamedTuple):
     def _of(cls, lines: Levels, dtype: type) -> Self:
         cells, number, length = lines.high.shape
         high, low = lines.apply(np.ravel)
-        steps: np.ndarray = np.empty(len(high) + 2, dtype)
+        flat: np.ndarray = np.empty(len(high) + 2, dtype)
         if low is None:
-            np.subtract(high[1:], high[:-1], out=steps[1:-2])
+            np.subtract(high[1:], high[:-1], out=flat[1:-2])
         else:
-            steps[1:-2] = np.diff(high) + np.diff(low)
-        steps[::length] = steps[-1] = np.nan
+            flat[1:-2] = np.diff(high) + np.diff(low)
+        flat[::length] = flat[-1] = np.nan
         rows = cells, number * length
-        return cls(steps[:-2].reshape(rows), steps[1:-1].reshape(rows), steps[2:].reshape(rows))
+        return cls(flat[:-2].reshape(rows), flat[1:-1].reshape(rows), flat[2:].reshape(rows))
 
     def bends(self) -> np.ndarray:
-        """The second differences, which a slope cannot raise."""
+        """Return the size of each sample's second difference, which a slope cannot raise."""
         return abs(self.own - self.before)
 
     def leave_out(self, left_out: np.ndarray, lines: Levels) -> None:
-        """Drop the steps of these samples. Where too few would remain, the others close up."""
-        if not (places := np.flatnonzero(left_out)).size:
+        """Set to NaN the differences of the samples that are ``left_out``, a flag for each.
+
+        Where too few differences would remain, the cell's other samples close up instead.
+        """
+        if not (indices := np.flatnonzero(left_out)).size:
             return
-        self.before.put(places, np.nan)
-        self.own.put(places, np.nan)
+        self.before.put(indices, np.nan)
+        self.own.put(indices, np.nan)
         cells = np.flatnonzero(count(left_out) > SPARSE * left_out.shape[1])
         if not cells.size:
             return
