@@ -6,9 +6,14 @@ from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 
+import cirq
 import numpy as np
 import pennylane as qml
 import pytest
+from braket.circuits import Gate
+from braket.circuits.noise_model import GateCriteria
+from braket.circuits.noise_model import NoiseModel as BraketNoise
+from braket.circuits.noises import BitFlip
 from pennylane_ionq.api_client import JobExecutionError
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap
@@ -286,8 +291,18 @@ def test_a_journal_tells_machines_apart_and_holds_no_key(connect, tmp_path):
         qara.qara_filter([1], 4, device=hardware, **MEAN)
         return hardware.spent.circuits
 
+    def on_cirq(noise):
+        simulator = cirq.Simulator(noise=noise, seed=0)
+        return qml.device("cirq.simulator", wires=4, simulator=simulator)
+
+    def on_braket(chance):
+        noise = BraketNoise().add_noise(BitFlip(chance), GateCriteria(Gate.H))
+        return qml.device("braket.local.qubit", wires=4, backend="braket_dm", noise_model=noise)
+
     ionq = connect("ionq")
     machines = [
+        *(partial(on_cirq, noise) for noise in (None, cirq.bit_flip(0.01))),
+        *(partial(on_braket, chance) for chance in (0.01, 0.02)),
         lambda: ionq.device(4),
         lambda: ionq.device(4, backend="aria-1"),
         lambda: ionq.device(4, error_mitigation={"debiasing": False}),
@@ -307,6 +322,13 @@ def test_a_journal_tells_machines_apart_and_holds_no_key(connect, tmp_path):
     assert [paid(make()) for make in machines] == [0] * len(machines)
     assert paid(qml.device("ionq.qpu", wires=4, backend="forte-1", api_key="a new one")) == 0
     assert b"no account" not in (tmp_path / "journal").read_bytes()
+
+
+def test_brakets_plugin_keeps_the_settings_that_we_read_where_we_look():
+    # The package would take a renamed one for unset, and so confuse two machines.
+    options = {"reservation_arn": "a reservation", "device_parameters": {"some": 1}}
+    device = Braket(FORTE).device(4, **options)
+    assert (device._verbatim, device._run_kwargs) == (False, options)
 
 
 def test_a_journal_of_version_1_answers_the_machines_that_it_told_apart(connect, tmp_path):

@@ -118,6 +118,11 @@ def test_the_journal_tells_machines_apart(plugin, connect, tmp_path):
     assert b"no account" not in (tmp_path / "journal").read_bytes()
 
 
+def test_pytket_keeps_its_crosstalk_where_the_journal_looks(connect):
+    # The package would take a renamed attribute for no crosstalk.
+    assert connect("pytket").device(2).target_device.pytket_backend._crosstalk_params is None
+
+
 @pytest.mark.parametrize("plugin", [name for name in REMOTE if name not in ("iqm", "scaleway")])
 def test_a_failed_job_loses_only_itself(plugin, connect, tmp_path):
     def run():

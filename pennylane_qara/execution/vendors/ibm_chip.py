@@ -16,7 +16,10 @@ _CNOT_GATES = {"cx", "cz", "ecr"}
 
 def backend_of(device: Any) -> Any:
     """The back end that runs a device's jobs."""
-    return getattr(device.session, "_backend", None) or device.backend
+    from qiskit_ibm_runtime import SamplerV2
+
+    # A session itself gives only the name of its back end.
+    return SamplerV2(mode=device.session).backend() if device.session else device.backend
 
 
 def compiling(device: Any) -> Any:
