@@ -122,8 +122,6 @@ def _left_behind(vendor: Vendor, job: Submission) -> str:
 
 def _jobs(circuits: dict[Label, QuantumScript], limits: Limits) -> list[list[Label]]:
     """The labels of each job's circuits, which have the same shots."""
-    if len(circuits) == 1:
-        return [list(circuits)]
     jobs = []
     for shots, alike in groupby(circuits, lambda label: circuits[label].shots):
         labels, size = list(alike), limits.job_size(shots.total_shots or 0)

@@ -33,7 +33,8 @@ def common_gates(operations: Iterable[Operator]) -> list[Operator]:
     gates = []
     for operation in operations:
         if operation.name in _COMMON:
-            gates.append(_with_floats(operation))
+            angles = [angle if np.ndim(angle) else float(angle) for angle in operation.data]
+            gates.append(bind_new_parameters(operation, angles) if angles else operation)
         elif operation.name in _INVISIBLE:
             continue
         elif operation.has_decomposition:
@@ -41,12 +42,6 @@ def common_gates(operations: Iterable[Operator]) -> list[Operator]:
         else:
             gates.append(operation)
     return gates
-
-
-def _with_floats(gate: Operator) -> Operator:
-    if all(type(angle) is float or np.ndim(angle) for angle in gate.data):
-        return gate
-    return bind_new_parameters(gate, [float(angle) for angle in gate.data])
 
 
 def without_adjoints(tape: QuantumScript) -> QuantumScript:

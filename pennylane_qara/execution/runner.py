@@ -116,7 +116,7 @@ class Runner:
             if target.seed is None:
                 return target.vendor
             return target.vendor.with_device(name.reseeded(self._seed(position, step)))
-        if target.seed is not None or (self.shots and not target.vendor.draws_afresh):
+        if target.seed is not None or (self.shots and not target.vendor.own_simulator):
             return target.vendor.with_device(
                 backends.make(name, target.wires, self._seed(position, step))
             )

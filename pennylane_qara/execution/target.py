@@ -154,9 +154,7 @@ class Target:
         if seed is None and backends.is_ours(self.device):
             seed = self.device.next_seed()
         key = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
-        keyed = object.__new__(type(self))  # dataclasses.replace would show in a small call.
-        vars(keyed).update(vars(self), key=key)
-        return keyed
+        return replace(self, key=key)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"device": picklable(self.device), "prepared": {}}

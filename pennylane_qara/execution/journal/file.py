@@ -34,6 +34,7 @@ _COLUMNS = {
 }
 _NO_SETUP = "0" * 64
 _INSERT = "INSERT OR IGNORE INTO readouts VALUES (?, ?, ?, ?, ?, ?)"
+_DELETE = "DELETE FROM readouts WHERE circuit = ? AND setup = ?"
 
 
 class Row(NamedTuple):
@@ -116,12 +117,12 @@ class Journal:
             # The pages that fall free are then written too, so the disk really grants them.
             database.execute("PRAGMA secure_delete = ON")
             database.executemany(_INSERT, [_stored(row._replace(setup=_NO_SETUP)) for row in rows])
-            _delete(database, [(row.circuit, _NO_SETUP) for row in rows])
+            database.executemany(_DELETE, [(row.circuit, _NO_SETUP) for row in rows])
 
     def forget(self, setup: str, circuits: Iterable[str]) -> None:
         with self._transaction() as database:
             if _version(database) > 1:
-                _delete(database, [(circuit, setup) for circuit in circuits])
+                database.executemany(_DELETE, [(circuit, setup) for circuit in circuits])
 
     def add_job(self, *columns: object) -> None:
         """Put a row, given without its checksum, in the table ``jobs``."""
@@ -221,10 +222,6 @@ def _upgrade(database: sqlite3.Connection) -> None:
         for schema in list(_TABLES.values())[version:]:
             database.execute(schema)
         database.execute(f"PRAGMA user_version = {VERSION}")
-
-
-def _delete(database: sqlite3.Connection, keys: list[tuple[str, str]]) -> None:
-    database.executemany("DELETE FROM readouts WHERE circuit = ? AND setup = ?", keys)
 
 
 def _stored(row: Row) -> tuple:

@@ -32,7 +32,8 @@ class Collector:
         assert target.account
         assert target.account.records
         self._target, self._request, self._as_sent = target, request, as_sent
-        self._records, self._meter = target.account.records, Meter(target.account, target.limits)
+        self._records = target.account.records
+        self._meter = Meter(target.account, target.limits, request)
         self._circuitry = target.circuitry(request.heralded)
         self._blank = cache(self._prepared)
 

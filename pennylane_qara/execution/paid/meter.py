@@ -22,12 +22,17 @@ from .hardware import budget_of
 class Meter:
     """A job is charged before it goes. Only what was answered or never accepted is settled."""
 
-    def __init__(self, account: Account, limits: Limits) -> None:
+    def __init__(
+        self, account: Account, limits: Limits, request: Request, packs: Sequence[Pack] = ()
+    ) -> None:
+        """``packs`` names the windows of each tape of the batch, if there is a journal."""
         self._account, self._limits, self._budget = account, limits, budget_of(account.hardware)
+        self._request, self._packs = request, packs
         self.known: dict[Label, Any] = {}
 
     def submitting(self, job: Submission, labels: Sequence[Label]) -> None:
         self._budget.submitting(self._charge(job, job.places))
+        job.on_acceptance = partial(self._note, job, labels) if self._packs else None
 
     def ended(self, job: Submission, answered: Collection[int]) -> None:
         shots = sum(job.shots.get(place, self._charge(job, [place])) for place in answered)
@@ -47,24 +52,10 @@ class Meter:
     def _charge(self, job: Submission, places: Collection[int]) -> int:
         return sum(shots_of(job.circuits[place], self._limits) for place in places)
 
-
-class NotingMeter(Meter):
-    """It also gives the journal a receipt for each job, as soon as the service has accepted it."""
-
-    def __init__(
-        self, account: Account, limits: Limits, request: Request, packs: list[Pack]
-    ) -> None:
-        """``packs`` has the windows of each tape of the batch."""
-        super().__init__(account, limits)
-        self._request, self._packs = request, packs
-
-    def submitting(self, job: Submission, labels: Sequence[Label]) -> None:
-        super().submitting(job, labels)
-        job.on_acceptance = partial(self._note, job, labels)
-
     def _note(
         self, job: Submission, labels: Sequence[Label], job_id: str, places: Sequence[int]
     ) -> None:
+        """Give the journal a receipt for a job that the service has just accepted."""
         records, calibration = self._account.records, self._account.calibration
         assert records
         circuits = [(self._packs[number], part) for number, part in (labels[at] for at in places)]

@@ -13,7 +13,7 @@ from ..runner import Runner
 from ..target import Target
 from . import calibration, costs
 from .collecting import Answers, Collector
-from .meter import Meter, NotingMeter
+from .meter import Meter
 
 
 class PaidRunner(Runner):
@@ -102,11 +102,9 @@ class PaidRunner(Runner):
 
     def _meter(self, request: Request, rows: np.ndarray) -> Meter:
         target = self._target
-        if not self._records:
-            return Meter(self._account, target.limits)
-        names = self._records.names(request, rows)
+        names = self._records.names(request, rows) if self._records else []
         packs = [tuple(names[at : at + target.pack]) for at in range(0, len(names), target.pack)]
-        meter = NotingMeter(self._account, target.limits, request, packs)
+        meter = Meter(self._account, target.limits, request, packs)
         for pack, part in [key for key in self._spare if key[0] in packs]:
             meter.known[packs.index(pack), part] = self._spare.pop((pack, part))
         return meter

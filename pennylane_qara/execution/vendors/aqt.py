@@ -1,7 +1,5 @@
 """AQT, through pennylane-aqt."""
 
-from typing import Any
-
 from .default import Vendor
 
 
@@ -9,5 +7,5 @@ class AQT(Vendor):
     modules = ("pennylane_aqt.",)
     several_measurements = only_samples = True
 
-    def machine(self) -> Any:
+    def machine(self) -> str:
         return self.plugin.hostname

@@ -78,7 +78,8 @@ class Vendor:
     """The devices' registered names, if it matters before one is made."""
 
     own_simulator = False
-    """Whether it is PennyLane's own, so that it takes any QNode, broadcasting included."""
+    """Whether it is PennyLane's own. Such a device takes any QNode, broadcasting included, and
+    gives each circuit new random numbers even if it is seeded."""
     decomposes = False
     """Whether it takes templates. If not, it gets common gates."""
     preprocesses = True
@@ -99,8 +100,6 @@ class Vendor:
     """Whether a circuit without shots, on a device without ``default_shots``, really takes none."""
     full_packs = False
     """Whether a last pack must be filled up, so that all circuits have the same gates."""
-    draws_afresh = False
-    """Whether one seeded device gives each of its circuits new random numbers."""
 
     def __init__(self, device: str | Device, wrapped: bool = False) -> None:
         self.name, self.wrapped = name_of(device), wrapped
@@ -164,7 +163,7 @@ class Vendor:
 
     def seed_advice(self) -> str:
         """What to tell a user whose seed cannot reach the device."""
-        if self.draws_afresh:
+        if self.own_simulator:
             return "If it takes a seed, give it one when you make it."
         return (
             "Leave the device itself unseeded: some plugins then give every circuit the same "

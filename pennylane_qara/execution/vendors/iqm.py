@@ -1,7 +1,5 @@
 """IQM, through pennylane-iqm. The plugin chooses the qubits and routes the gates."""
 
-from typing import Any
-
 from .default import Vendor
 
 
@@ -12,5 +10,5 @@ class IQM(Vendor):
     def default_shots(self) -> int | None:
         return self.plugin._default_shots
 
-    def machine(self) -> Any:
+    def machine(self) -> list:
         return [self.plugin._server_url, self.plugin._qubit_mapping]

@@ -1,7 +1,5 @@
 """The Munich Quantum Software Stack. Its ``probs`` covers all wires, which ``results`` undoes."""
 
-from typing import Any
-
 from .default import UNLIMITED, Storage, Vendor
 
 
@@ -16,5 +14,5 @@ class MQSS(Vendor):
     def default_shots(self) -> int | None:
         return self.plugin._legacy_shots
 
-    def machine(self) -> Any:
+    def machine(self) -> str:
         return self.plugin.BACKENDS

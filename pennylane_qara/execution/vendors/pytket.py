@@ -1,7 +1,5 @@
 """pytket, whose device stands for any of its back ends."""
 
-from typing import Any
-
 from .default import Vendor
 from .settings import settings_of
 
@@ -13,7 +11,7 @@ class Pytket(Vendor):
     def needs_shots(self) -> bool:
         return not self.plugin.pytket_backend.supports_state
 
-    def machine(self) -> Any:
+    def machine(self) -> list:
         backend = self.plugin.pytket_backend
         chip = getattr(backend.backend_info, "device_name", None)
         return [

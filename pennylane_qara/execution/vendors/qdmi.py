@@ -1,7 +1,6 @@
 """Devices behind QDMI, such as those of ibm-qdmi. The plugin does not route."""
 
 from functools import cached_property
-from typing import Any
 
 import pennylane as qml
 from pennylane.tape import QuantumScript
@@ -41,5 +40,5 @@ class QDMI(Vendor):
                 gates.append(gate)
         return tape.copy(operations=gates)
 
-    def machine(self) -> Any:
+    def machine(self) -> str:
         return self.plugin.qdmi_device.name()

@@ -1,7 +1,5 @@
 """The Qrack simulators."""
 
-from typing import Any
-
 from .default import Vendor
 from .settings import settings_of
 
@@ -10,5 +8,5 @@ class Qrack(Vendor):
     modules = ("pennylane_qrack.",)
     several_measurements = shots_known = True
 
-    def machine(self) -> Any:
+    def machine(self) -> dict:
         return settings_of(self.plugin, "device_kwargs", "noise", "readout_noise_prob")

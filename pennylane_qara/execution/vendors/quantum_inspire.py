@@ -1,7 +1,5 @@
 """Quantum Inspire. Its plugin builds on ``qiskit.remote``, and sends a job for each circuit."""
 
-from typing import Any
-
 from .default import Vendor
 
 
@@ -9,5 +7,5 @@ class QuantumInspire(Vendor):
     modules = ("pennylane_quantuminspire.",)
     decomposes = several_measurements = only_samples = True
 
-    def machine(self) -> Any:
+    def machine(self) -> list:
         return [self.plugin.backend.name, self.plugin.backend.id]

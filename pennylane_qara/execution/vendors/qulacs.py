@@ -1,7 +1,5 @@
 """The Qulacs simulator."""
 
-from typing import Any
-
 from .default import Storage, Vendor
 
 
@@ -13,5 +11,5 @@ class Qulacs(Vendor):
     def storage(self, wires: int, pack: int) -> Storage | None:
         return Storage()
 
-    def machine(self) -> Any:
+    def machine(self) -> str:
         return "exact"

@@ -18,7 +18,7 @@ class Simulator(Vendor):
         *("default.mixed", "default.clifford"),
     )
     own_simulator = decomposes = batches = several_measurements = True
-    shot_vectors = shots_known = draws_afresh = True
+    shot_vectors = shots_known = True
 
     def options(self, seed: int | None) -> dict[str, Any]:
         self.check()  # That needs no device, and spares the user installing one in vain.
