@@ -10,6 +10,10 @@ FORMS = ("compact", "paper")
 MAX_BITS = 64
 
 
+class Refused(ValueError):
+    """A call might exceed a limit that the user set, and has run no circuit."""
+
+
 def integer(name: str, value: Any, low: int, high: int | None = None) -> int:
     """Return ``value`` as an ``int``, if it is an integer from ``low`` to ``high``."""
     if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):

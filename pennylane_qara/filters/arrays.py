@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from pennylane.devices import Device
 
+from .._checks import Refused
 from .._nesting import self_contained
-from ..execution.paid.budget import Cost, Refused
+from ..execution.paid.budget import Cost
 from ..execution.paid.hardware import Hardware
 from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
 from . import billing, methods

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from threading import Lock, get_ident
+from threading import RLock, get_ident
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Outlook:
         self._left = [Counter(counted) for counted in tiles]
         self._running: dict[int, tuple[Shape, int]] = {}
         """The tile that each thread is at, and how many of its windows may need a circuit."""
-        self._lock = Lock()
+        self._lock = RLock()
 
     def whole(self) -> Cost:
         """The worst case of all tiles, whatever is known of their samples."""

@@ -11,7 +11,6 @@ from pennylane.devices import Device
 
 from .. import _checks
 from .._nesting import self_contained
-from ..execution.paid.budget import Refused
 from ..execution.paid.hardware import Hardware
 from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
 from . import billing, methods
@@ -260,7 +259,7 @@ class StreamingFilter:
             limited = chunk is not None
             with billing.metered(settings, held, backlog.tiles(), call, limited, streaming=True):
                 return self._advance(backlog._replace(call=call), way_on)
-        except Refused:
+        except _checks.Refused:
             self._state = before
             raise
 
@@ -274,7 +273,7 @@ class StreamingFilter:
                     self._state = backlog = backlog.stepped()
                     due = backlog.due()
                     progress.advance(progress.total - progress.done - sum(due))
-            except Refused:
+            except _checks.Refused:
                 raise
             except BaseException as error:
                 error.add_note(

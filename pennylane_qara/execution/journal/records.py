@@ -7,7 +7,7 @@ Nothing else about the call counts, so it does not matter how the samples were c
 import time
 from collections.abc import Iterable
 from pathlib import Path
-from threading import Lock
+from threading import RLock
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -20,7 +20,7 @@ from .receipts import NO_SAMPLES, Pack, Receipt, Receipts
 
 _CALIBRATION_LIFE = 24 * 60 * 60
 """The seconds for which a resumed call keeps its calibration. Vendors retune about daily."""
-_FLUSHING = Lock()
+_FLUSHING = RLock()
 
 
 class Setup(NamedTuple):

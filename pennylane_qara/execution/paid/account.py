@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from threading import Lock
+from threading import RLock
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from ..._warning import warn
 from ..journal.records import Records, Setup
 from ..request import Request, Sheet
-from .budget import Cost, Refused
+from ..._checks import Refused
+from .budget import Cost
 from .calibration import Calibration
 from .hardware import Hardware, budget_of, unwritten_of
 
@@ -37,7 +38,7 @@ class Account:
         """Those of the calibration's circuits."""
         self.spent = Cost()
         """This call's or stream's part of ``hardware.spent``."""
-        self.lock = Lock()
+        self.lock = RLock()
         self.outlook: Outlook | None = None
         self.doubted: Counter[int] = Counter()
         """For each pass, how many windows are waiting for it and may need its circuits."""
@@ -104,4 +105,4 @@ class Account:
         return vars(self) | {"lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, lock=Lock())
+        vars(self).update(state, lock=RLock())

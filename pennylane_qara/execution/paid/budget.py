@@ -2,8 +2,10 @@
 
 import os
 from dataclasses import dataclass
-from threading import Lock
+from threading import RLock
 from typing import Any
+
+from ..._checks import Refused
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,6 @@ class Cost:
     __rmul__ = __mul__
 
 
-class Refused(ValueError):
-    """A call might exceed the budget, and has submitted nothing."""
-
-
 class Budget:
     """The shots that one ``Hardware`` has spent and may still spend, shared between threads."""
 
@@ -56,7 +54,7 @@ class Budget:
         self.awaited: set[str] = set()
         """The ids of those that a repeated call may yet collect."""
         self._reserved = 0
-        self._lock, self._process = Lock(), os.getpid()
+        self._lock, self._process = RLock(), os.getpid()
 
     def reserve(self, shots: int) -> None:
         """Set a call's worst case aside, so that no other call can starve it half way."""

@@ -8,7 +8,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from threading import Lock
+from threading import RLock
 from typing import Any, ClassVar, NamedTuple, Self
 from weakref import WeakKeyDictionary
 
@@ -23,7 +23,7 @@ from .settings import settings_of
 
 UNLIMITED = 2**62
 _USUAL_SETTINGS = "backend", "backend_name", "machine", "target", "noise_model", "readout_err"
-_LOCKS: WeakKeyDictionary[Device, Lock] = WeakKeyDictionary()
+_LOCKS: WeakKeyDictionary[Device, RLock] = WeakKeyDictionary()
 
 
 def name_of(device: str | Device) -> str:
@@ -134,9 +134,9 @@ class Vendor:
         return any(package == module.partition(".")[0] for module in self.modules)
 
     @cached_property
-    def lock(self) -> Lock:
+    def lock(self) -> RLock:
         """A simulator keeps its state in the device object, so threads take turns with it."""
-        return _LOCKS.get(self.device) or _LOCKS.setdefault(self.device, Lock())
+        return _LOCKS.get(self.device) or _LOCKS.setdefault(self.device, RLock())
 
     @cached_property
     def plain_config(self) -> ExecutionConfig:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
-from threading import Lock
+from threading import RLock
 from typing import Any
 
 from ..submission import Submission
@@ -13,7 +13,7 @@ from .settings import settings_of
 _MOST_SHOTS = 1000
 _SHARED = "_instance", "_qubits_and_couplers", "_machine", "_benchmark", "_last_update"
 """What the plugin keeps for all its devices together, from the one that was made last."""
-_SHARING = Lock()
+_SHARING = RLock()
 
 
 class MonarQ(Vendor):
