@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 CALIBRATION = 2
-"""The step of a calibration. A pass's own circuits have the steps 0 and 1."""
+"""The stage of a calibration. A pass's own circuits have the stages 0 and 1."""
 
 
 class Request(NamedTuple):
@@ -18,7 +18,7 @@ class Request(NamedTuple):
     heralded: bool
     """Whether it asks for weights, and not for the frequency of each slot."""
     pass_number: int
-    step: int
+    stage: int
     """1 for the second circuit that one pass runs for one position."""
 
 

@@ -40,20 +40,20 @@ class Runner:
         scores[contested] += self._run(angles[contested], positions[contested], self.shots)
         if self.shots and (missed := rows[~(scores[contested] > 0).any(axis=1)]).size:
             shots = self._target.retry_shots
-            retried = self._run(angles[missed], positions[missed], shots, step=1)
+            retried = self._run(angles[missed], positions[missed], shots, stage=1)
             for row, frequencies in zip(missed, retried * (scores[missed] == 0), strict=True):
                 scores[row] += _one_shot_of(frequencies * shots, positions[row])
         return best_slots(np.ascontiguousarray(scores.T), TIE)
 
-    def weigh(self, circuits: Circuits, slots: range, step: int) -> np.ndarray:
+    def weigh(self, circuits: Circuits, slots: range, stage: int) -> np.ndarray:
         """A row for each slot j of ``slots``: P(index = j | tag = j), which is cos²(φ_j / 2).
 
-        It is NaN where the slot has no sample, or no shot had its tag. ``step`` is 1 for the second
-        circuit that one pass runs for one position.
+        It is NaN where the slot has no sample, or no shot had its tag. ``stage`` is 1 for the
+        second circuit that one pass runs for one position.
         """
         angles, rows = circuits.angles(), np.flatnonzero(~np.isnan(circuits.scales))
         weights = _blank(angles)
-        weights[rows] += self._run(angles[rows], circuits.positions[rows], self.shots, step, True)
+        weights[rows] += self._run(angles[rows], circuits.positions[rows], self.shots, stage, True)
         return np.ascontiguousarray(weights.T[slots.start : slots.stop])
 
     def _run(
@@ -61,7 +61,7 @@ class Runner:
         angles: np.ndarray,
         positions: np.ndarray,
         shots: int,
-        step: int = 0,
+        stage: int = 0,
         heralded: bool = False,
     ) -> np.ndarray:
         """For each row, the indices' probabilities or frequencies, or their heralded weights."""
@@ -76,7 +76,7 @@ class Runner:
             self._finished.append(Sheet.empty(padded.shape))
         sheet = self._finished[self._requests]
         self._requests += 1
-        request = Request(padded, positions, shots, heralded, self._pass_number, step)
+        request = Request(padded, positions, shots, heralded, self._pass_number, stage)
         self._answer(request, sheet)
         return sheet.readouts[repeats, :size]
 
@@ -100,25 +100,25 @@ class Runner:
         target, finished = self._target, dict[int, Any]()
         circuitry = target.circuitry(request.heralded)
         tapes = circuitry.tapes(angles, request.shots)
-        vendor = self._vendor(request.positions.item(rows[0]), request.step)
+        vendor = self._vendor(request.positions.item(rows[0]), request.stage)
         try:
             jobs.run(vendor, target.limits, tapes, finished, meter, circuitry.plain)
         finally:
             for number, result in finished.items():
-                readouts = circuitry.readouts(tapes[number], result, request.step == CALIBRATION)
+                readouts = circuitry.readouts(tapes[number], result, request.stage == CALIBRATION)
                 windows = rows[number * target.pack :][: len(readouts)]
                 keep(windows, readouts[: len(windows)])
 
-    def _vendor(self, position: int, step: int) -> Vendor:
+    def _vendor(self, position: int, stage: int) -> Vendor:
         """The device for one job: the user's own, or one that is made from a name or a seed."""
         target, name = self._target, self._target.device
         if not isinstance(name, str):
             if target.seed is None:
                 return target.vendor
-            return target.vendor.with_device(name.reseeded(self._seed(position, step)))
+            return target.vendor.with_device(name.reseeded(self._seed(position, stage)))
         if target.seed is not None or (self.shots and not target.vendor.own_simulator):
             return target.vendor.with_device(
-                backends.make(name, target.wires, self._seed(position, step))
+                backends.make(name, target.wires, self._seed(position, stage))
             )
         if get_ident() not in target.prepared:
             seed = int(np.random.default_rng().integers(2**32))
@@ -127,9 +127,9 @@ class Runner:
             )
         return target.prepared[get_ident()]
 
-    def _seed(self, position: int, step: int) -> int:
+    def _seed(self, position: int, stage: int) -> int:
         # Unseeded runs have a random key, so forked workers do not repeat each other's shots.
-        entropy = [self._target.key, self._pass_number, step, position]
+        entropy = [self._target.key, self._pass_number, stage, position]
         return int(np.random.SeedSequence(entropy).generate_state(1)[0])
 
 

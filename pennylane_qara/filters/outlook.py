@@ -57,7 +57,7 @@ class Outlook:
         assert account
         with self._lock:
             shape, doubted = self._running[get_ident()]
-            requests = self._requests(request.pass_number)[request.step + 1 :]
+            requests = self._requests(request.pass_number)[request.stage + 1 :]
             total = self._of_requests(requests, max(doubted, len(request.angles)))
             # Any window that has not been through the first pass may turn out doubted.
             suspects = sum(lines * length * n for (lines, length), n in self._left[0].items())

@@ -39,13 +39,13 @@ class Sampler(NamedTuple):
         return Sampler(shots, int(signed), slots)
 
     @np.errstate(all="ignore")
-    def weigh(self, circuits: Circuits, slots: range, step: int) -> np.ndarray:
+    def weigh(self, circuits: Circuits, slots: range, stage: int) -> np.ndarray:
         """``Runner.weigh``."""
         distances, scales, positions = circuits
         weights = weights_of(distances[slots.start : slots.stop] / np.maximum(scales, TINY))
         if self.shots:
             states = mix(first_state(self), positions)
-            states = ~states if step else states
+            states = ~states if stage else states
             together = max(_BLOCK // max(self.shots, self.slots), 1)
             for begin in range(0, len(states), together):
                 some = np.s_[begin : begin + together]

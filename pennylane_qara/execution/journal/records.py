@@ -156,7 +156,7 @@ class Records:
         if not (receipts := self.receipts.all()):
             return []
         wanted = set(self.names(request, np.flatnonzero(sheet.missing)))
-        oldest = time.time() - _CALIBRATION_LIFE if request.step == CALIBRATION else 0
+        oldest = time.time() - _CALIBRATION_LIFE if request.stage == CALIBRATION else 0
         owed = [one for one in receipts if one.windows & wanted and one.time >= oldest]
         self._collected.update(receipt.job for receipt in owed)
         return owed
@@ -175,9 +175,9 @@ class Records:
 
     def names(self, request: Request, rows: np.ndarray) -> list[str]:
         """What the journal calls these windows."""
-        if request.step == CALIBRATION:
+        if request.stage == CALIBRATION:
             return [digest(self._origin, self._setup.site, row) for row in rows.tolist()]
-        kind = request.pass_number, int(request.step), request.heralded
+        kind = request.pass_number, int(request.stage), request.heralded
         # Adding zero makes -0.0 plain.
         windows = zip(request.positions[rows].tolist(), request.angles[rows] + 0.0, strict=True)
         return [digest(*kind, position, angles) for position, angles in windows]
@@ -222,7 +222,7 @@ class Records:
 
     def stamp(self, request: Request) -> tuple[str, int]:
         """The columns ``samples`` and ``time`` for a row that is written for this request now."""
-        return NO_SAMPLES if request.step == CALIBRATION else self._samples, int(time.time())
+        return NO_SAMPLES if request.stage == CALIBRATION else self._samples, int(time.time())
 
     def _rows(self, request: Request, rows: np.ndarray, readouts: np.ndarray) -> list[Row]:
         shared = self._setup.name, *self.stamp(request)

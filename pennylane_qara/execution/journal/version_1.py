@@ -83,9 +83,9 @@ class Results:
 
     def take(self, request: Request, row: int) -> np.ndarray | None:
         """A window's readout, corrected by that version's calibration with equal angles."""
-        angles, positions, shots, heralded, pass_number, step = request
+        angles, positions, shots, heralded, pass_number, stage = request
         # The digest tells NumPy's integers from Python's, and that release used both.
-        number = np.int64(step) if heralded else int(step)
+        number = np.int64(stage) if heralded else int(stage)
         name = digest(pass_number, number, int(positions[row]), shots, heralded, angles[row])
         if not self._usable or name not in self._rows:
             return None

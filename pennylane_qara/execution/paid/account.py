@@ -8,10 +8,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..._checks import Refused
 from ..._warning import warn
 from ..journal.records import Records, Setup
 from ..request import Request, Sheet
-from ..._checks import Refused
 from .budget import Cost
 from .calibration import Calibration
 from .hardware import Hardware, budget_of, unwritten_of

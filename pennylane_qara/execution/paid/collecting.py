@@ -83,7 +83,7 @@ class Collector:
                 result = jobs.result_of(self._target.vendor, blank, [answers.pop(k) for k in keys])
             except Exception:  # Such an answer would be as faulty at every later attempt.
                 continue
-            strict = self._request.step == CALIBRATION
+            strict = self._request.stage == CALIBRATION
             readouts = self._circuitry.readouts(blank.tape, result, strict)
             if receipt.calibration:
                 readouts = Calibration(*np.array(receipt.calibration)).corrected(readouts)
