@@ -5,6 +5,7 @@ import pennylane as qml
 from pennylane.typing import TensorLike
 
 from . import _checks
+from ._memory import check_memory
 from ._nesting import self_contained
 from ._tensors import difference, floating, like, real_tensors, violates
 
@@ -141,6 +142,8 @@ def heralded_weights(angles: TensorLike) -> TensorLike:
 
 def rotation_axis(num_wires: int) -> np.ndarray:
     """The real antisymmetric matrix K with K² = -I, where R(φ) = cos(φ/2) I + sin(φ/2) K."""
+    advice = "Use fewer wires, or the gates of Rn in place of its matrix."
+    check_memory(num_wires, "a dense matrix", advice=advice, mixed=True)
     signs, hadamard = np.zeros((1, 1)), np.ones((1, 1))
     for _ in range(num_wires):
         signs = np.block([[signs, -hadamard], [hadamard, signs]])
@@ -159,10 +162,10 @@ def tagged_probabilities(angles: TensorLike) -> TensorLike:
 def interfering_probabilities(angles: TensorLike, values: TensorLike) -> TensorLike:
     """P(index) without tags: the indices that hold equal values share one branch."""
     size = qml.math.shape(angles)[-1]
-    # Row j marks the places that hold value j. A branch of c places stands in c rows, so each
+    axis = like(rotation_axis(size.bit_length() - 1), angles)
+    # Row j marks the slots that hold value j. A branch of c slots stands in c rows, so each
     # of them counts 1/c.
     branches = qml.math.cast_like(values[..., :, None] == values[..., None, :], angles)
-    axis = like(rotation_axis(size.bit_length() - 1), angles)
     half = angles[..., None] / 2
     amplitudes = qml.math.cos(half) * branches + qml.math.sin(half) * (branches @ axis.T)
     shares = amplitudes**2 / qml.math.sum(branches, axis=-1)[..., None]

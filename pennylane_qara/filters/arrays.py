@@ -60,8 +60,11 @@ def qara_filter(
 ) -> Any:
     """Filter an array with QARA, in place of ``scipy.ndimage.median_filter``.
 
-    Every output is a sample of its window, bit for bit, unless ``fill="mean"``. NaN, infinities
-    and masked entries are missing, and never replace another sample.
+    Every output is a sample of its window, bit for bit, unless ``fill="mean"``. NaN, infinities,
+    masked entries, ``None`` and pandas' ``NA`` are missing, and never replace another sample.
+
+    If a known code marks missing readings, pass it as NaN: ``np.where(x == -1, np.nan, x)``.
+    Otherwise a long run of it passes for data, and spikes beside it stay.
 
     Args:
         input: real numbers or booleans, in any number of dimensions.
@@ -282,10 +285,10 @@ def _as_lines(data: Masked, axis: int) -> Masked:
 def _fill(
     settings: Settings, data: Masked, output: Masked, executor: Executor | None, show: bool | None
 ) -> None:
-    (method, target, *rest), count = settings, data.samples.size
+    method, target, count = settings.method, settings.target, data.samples.size
     passes = len(method.passes)
     with helpers_for(count) as helpers, Progress(count * passes, show) as progress:
-        settings = Settings(method.fitted(data, helpers), target.keyed(), *rest)
+        settings = settings._replace(method=method.fitted(data, helpers), target=target.keyed())
         try:
             run_passes(settings, data, output, executor, helpers, progress)
         except Refused:

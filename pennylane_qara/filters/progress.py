@@ -1,6 +1,7 @@
 """A progress bar for long runs."""
 
 import sys
+from threading import RLock
 from time import monotonic
 from types import TracebackType
 from typing import Any, Self
@@ -27,10 +28,7 @@ class Progress:
             self._due = None
             if not (self._show or _is_watched()):
                 return
-            # The text bar works in a notebook too, and needs no widgets installed.
-            from tqdm import tqdm
-
-            self._bar = tqdm(total=self.total, initial=self.done, desc="QARA", unit=" windows")
+            self._bar = _bar()(total=self.total, initial=self.done, desc="QARA", unit=" windows")
 
     def __enter__(self) -> Self:
         self.advance(0)
@@ -41,6 +39,18 @@ class Progress:
     ) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+def _bar() -> type:
+    """The class of tqdm's text bar, which works in a notebook too, and needs no widgets."""
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # The monitor is a thread that would outlive the bar.
+
+    # The default lock fixes the start method of multiprocessing, and may start a helper process.
+    Bar.set_lock(RLock())
+    return Bar
 
 
 def _is_watched() -> bool:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compiling import inlined, inner, unsigned
 from ..execution.circuits import RETRY_SHOTS, TIE, TINY, Circuits
+from .compiling import inlined, inner, unsigned
 
 _BLOCK = 2**14
 """The random numbers to draw at once, so that they stay in the cache."""
@@ -28,15 +28,25 @@ class Sampler(NamedTuple):
     """Zero for exact readouts."""
     key: int
     slots: int
-    closed_form: bool = True
+    compiling: int
+    """Which calls of a kernel may wait for the compiler; see ``compiling.py``."""
+
+    # These two are no fields, since Numba checks the type of each field at every call.
+    @property
+    def closed_form(self) -> bool:
+        return True
+
+    @property
+    def lookahead(self) -> int:
+        return 1
 
     @staticmethod
     @lru_cache(maxsize=32)
     @np.errstate(over="ignore")
-    def of(shots: int, key: int, slots: int, pass_number: int) -> "Sampler":
+    def of(shots: int, key: int, slots: int, compiling: int, pass_number: int) -> "Sampler":
         # Numba takes a plain integer faster than NumPy's, but only a signed one.
         signed = np.uint64(mix(np.uint64(key), pass_number) if shots else 0).view(np.int64)
-        return Sampler(shots, int(signed), slots)
+        return Sampler(shots, int(signed), slots, compiling)
 
     @np.errstate(all="ignore")
     def weigh(self, circuits: Circuits, slots: range, stage: int) -> np.ndarray:

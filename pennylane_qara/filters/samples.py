@@ -1,6 +1,8 @@
 """From the user's arrays to the floating-point levels that set the angles."""
 
+import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from math import frexp
 from numbers import Number
 from typing import Any, NamedTuple
@@ -15,6 +17,9 @@ from .._warning import warn
 LARGEST, SMALLEST = 980, -500
 ENDLESS = 2.0 ** (LARGEST + 40)
 """A distance beyond any between levels, of which a few still have a finite sum."""
+_FAINTEST = -1000
+"""Levels under this power of two are about to underflow."""
+_rounded = partial(np.format_float_scientific, precision=1, unique=False)
 
 
 class Masked(NamedTuple):
@@ -78,8 +83,14 @@ def as_samples(name: str, given: Any) -> Masked:
         samples = np.asarray(given)
     except ValueError as error:
         raise ValueError(f"{name} must be a regular array of numbers: {error}") from error
-    if samples.dtype == object and not samples.ndim and not isinstance(given, Number | np.ndarray):
-        raise TypeError(_not_an_array(name, given))
+    mask = np.ma.getmaskarray(given) if isinstance(given, np.ma.MaskedArray) else None
+    if samples.dtype == float and hasattr(given, "isna") and (abs(samples) >= 2**53).any():
+        # pandas rounds a column of integers to floats if one of them is missing.
+        samples = np.asarray(given.astype(object))
+    if samples.dtype.kind in "US":  # One string turns all the numbers of a list into text.
+        samples = np.asarray(given, object)
+    if samples.dtype == object:
+        samples, mask = _from_objects(name, samples, mask)
     if samples.dtype.kind == "c":
         raise TypeError(f"{name} is complex; filter its real and imaginary parts separately.")
     if samples.dtype.kind not in "biuf":
@@ -87,16 +98,43 @@ def as_samples(name: str, given: Any) -> Masked:
             f"{name} must hold real numbers, but has dtype {samples.dtype}; "
             "convert it with astype(float), with NaN for what is missing."
         )
-    return Masked(
-        samples, np.ma.getmaskarray(given) if isinstance(given, np.ma.MaskedArray) else None
+    return Masked(samples, mask)
+
+
+def _from_objects(name: str, objects: np.ndarray, mask: np.ndarray | None) -> Masked:
+    """An array of Python objects as numbers, where ``None`` and pandas' ``NA`` become NaN.
+
+    Among integers that a float would round, they are masked instead.
+    """
+    absent = type(None), type(getattr(sys.modules.get("pandas"), "NA", None))
+    missing = np.reshape([type(item) in absent for item in objects.flat], objects.shape)
+    skipped = missing.astype(bool) if mask is None else mask | missing.astype(bool)
+    items = objects[~skipped].tolist()
+    if strangers := {t for t in set(map(type, items)) if not issubclass(t, Number | np.bool_)}:
+        first = [type(item) in strangers for item in items].index(True)
+        raise TypeError(_no_number(name, items[first], np.argwhere(~skipped)[first].tolist()))
+    numbers = np.array(items)
+    samples = np.zeros(objects.shape, numbers.dtype)
+    samples[~skipped] = numbers
+    if not missing.any():
+        return Masked(samples, mask)
+    if numbers.dtype.kind in "iu" and _peak(numbers, None)[0] >= 2**53:
+        return Masked(samples, skipped)
+    return Masked(np.where(missing, np.nan, samples), mask)
+
+
+def _no_number(name: str, item: Any, position: list[int]) -> str:
+    """The error for an item that is no number. Its position is empty if it came alone."""
+    found = (
+        f"the text {item!r}" if isinstance(item, str | bytes) else f"a {type(item).__name__} object"
     )
-
-
-def _not_an_array(name: str, given: Any) -> str:
-    """The error for an object in which NumPy finds no elements."""
-    found = "None" if given is None else f"a {type(given).__name__} object"
+    if position:
+        return (
+            f"{name} must hold real numbers, but has {found} at position {position}; "
+            "convert it with astype(float), with NaN for what is missing."
+        )
     message = f"{name} must be a number or an array of numbers, not {found}"
-    if isinstance(given, Iterator):
+    if isinstance(item, Iterator):
         return f"{message}; make a list of it, or give it to StreamingFilter.process."
     return f"{message}."
 
@@ -197,7 +235,21 @@ def to_levels(*arrays: Masked, exponent: int | None = None) -> tuple[list[Levels
     )
     if exponent is None:
         exponent = magnitude if magnitude < SMALLEST else max(magnitude - LARGEST, 0)
+    for array in arrays:
+        if exponent > 0 or array.samples.itemsize > 8:
+            _check_range(array, exponent, greatest)
     return [_levels(arrays[n][0], *found, exponent) for n, found in enumerate(peaks)], exponent
+
+
+def _check_range(array: Masked, exponent: int, greatest: Any) -> None:
+    """Refuse neighbouring samples that levels with this exponent could no longer tell apart."""
+    samples = array.samples[array.real()].astype(np.longdouble)
+    faint = (samples == 0) | (np.frexp(samples)[1] - exponent < _FAINTEST)
+    if (merged := faint[1:] & faint[:-1] & (samples[1:] != samples[:-1])).any():
+        raise ValueError(
+            f"A value of {_rounded(greatest)} leaves no precision for differences as small as "
+            f"{_rounded(abs(np.diff(samples)[merged][0]))}. If it marks an error, pass it as NaN."
+        )
 
 
 def in_levels(distances: Any, exponent: int) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks
 from ..execution.target import Target
+from .compiling import IF_WORTHWHILE
 from .methods.base import Method
 from .samples import Masked, fill_value, number
 
@@ -16,6 +17,8 @@ class Settings(NamedTuple):
     target: Target
     cval: Any
     keeps_missing: bool
+    compiling: int = IF_WORTHWHILE
+    """Which calls of a kernel may wait for the compiler."""
 
     @classmethod
     def parse(cls, method: Method, target: Target, cval: Any, missing: Any) -> Self:

@@ -13,13 +13,16 @@ from .. import _checks
 from .._nesting import self_contained
 from ..execution.paid.hardware import Hardware
 from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
-from . import billing, methods
+from . import compiling, methods
+from .gate import Gate
 from .progress import Progress
 from .samples import Masked, as_samples, is_table, number_or_array, per_line, row
 from .settings import Settings
 from .tiling.backlog import Backlog
 from .tiling.trickle import Trickle
 from .tiling.windows import Window
+
+_State = Backlog | Trickle
 
 
 class StreamingFilter:
@@ -33,8 +36,13 @@ class StreamingFilter:
     it has a ``tolerance``, and otherwise by more, because it estimates the noise from later
     samples too.
 
-    If the device raises, or the user interrupts, the stream keeps the samples of that call and the
-    results of its finished circuits. Go on with the next chunk, or with ``push([])``.
+    On ``qara.qubit`` a short push never waits for a compiler, so ``"feedback"`` and ``"mean"``
+    run as plain Python until you call :meth:`warm_up`. At window 8 that is about 40 µs for a single
+    sample and 8 µs a sample in chunks, against 10 µs and 0.25 µs compiled. **Warm up to read a
+    long file in small chunks.**
+
+    If the device raises, or the user interrupts, no output is lost. The stream has then taken the
+    whole chunk or none of it, as :attr:`received` shows. Go on from there, or with ``push([])``.
 
     The other arguments are those of :func:`qara_filter`, except that ``mode`` cannot be ``"wrap"``,
     and ``max_circuits`` applies to each ``push``. A :class:`Hardware` calibrates once for each
@@ -121,9 +129,20 @@ class StreamingFilter:
         target = Target.parse(
             window.index_width, device, shots, seed, form, bits, batch_size, max_circuits
         )
-        self._settings = Settings.parse(chosen, target, cval, missing)
+        settings = Settings.parse(chosen, target, cval, missing)
+        self._settings = settings._replace(compiling=compiling.IF_LONG_AND_WORTHWHILE)
         self._progress, self._return_mask = progress, return_mask
-        self._first_name = billing.first_name(self._settings, locals())
+        self._gate = Gate(
+            settings,
+            method=method,
+            reference=reference,
+            scale=scale,
+            tolerance=tolerance,
+            outliers=outliers,
+            fill=fill,
+            missing=missing,
+            cval=cval,
+        )
         self.reset()
 
     @property
@@ -155,41 +174,45 @@ class StreamingFilter:
     def reset(self) -> None:
         """Forget the signal, and start a new one with the same arguments."""
         self._settings = self._settings._replace(target=self._settings.target.keyed())
-        if account := self._settings.target.account:
-            account.restart()
-        # The state is replaced whole, so an interrupt cannot leave half a step.
-        self._state: Backlog | Trickle = Backlog.empty(self._settings, self._reach, self._lines)
+        self._gate.restart()
+        # The state is replaced whole, so an interrupt cannot leave it half changed.
+        self._state: _State = Backlog.empty(self._settings, self._reach, self._lines)
+
+    def warm_up(self) -> None:
+        """Compile now what this stream will need, so that no later push waits or runs as Python.
+
+        It takes a few seconds the first time on a machine, and under one from Numba's cache. It
+        changes no output and no state, and runs no circuit. There is nothing to compile for
+        ``"robust"``, or on another device than ``qara.qubit``.
+
+        It covers single samples and chunks of every dtype, as long as a float64 holds each value.
+        Integers from ``2**53`` on, and long doubles with more digits, stay in plain Python.
+        """
+        settings = self._settings._replace(compiling=compiling.ALWAYS)
+        if not settings.target.closed_form:
+            return
+        for sample in (0.0, np.nan):  # A missing sample may take another loop than a real one.
+            chunk = Masked(np.full((*self._lines, 1), sample), None)
+            trial = Backlog.empty(settings, self._reach, self._lines).extended(chunk)
+            trial._replace(ended=True).begun([1]).after_tile()
 
     def push(self, samples: ArrayLike) -> Any:
         """Add one sample or a chunk of them, and return the outputs that are now ready.
+
+        NaN, infinities, masked entries, ``None`` and pandas' ``NA`` are missing samples.
 
         Raises:
             TypeError: if ``samples`` is complex, text or no array.
             ValueError: if the chunk has the wrong shape or could exceed ``max_circuits`` or
                 ``max_shots``, or the stream has ended. The stream is then as it was.
         """
-        if type(state := self._state) is Trickle and (output := state.push(samples)) is not None:
-            return (output, state.replaced(output)) if self._return_mask else output
-        backlog, chunk = self._backlog(), self._as_lines(as_samples("samples", samples))
-        if backlog.ended:
-            raise ValueError("flush() has ended this stream; call reset() to start another.")
-        if chunk.samples.size:
-            backlog = backlog.extended(chunk)
-        if backlog.held is not None:
-            self._settings.check_call(backlog.held, [n * backlog.channels for n in backlog.due()])
-        if self._settings.target.metered:
-            return self._advance_metered(backlog, chunk, "push([]) or the next chunk")
-        outputs = self._advance(backlog, "push([]) or the next chunk")
-        if chunk.samples.size == 1 and not self._progress:
-            self._state = Trickle.after(self._backlog()) or self._state
-        return outputs
+        result, following = self._pushed(samples)
+        return self._hand_over(result, following)
 
     def flush(self) -> Any:
         """End the stream, and return the remaining outputs."""
-        backlog = self._backlog()._replace(ended=True)
-        if self._settings.target.metered:
-            return self._advance_metered(backlog, None, "flush()")
-        return self._advance(backlog, "flush()")
+        result, following = self._advance(self._backlog()._replace(ended=True), None)
+        return self._hand_over(result, following)
 
     def process(self, iterable: Iterable[ArrayLike]) -> Iterator[Any]:
         """Push each item, yield the outputs whenever some are ready, and flush at the end.
@@ -214,17 +237,80 @@ class StreamingFilter:
                 "the stream their number as channels, or pass iter(array) for chunks of one signal."
             )
         # Iterating over a DataFrame would give the names of its columns.
-        return self._processed(iter([np.asarray(iterable)] if is_table(iterable) else iterable))
+        items: Iterable[Any] = [iterable] if is_table(iterable) else iterable
+        return self._processed(iter(items))
 
     def _processed(self, items: Iterator[ArrayLike]) -> Iterator[Any]:
-        for item in items:
-            if self._has_outputs(result := self.push(item)):
-                yield result
-        if self._has_outputs(result := self.flush()):
-            yield result
+        for result, following in self._results(items):
+            if len(result[0] if self._return_mask else result):
+                yield self._hand_over(result, following)
+            else:
+                self._state = following
 
-    def _has_outputs(self, result: Any) -> bool:
-        return len(result[0] if self._return_mask else result) > 0
+    def _results(self, items: Iterator[ArrayLike]) -> Iterator[tuple[Any, _State]]:
+        yield from map(self._pushed, items)
+        yield self._advance(self._backlog()._replace(ended=True), None)
+
+    def _pushed(self, samples: ArrayLike) -> tuple[Any, _State]:
+        """What ``push`` returns for these samples, and the state once the user has that."""
+        if type(state := self._state) is Trickle and (taken := state.pushed(samples)):
+            output, trickle = taken
+            return ((output, trickle.replaced(output)), trickle) if self._return_mask else taken
+        backlog, chunk = self._backlog(), self._as_lines(as_samples("samples", samples))
+        if backlog.ended:
+            raise ValueError("flush() has ended this stream; call reset() to start another.")
+        if chunk.samples.size:
+            backlog = backlog.extended(chunk)
+        result, following = self._advance(backlog, chunk)
+        if chunk.samples.size == 1 and not self._progress:
+            return result, Trickle.after(following) or following
+        return result, following
+
+    @self_contained
+    def _advance(self, backlog: Backlog, chunk: Masked | None) -> tuple[Any, Backlog]:
+        """Run the windows that are due, now that ``chunk`` has come, or the end if it is ``None``.
+
+        Return the outputs that are ready, and the backlog without them. The stream itself keeps
+        them until ``_hand_over``.
+        """
+        before, due = self._state, backlog.due()
+        with self._gate.admitted(backlog, due, chunk), Progress(sum(due), self._progress) as bar:
+            try:
+                self._state = backlog
+                while any(due):
+                    self._state = backlog = backlog.begun(due)
+                    self._state = backlog = backlog.after_tile()
+                    bar.advance(bar.total - bar.done - sum(due := backlog.due()))
+            except (
+                _checks.Refused
+            ):  # No circuit was submitted, so the stream does not take the chunk.
+                self._state = before
+                raise
+            except BaseException as error:
+                error.add_note(
+                    f"The stream has kept all {self.received:,} "
+                    f"{'rows' if self._lines else 'samples'} that it received; go on with "
+                    f"{'flush()' if chunk is None else 'push([]) or the next chunk'}."
+                )
+                raise
+        outputs = backlog.ready()
+        result: Any = (outputs.apply(_as_rows) if self._lines else outputs).to_array()
+        if self._return_mask:
+            result = result, _as_rows(backlog.replaced())
+        return result, backlog.emptied()
+
+    def _hand_over(self, result: Any, following: _State) -> Any:
+        """Return ``result`` and move on to the ``following`` state, or do neither if interrupted.
+
+        The caller must pass the result straight on: an interrupt at any later line would lose it.
+        """
+        before = self._state
+        try:
+            self._state = following
+            return result
+        except BaseException:
+            self._state = before
+            raise
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_state": self._backlog()}
@@ -248,46 +334,6 @@ class StreamingFilter:
                 "side by side, give the stream their number as channels."
             )
         return chunk.apply(lambda part: part.reshape(-1, *self._lines).T)
-
-    def _advance_metered(self, backlog: Backlog, chunk: Masked | None, way_on: str) -> Any:
-        if backlog.held is None:
-            return self._advance(backlog, way_on)
-        settings, held, before, call = self._settings, backlog.held, self._state, backlog.call
-        if chunk is not None and chunk.samples.size:
-            call = billing.named(settings, call or self._first_name, chunk)
-        try:
-            limited = chunk is not None
-            with billing.metered(settings, held, backlog.tiles(), call, limited, streaming=True):
-                return self._advance(backlog._replace(call=call), way_on)
-        except _checks.Refused:
-            self._state = before
-            raise
-
-    @self_contained
-    def _advance(self, backlog: Backlog, way_on: str) -> Any:
-        with Progress(sum(due := backlog.due()), self._progress) as progress:
-            try:
-                self._state = backlog
-                while any(due):
-                    self._state = backlog = backlog.begun(due)
-                    self._state = backlog = backlog.stepped()
-                    due = backlog.due()
-                    progress.advance(progress.total - progress.done - sum(due))
-            except _checks.Refused:
-                raise
-            except BaseException as error:
-                error.add_note(
-                    f"The stream has kept all {self.received:,} "
-                    f"{'rows' if self._lines else 'samples'} that it received; "
-                    f"go on with {way_on}."
-                )
-                raise
-        outputs = backlog.ready()
-        result: Any = (outputs.apply(_as_rows) if self._lines else outputs).to_array()
-        if self._return_mask:
-            result = result, _as_rows(backlog.replaced())
-        self._state = backlog.emptied()
-        return result
 
 
 def _as_rows(lines: np.ndarray) -> np.ndarray:

@@ -35,9 +35,11 @@ class Generator(LinearCombination):
 
 
 def _adopted(result: Any) -> Any:
-    if type(result) is LinearCombination:
-        result.__class__ = Generator
-    return result
+    """Return a plain linear combination as a ``Generator``, and anything else as it is."""
+    if type(result) is not LinearCombination:
+        return result
+    qml.QueuingManager.remove(result)
+    return Generator(*result.terms())
 
 
 # Program capture knows how to rebuild a linear combination, but not a subclass of it.

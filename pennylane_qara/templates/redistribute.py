@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from functools import partial
 from itertools import chain
-from math import nextafter
+from math import inf, ldexp, nextafter
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -19,6 +19,9 @@ from ._base import RegisterOperation, add_rule, check_same_width, checked_regist
 from ._basis import in_rotation_basis
 from ._controls import NO_CONTROLS, Controls, UnderOneControl, add_controlled_rule
 from .rn import Rn
+
+_FLOAT_BITS = 1023
+"""The greatest power of two that a float holds."""
 
 
 class Redistribute(RegisterOperation):
@@ -107,7 +110,7 @@ class Redistribute(RegisterOperation):
         **_: Any,
     ) -> list[Operator]:
         """One rotation for each data and reference wire."""
-        fixed = [r * (np.pi / 2 ** len(data_wires)) for r in reference]
+        fixed = [r * ldexp(np.pi, -len(data_wires)) for r in reference]
         forth, back = _turns(reference_wires, sign=1), _turns(data_wires, sign=-1)
         if form == "paper" and not controls.wires:
             in_turn = chain(*zip(forth, back, strict=True)) if forth else back
@@ -139,16 +142,19 @@ class CRedistribute(UnderOneControl):
 
 def _checked(reference: TensorLike, bits: int) -> TensorLike:
     """``reference`` in floating point, checked to lie in the range of ``bits`` wires."""
+    end = 2.0**bits if bits <= _FLOAT_BITS else inf
     if isinstance(reference, Integral):
-        # The greatest integers of a wide register would round up, out of its range.
         whole = _checks.register_value("reference", reference, bits)
-        return min(float(whole), nextafter(2.0**bits, 0))
+        if whole >> _FLOAT_BITS:
+            raise ValueError(f"reference must be under 2**{_FLOAT_BITS}; use reference_wires.")
+        # The greatest integers of a wide register would round up, out of its range.
+        return min(float(whole), nextafter(end, 0))
     (reference,) = real_tensors(reference=reference)
     if qml.math.ndim(reference) > 1:
         shape = tuple(qml.math.shape(reference))
         raise ValueError(f"reference must be one number or a 1-D batch, not of shape {shape}.")
     reference = floating(reference)
-    if violates(lambda entries: (entries >= 0) & (entries < 2.0**bits), reference):
+    if violates(lambda entries: (entries >= 0) & (entries < end), reference):
         raise ValueError(
             f"reference must be at least 0 and under 2**{bits}, the range of {bits} data_wires; "
             "past it, the rotations favour the farthest values."
@@ -158,7 +164,7 @@ def _checked(reference: TensorLike, bits: int) -> TensorLike:
 
 def _turns(register: Wires, sign: int) -> list[tuple[float, Hashable]]:
     """Each wire with its angle. They add up to ``sign`` times π times a binary fraction."""
-    return [(sign * np.pi / 2**place, wire) for place, wire in enumerate(register, 1)]
+    return [(ldexp(sign * np.pi, -power), wire) for power, wire in enumerate(register, 1)]
 
 
 add_rule(Redistribute, Redistribute.compute_decomposition, "rotations")

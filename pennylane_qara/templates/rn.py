@@ -95,7 +95,7 @@ class Rn(Template):
     def compute_matrix(phi: TensorLike, num_wires: int) -> TensorLike:
         """The matrix on ``num_wires`` wires, with a leading axis for a batch of angles."""
         half = qml.math.expand_dims(qml.math.expand_dims(phi / 2, -1), -1)
-        identity, axis = like(np.eye(2**num_wires), half), like(rotation_axis(num_wires), half)
+        axis, identity = like(rotation_axis(num_wires), half), like(np.eye(2**num_wires), half)
         return qml.math.cos(half) * identity + qml.math.sin(half) * axis
 
     def matrix(self, wire_order: WiresLike | None = None) -> TensorLike:

@@ -1,5 +1,8 @@
 """Markdown tables, ready for the manual."""
 
+NOISE = 1.5
+"""Runs differ by up to this factor, so the paper's methods and the small calls get it as room."""
+
 
 def table(title, header, rows):
     print(f"\n{title}\n")

@@ -25,13 +25,11 @@ from scipy.ndimage import median_filter
 from pennylane_qara import CompactQARA, StreamingFilter, filter_qnode, qara_filter
 
 from .peers import two_medians
-from .report import table
+from .report import NOISE, table
 from .scenarios import impulses, salt_and_pepper, spikes
 
 one_shot = partial(qara_filter, method="feedback", shots=1, seed=0)
 missed = []
-NOISE = 1.5
-"""Runs differ by up to this factor, so the paper's methods and the small calls get it as room."""
 README = (Path(__file__).parents[2] / "README.md").read_text()
 EXAMPLES = "".join(re.findall(r"^```python\n(.*?)^```$", README, re.DOTALL | re.MULTILINE))
 
@@ -128,7 +126,8 @@ def overheads(signal):
         ("`robust`", {"method": "robust"}, None),
         ("`robust` with a tolerance", {"method": "robust", "tolerance": 4}, 1),
     ]:
-        ours, peer = one_by_one(StreamingFilter(8, **options), 2048), "`deque` and `np.median`"
+        (stream := StreamingFilter(8, **options)).warm_up()
+        ours, peer = one_by_one(stream, 2048), "`deque` and `np.median`"
         yield row(f"`push` of one sample, {name}", ours, peer, moving_median, 2048, most)
 
     device = qml.device("lightning.qubit", wires=6)

@@ -1,7 +1,7 @@
-"""The worst ``push`` of a live stream: ``python -m tests.benchmarks.stalls``.
+"""The usual and the worst ``push`` of a live stream: ``python -m tests.benchmarks.stalls``.
 
-Each stream runs in a new process with an empty cache, until long after its loop has been compiled.
-It exits with an error if a target is missed.
+Each stream runs in a new process with an empty cache, first as it is and then warmed up. It exits
+with an error if a target is missed.
 """
 
 import json
@@ -9,51 +9,59 @@ import os
 import subprocess
 import sys
 import tempfile
-from itertools import product
+from collections import deque
 from time import perf_counter
 
 import numpy as np
 
-from pennylane_qara import StreamingFilter, qara_filter
+from pennylane_qara import StreamingFilter
 
-from .report import table
+from .report import NOISE, table
 
-SAMPLES, SECONDS = 100_000, 15
-"""A stream runs for at least so much of both."""
+SAMPLES, ROUNDS = 10_000, 10
 WORST_MS = 50
-SLOWDOWN = 2
-"""The most that late pushes may take, over those made after a call that waited for Numba.
-In Python they take at least three times as long."""
+# For pushes of so many samples: the most time that one may take, in calls of the peer, before and
+# after warming up. `robust` compiles nothing, and has only the limit on its worst push.
 STREAMS = {
-    "`feedback`": {"method": "feedback"},
-    "`feedback`, one shot": {"method": "feedback", "shots": 1, "seed": 0},
-    "`mean`": {"method": "mean"},
-    "`robust`": {"method": "robust"},
+    ("`feedback`", 1): ({}, 1.5, 0.5),
+    ("`feedback`", 100): ({}, 50, 7),
+    ("`feedback`, one shot", 1): ({"shots": 1, "seed": 0}, 2, 0.5),
+    ("`feedback`, one shot", 100): ({"shots": 1, "seed": 0}, 100, 7),
+    ("`mean`", 1): ({"method": "mean"}, 2, 0.5),
+    ("`mean`", 100): ({"method": "mean"}, 125, 7),
+    ("`robust`", 1): ({"method": "robust"}, np.inf, np.inf),
+    ("`robust`", 100): ({"method": "robust"}, np.inf, np.inf),
 }
 
 
-def pushes(stream, chunks):
-    """The seconds of each push."""
+def timed(call, chunks):
+    """The seconds of each call."""
     seconds = np.empty(len(chunks))
     for number, chunk in enumerate(chunks):
         start = perf_counter()
-        stream.push(chunk)
+        call(chunk)
         seconds[number] = perf_counter() - start
     return seconds
 
 
 def measure(options, length):
-    signal = np.random.default_rng(0).normal(size=SAMPLES)
+    """Before and after ``warm_up``: the seconds of the worst push, a usual one, and the peer."""
+    signal, window = np.random.default_rng(0).normal(size=SAMPLES), deque(maxlen=8)
     chunks = signal.tolist() if length == 1 else list(signal.reshape(-1, length))
-    stream, start, rounds = StreamingFilter(8, **options), perf_counter(), []
-    while perf_counter() - start < SECONDS:
-        rounds.append(pushes(stream, chunks))
-    late = min(pushes(stream, chunks).mean() for _ in range(3))
-    if options["method"] == "robust":  # It compiles nothing.
-        return np.max(rounds), rounds[0].mean(), late, late
-    qara_filter(signal, 8, **options)
-    compiled = min(pushes(stream, chunks).mean() for _ in range(3))
-    return np.max(rounds), rounds[0].mean(), late, compiled
+    stream = StreamingFilter(8, **options)
+
+    def moving_median(sample):
+        window.append(sample)
+        np.median(window)
+
+    def rounds():
+        both = [(timed(stream.push, chunks), timed(moving_median, signal)) for _ in range(ROUNDS)]
+        ours, peer = map(np.array, zip(*both, strict=True))
+        return ours.max(), ours.mean(axis=1).min(), peer.mean(axis=1).min()
+
+    cold = rounds()
+    stream.warm_up()
+    return cold, rounds()
 
 
 def in_new_process(options, length):
@@ -66,14 +74,15 @@ def in_new_process(options, length):
 
 def main():
     rows, missed = [], []
-    for name, length in product(STREAMS, (1, 100)):
-        worst, early, late, compiled = in_new_process(STREAMS[name], length)
-        rows.append(
-            [name, length, f"{worst * 1e3:.0f}", f"{early * 1e6:,.0f}", f"{late * 1e6:,.0f}"]
-        )
-        if worst * 1e3 > WORST_MS or late > SLOWDOWN * compiled:
+    for (name, length), (options, *limits) in STREAMS.items():
+        results = in_new_process(options, length)
+        worst = 1e3 * max(result[0] for result in results)
+        usual = [f"{own * 1e6:,.0f} ({own / peer:.1f}×)" for _, own, peer in results]
+        rows.append([name, length, f"{worst:.0f}", *usual])
+        ratios = np.array([own / peer for _, own, peer in results])
+        if worst > WORST_MS or (ratios > NOISE * np.array(limits)).any():
             missed.append(f"{name} in pushes of {length}")
-    header = ["Method", "Samples a push", "Worst push, ms", "At first, µs", "Later, µs"]
+    header = ["Method", "Samples a push", "Worst push, ms", "Not warmed up, µs", "Warmed up, µs"]
     table(f"A stream at window 8; no push may take over {WORST_MS} ms", header, rows)
     if missed:
         sys.exit(f"Missed: {'; '.join(missed)}")

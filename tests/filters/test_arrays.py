@@ -188,7 +188,7 @@ def test_extra_memory_stays_as_low_when_many_samples_are_in_doubt():
     [
         ({"input": [1j, 2]}, TypeError, "input is complex"),
         ({"input": ["1", "2"]}, TypeError, "input must hold real numbers"),
-        ({"input": [1, None]}, TypeError, "input must hold real numbers"),
+        ({"input": [1, object()]}, TypeError, "input must hold real numbers"),
         ({"input": [[1], [1, 2]]}, ValueError, "input must be a regular array"),
         ({"size": 0}, ValueError, "size must be at least 1"),
         ({"size": 2.5}, TypeError, "size must be an integer"),

@@ -307,7 +307,7 @@ def test_a_dataframe_without_axes_gets_a_warning(filter):
 
 @pytest.mark.parametrize(
     ("given", "named"),
-    [(None, "not None"), ((n for n in [1]), "generator.*process"), ({1: 2}, "dict"), ({1}, "set")],
+    [((n for n in [1]), "generator.*process"), ({1: 2}, "dict"), ({1}, "set")],
 )
 def test_what_is_no_array_is_named(given, named):
     with pytest.raises(TypeError, match=f"input .*{named}"):

@@ -62,3 +62,12 @@ def test_the_greatest_reference_of_a_wide_register():
     op = Redistribute(["j"], range(70), reference=2**70 - 1)
     rebuilt = qml.ops.functions.bind_new_parameters(op, op.data)
     qml.assert_equal(rebuilt.decomposition()[0], qml.RY(np.pi, "j"))
+
+
+@pytest.mark.parametrize("reference", [3, 3.5, 2**1022])
+def test_a_register_wider_than_a_floats_range(reference):
+    gates = Redistribute([0, 1], range(2, 2002), reference=reference).decomposition()
+    angles = [gate.data[0] for gate in gates if gate.name == "CRY"]
+    assert (len(angles), angles[:2], angles[-1]) == (2000, [-np.pi / 2, -np.pi / 4], 0)
+    with pytest.raises(ValueError, match="use reference_wires"):
+        Redistribute([0, 1], range(2, 2002), reference=2**1500)

@@ -169,3 +169,9 @@ def test_wide_gradient_on_default_qubit(width, method):
     # Half of the indices have a top bit of 1, and each gains sin²(φ/2) / (M - 1).
     expected = -np.sin(0.7) * 2 ** (width - 1) / (2**width - 1)
     assert qml.grad(circuit)(qml.numpy.array(0.7)) == pytest.approx(expected)
+
+
+def test_a_matrix_that_cannot_fit_is_refused(monkeypatch):
+    monkeypatch.setattr("pennylane_qara._memory._memory", lambda: 2**20)
+    with pytest.raises(ValueError, match=r"11 wires on a dense matrix .* do not fit"):
+        Rn(0.3, range(11)).matrix()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._compiling import Kernel, inner
+from ..compiling import Kernel, inner
 from ..sampler import Sampler, choose
 from ..samples import finite_number
 from ..tiling.frame import Frame
@@ -32,7 +32,7 @@ def _step_by_step(
 ) -> None:
     """Lines advance together, so that each step is one batch of circuits."""
     frame = Frame(*fields)
-    if not source.closed_form and _ran_ahead(frame, scales, references, source, out):
+    if _ran_ahead(frame, scales, references, source, out):
         return
     length = frame.length
     for first in range(0, len(frame.starts), block):

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._compiling import Kernel
+from ..compiling import Kernel
 from ..sampler import Sampler, choose
 from ..samples import finite_number, in_levels, per_line
 from ..tiling.frame import Frame

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiling import either, inlined, inner, unsigned
+from ..compiling import either, inlined, inner, unsigned
 from ..sampler import (
     Sampler,
     first_state,

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._compiling import Kernel, inlined, inner, unsigned
 from ...execution.circuits import Circuits
+from ..compiling import Kernel, inlined, inner, unsigned
 from ..sampler import greater, lesser
 from ..tiling.frame import Frame
 from .base import Changes
@@ -24,7 +24,8 @@ def run(kernel: Kernel, frame: Frame, scales: np.ndarray, references: Any, sourc
     block = max(BLOCK // size, 1) if source.closed_form else len(places)
     arguments, loop = (tuple(frame), scales, references, source, block, places), kernel.interpreted
     if source.closed_form:
-        loop = kernel.for_work(len(places) * (size + source.shots), frame.low is None, arguments)
+        work = len(places) * (size + source.shots)
+        loop = kernel.form_for(arguments, frame.low is None, work, source.compiling)
     loop(*arguments)
     return Changes(None, places)
 

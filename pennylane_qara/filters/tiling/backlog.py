@@ -24,7 +24,7 @@ def _first_positions(channels: int) -> np.ndarray:
 
 
 class Backlog(NamedTuple):
-    """All that a stream knows. Steps write only to parts of its arrays that do not count yet.
+    """All that a stream knows. Tiles write only to parts of its arrays that do not count yet.
 
     Time runs along the last axis of every array. Channels, if there are any, lie on the axis
     before it. They advance together: a tile takes in all of them, so they share its jobs.
@@ -45,13 +45,12 @@ class Backlog(NamedTuple):
     outputs: Masked | None = None
     """Room for the outputs that have not been returned, and for those of all samples received."""
     previous: Masked | None = None
+    """If the method is sequential, each channel's last real output: its next reference."""
     running: tuple[int, int, list] | None = None
     """The pass and the end of a tile that is under way, and its finished batches of circuits."""
     fitted: Settings | None = None
     """The settings, with the method fitted to the held samples."""
     ended: bool = False
-    call: str = ""
-    """For a journal, the name of the settings and of every chunk so far."""
 
     @classmethod
     def empty(cls, settings: Settings, reach: Window, lines: tuple[int, ...]) -> Self:
@@ -120,7 +119,7 @@ class Backlog(NamedTuple):
         fitted = self.fitted or Settings(self.settings.method.fitted(self.held), *self.settings[1:])
         return self._replace(running=running, outputs=outputs, fitted=fitted)
 
-    def stepped(self) -> Self:
+    def after_tile(self) -> Self:
         """This backlog after the tile that is under way."""
         assert self.running
         assert self.held

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...execution.target import Target
 from ..sampler import Sampler
 from ..samples import Levels, Masked, fill_value, per_line, shifted, to_levels
 from ..settings import Settings
@@ -84,7 +83,7 @@ class Tile:
         frame, rule, references, exponent = self._flat = self._flat or self.flattened()
         earlier = references if trust is None else trust
         if target.closed_form:
-            result = passes[number].run(frame, rule, earlier, sampler_for(target, number))
+            result = passes[number].run(frame, rule, earlier, sampler_for(self.settings, number))
         else:
             sweep = partial(passes[number].run, frame, rule, earlier)
             own = None if trust is None else frame.own(trust)
@@ -158,9 +157,10 @@ def run_together(settings: Settings, data: Masked, boxes: list[Box], out: Masked
     tile.run(len(boxes) - 1, earlier, out)
 
 
-def sampler_for(target: Target, number: int) -> Sampler:
+def sampler_for(settings: Settings, number: int) -> Sampler:
     """The closed form, for the pass with this number."""
-    return Sampler.of(target.shots or 0, target.key, target.slots, number)
+    target = settings.target
+    return Sampler.of(target.shots or 0, target.key, target.slots, settings.compiling, number)
 
 
 def read_only(levels: np.ndarray) -> np.ndarray:

@@ -1,12 +1,15 @@
 """Only the paper's methods are ever compiled, only for much work, and with no other result."""
 
+import os
 import subprocess
 import sys
 
 import numpy as np
+import pennylane as qml
 import pytest
 
-from pennylane_qara import StreamingFilter, _compiling, qara_filter
+from pennylane_qara import StreamingFilter, qara_filter
+from pennylane_qara.filters import compiling
 from pennylane_qara.filters.methods.feedback import Feedback
 from pennylane_qara.filters.methods.mean import Mean
 from tests import oracles
@@ -25,15 +28,140 @@ print("numba" in sys.modules)
 """
 
 
+PRELUDE = """
+import gc, multiprocessing, os, sys, threading
+import numpy as np
+import pennylane_qara as qara
+from pennylane_qara.filters import compiling
+from tests import oracles
+
+def check(stream, method, length=300):
+    signal = oracles.spiky(length)
+    outputs = np.concatenate([*map(stream.push, [*signal[:50], signal[50:]]), stream.flush()])
+    assert np.array_equal(outputs, oracles.nearest_filter(signal, 8, method))
+"""
+WARMED = """
+stream = qara.StreamingFilter(8, method="mean")
+stream.warm_up()
+check(stream, "mean")
+"""
+CACHE_HITS = """
+from pennylane_qara.filters.methods.mean import _loop
+print(sum(_loop._compiled[True].stats.cache_hits.values()))
+"""
+
+
+def run(code, **environment):
+    command, environment = [sys.executable, "-c", PRELUDE + code], os.environ | environment
+    result = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
+    assert (result.returncode, result.stderr) == (0, "")
+    return result.stdout
+
+
 def test_small_inputs_and_devices_do_not_even_load_numba():
-    assert subprocess.check_output([sys.executable, "-c", SMALL_CALLS], text=True) == "False\n"
+    assert run(SMALL_CALLS) == "False\n"
 
 
-def test_a_kernel_is_compiled_once_it_has_had_enough_work():
-    kernel = _compiling.Kernel(lambda: 7)
-    forms = [kernel.for_work(_compiling.PATIENCE * 2 // 5, "floats") for _ in range(4)]
-    assert [form is kernel.interpreted for form in forms] == [True, True, False, False]
-    assert kernel.for_work(1, "wide integers") is kernel.interpreted
+def test_short_pushes_leave_the_process_alone():
+    code = """
+import contextlib, io
+qara.StreamingFilter
+def state():
+    method = multiprocessing.get_start_method(allow_none=True)
+    return gc.isenabled(), sys.getswitchinterval(), threading.active_count(), method
+before, started, compiling.PATIENCE = state(), [], 0
+births = "Popen", "fork", "spawn"
+sys.addaudithook(lambda event, _: event.endswith(births) and started.append(event))
+for method in ("mean", "feedback"):
+    with contextlib.redirect_stderr(io.StringIO()):
+        check(qara.StreamingFilter(8, method=method, progress=True), method, 50 + 2**13)
+qara.StreamingFilter(8, method="robust").warm_up()
+qara.StreamingFilter(8, device="lightning.qubit").warm_up()
+print("numba" in sys.modules, started, state() == before)
+"""
+    assert run(code) == "False [] True\n"
+
+
+def test_after_warming_up_nothing_compiles_or_runs_as_python():
+    code = """
+from numba.core.event import install_recorder
+signal = oracles.spiky(40_000, missing=0.1)
+form_for = compiling.Kernel.form_for
+def compiled_form(kernel, *arguments):
+    assert (form := form_for(kernel, *arguments)) is not kernel.interpreted
+    return form
+compiling.Kernel.form_for = compiled_form
+for options in [
+    {"method": "mean"}, {"shots": 1, "seed": 0}, {"missing": "keep", "reference": 2**60},
+    {"channels": 2, "scale": [3, 40], "mode": "constant", "origin": 2},
+]:
+    stream = qara.StreamingFilter(8, **options)
+    stream.warm_up()
+    with install_recorder("numba:compiler_lock") as recorder:
+        for dtype in ("f8", ">f8", "f4", "f2", "g", "u1", "i8", "?"):
+            data = (signal if np.dtype(dtype).kind == "f" else np.nan_to_num(signal)).astype(dtype)
+            data = data.reshape(-1, 2) if "channels" in options else data
+            list(stream.process([*data[:40], data[40:100:2], np.ma.asarray(data[:9]), data]))
+            stream.reset()
+    print(len(recorder.buffer))
+"""
+    assert run(code) == "0\n" * 4
+
+
+def test_warming_up_changes_nothing():
+    signal, device = oracles.spiky(60), qml.device("qara.qubit", seed=0)
+    warmed = StreamingFilter(4, shots=1, device=device)
+    plain = StreamingFilter(4, shots=1, device=qml.device("qara.qubit", seed=0))
+    for stream in (warmed, plain):
+        streamed(stream, signal)
+        stream.reset()
+        list(map(stream.push, signal[:30]))
+    warmed.warm_up()
+    assert (warmed.received, warmed.reference) == (plain.received, plain.reference)
+    assert np.array_equal(streamed(warmed, signal[30:]), streamed(plain, signal[30:]))
+    with qml.Tracker(device) as tracker:
+        warmed.warm_up()
+    assert not tracker.totals
+
+
+def test_a_damaged_cache_is_compiled_again(tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert run(WARMED + CACHE_HITS, **cache) == "0\n"
+    for pattern in ("*.nbc", "*.nbi"):
+        (path,) = tmp_path.rglob(pattern)
+        path.write_bytes(path.read_bytes()[:100])
+        assert run(WARMED + CACHE_HITS, **cache) == "0\n"
+    assert run(WARMED + CACHE_HITS, **cache) == "1\n"
+
+
+def test_a_cache_that_cannot_be_written_stops_nothing(tmp_path):
+    full_disk = """
+def refuse(event, arguments):
+    if event == "open" and ".nb" in str(arguments[0]) and "w" in str(arguments[1]):
+        raise OSError(28, "No space left on device")
+sys.addaudithook(refuse)
+"""
+    assert run(full_disk + WARMED + CACHE_HITS, NUMBA_CACHE_DIR=str(tmp_path)) == "0\n"
+
+
+def test_numba_may_be_switched_off():
+    shots = "print(qara.qara_filter(np.zeros(40_000), 8, method='feedback', shots=1).sum())"
+    assert run(WARMED + shots, NUMBA_DISABLE_JIT="1") == "0.0\n"
+
+
+def test_when_a_kernel_is_compiled(monkeypatch):
+    monkeypatch.setattr(compiling, "_compile", lambda *_: "compiled")
+    kernel = compiling.Kernel(lambda: 7)
+
+    def compiles(types, work, rule):
+        return kernel.form_for((), types, work, rule) == "compiled"
+
+    work = compiling.PATIENCE * 2 // 5
+    assert [compiles("a", work, compiling.IF_WORTHWHILE) for _ in range(3)] == [False, False, True]
+    assert compiles("a", 1, compiling.IF_LONG_AND_WORTHWHILE)
+    assert not any(compiles("b", 65_536, compiling.IF_LONG_AND_WORTHWHILE) for _ in range(20))
+    assert compiles("b", 65_537, compiling.IF_LONG_AND_WORTHWHILE)
+    assert compiles("c", 1, compiling.ALWAYS)
 
 
 @pytest.mark.parametrize("method", [Mean, Feedback])
@@ -45,8 +173,12 @@ def test_compiled_loops_equal_interpreted_ones(method, shots, size, wide, monkey
     data = data.astype(np.int64) + 2**60 if wide else data
     options = {"method": method.__name__.lower(), "shots": shots, "seed": 0}
     results = []
-    for patience in (np.inf, -1):
-        monkeypatch.setattr(_compiling, "PATIENCE", patience)
+    form_for = compiling.Kernel.form_for
+    for form in (
+        lambda kernel, *_: kernel.interpreted,
+        lambda *arguments: form_for(*arguments[:-1], compiling.ALWAYS),
+    ):
+        monkeypatch.setattr(compiling.Kernel, "form_for", form)
         results.append(qara_filter(data, size, **options))
         if data.ndim == 1:
             results.append(streamed(StreamingFilter(size, **options), data.tolist()))

@@ -3,24 +3,25 @@
 The paper's methods are such loops. Numba is loaded only when the first of them is compiled.
 """
 
-import os
 from collections import Counter
 from collections.abc import Callable, Hashable
-from functools import cache, partial
-from pkgutil import resolve_name
-from threading import Lock
+from contextlib import suppress
+from functools import cache
+from threading import RLock
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ._background import Preparation
-
+# Work is counted in the slots and the shots that a loop goes through.
 PATIENCE = 2**18
-"""The steps, each a slot or a shot, that Python takes in about a second."""
-_SHORT = 1 / 4
-"""A call is short if it takes under this share of those steps."""
+"""The work that Python does in about a second. A kernel is worth compiling once it has had more."""
+SHORT = 2**16
+"""A stream's call of up to so much work never waits for the compiler."""
 _CALL = 32
-"""What a call costs besides, in steps."""
+"""The work that calling a kernel is worth by itself."""
+
+# Which calls may wait for the compiler. These are plain integers because kernels receive them.
+IF_WORTHWHILE, IF_LONG_AND_WORTHWHILE, ALWAYS = range(3)
 
 # Fused multiply-add is the only liberty taken: reordering sums would make a result depend on where
 # a chunk begins.
@@ -32,7 +33,7 @@ _OPTIONS: Any = {
 }
 _Function = TypeVar("_Function", bound=Callable)
 _unregistered: list[tuple[Callable, Callable, Any]] = []
-_lock = Lock()
+_lock = RLock()
 
 
 class Kernel:
@@ -41,44 +42,24 @@ class Kernel:
     def __init__(self, function: Callable) -> None:
         # Random bits overflow on purpose.
         self.interpreted = np.errstate(all="ignore")(function)
-        self._function, self._compiled = function, None
-        self._steps: Counter[Hashable] = Counter()
-        self._ready: set[Hashable] = set()
-        self._preparations: dict[tuple[int, Hashable], Preparation] = {}
+        self._function = function
+        self._work: Counter[Hashable] = Counter()
+        self._compiled: dict[Hashable, Callable] = {}
 
-    def __reduce__(self) -> tuple:
-        return resolve_name, (f"{self._function.__module__}:{self._function.__name__}",)
+    def form_for(self, arguments: tuple, types: Hashable, work: int, compiling: int) -> Callable:
+        """The compiled function if it exists or ``compiling`` lets it be made, or the plain one.
 
-    def for_work(self, steps: int, types: Hashable, arguments: tuple = ()) -> Callable:
-        """The form to call for so many steps. Each kind of argument ``types`` compiles anew.
-
-        A short call that shows its ``arguments`` never waits: they are compiled for meanwhile.
+        ``types`` stands for the types of the ``arguments``, each set of which is compiled apart.
         """
-        if self._steps[types] <= PATIENCE:
-            self._steps[types] += steps + _CALL
-            if self._steps[types] <= PATIENCE:
+        if types not in self._compiled:
+            self._work[types] += work + _CALL
+            may_wait = compiling == IF_WORTHWHILE or work > SHORT
+            if compiling != ALWAYS and not (may_wait and self._work[types] > PATIENCE):
                 return self.interpreted
-        if types not in self._ready:
-            if arguments and steps < _SHORT * PATIENCE and not self._is_prepared(types, arguments):
-                return self.interpreted
-            self._ready.add(types)
-        return self._compiled or self._dispatcher()
-
-    def compile_for(self, arguments: tuple) -> None:
-        """Compile for such arguments, or load that from the cache, and run nothing."""
-        dispatcher = self._dispatcher()
-        dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
-
-    def _dispatcher(self) -> Any:
-        with _lock:
-            self._compiled = self._compiled or _compile(self._function)
-        return self._compiled
-
-    def _is_prepared(self, types: Hashable, arguments: tuple) -> bool:
-        key = os.getpid(), types  # A forked process cannot wait for its parent's.
-        if key not in self._preparations:
-            self._preparations[key] = Preparation(partial(self.compile_for, arguments))
-        return self._preparations[key].is_done()
+            with _lock:
+                if types not in self._compiled:  # Another thread may have been first.
+                    self._compiled[types] = _compile(self._function, arguments) or self.interpreted
+        return self._compiled[types]
 
 
 def inner(function: _Function, compiled: Callable | None = None, **options: Any) -> _Function:
@@ -105,19 +86,31 @@ def either(condition: Any, if_true: Any, if_false: Any) -> Any:
     return if_true if condition else if_false
 
 
-def _compile(function: Callable) -> Any:
-    """The function for Numba, which caches it on disk if there is anywhere to write."""
+def _compile(function: Callable, arguments: tuple) -> Callable | None:
+    """The function compiled for such arguments, or ``None`` if the user has switched Numba off."""
     import numba
     from numba.extending import overload
 
+    if vars(numba.config)["DISABLE_JIT"]:
+        return None
     _register_either()
     while _unregistered:
-        plain, compiled, options = _unregistered.pop()
+        plain, compiled, options = _unregistered[-1]
         overload(plain, jit_options=options, strict=False)(lambda *_, form=compiled: form)
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+        _unregistered.pop()
+
+    def made(cached: bool, afresh: bool = False) -> Callable:
+        dispatcher = numba.njit(cache=cached, **_OPTIONS)(function)
+        if afresh:
+            dispatcher.recompile()  # This empties the function's cache on disk.
+        dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return dispatcher
+
+    # A damaged cache may raise anything, and so may one that cannot be written.
+    for afresh in (False, True):
+        with suppress(Exception):
+            return made(cached=True, afresh=afresh)
+    return made(cached=False)
 
 
 @cache

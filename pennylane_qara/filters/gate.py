@@ -1,0 +1,49 @@
+"""What stands between a stream and its device: limits on a call, a budget and a journal."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from . import billing
+from .samples import Masked, to_levels
+from .settings import Settings
+from .tiling.backlog import Backlog
+
+
+class Gate:
+    """Admits each call of one stream, and has a paid device account for it."""
+
+    def __init__(self, settings: Settings, **arguments: Any) -> None:
+        """``arguments`` are those of the user's that version 1 of the journal knew a stream by."""
+        self._account = settings.target.account
+        self._first_name = billing.first_name(settings, arguments)
+        self._names: dict[int, str] = {}
+        """That version's names for the stream after so many samples, before and after a call."""
+
+    def restart(self) -> None:
+        """Begin a new signal."""
+        self._names = {0: self._first_name}
+        if self._account:
+            self._account.restart()
+
+    def admitted(
+        self, backlog: Backlog, due: list[int], chunk: Masked | None
+    ) -> AbstractContextManager[None]:
+        """Run the backlog's ``due`` windows inside this, unless it raises first.
+
+        The backlog ends with ``chunk``, which is ``None`` for a flush. No limit refuses a flush but
+        the budget.
+        """
+        settings, held = backlog.settings, backlog.held
+        if held is None:
+            return nullcontext()
+        if chunk is not None:
+            settings.check_call(held, [windows * backlog.channels for windows in due])
+            to_levels(held)  # This refuses samples that would later stop every tile.
+        if not settings.target.metered:
+            return nullcontext()
+        if chunk is not None and chunk.samples.size:
+            earlier = backlog.received - chunk.samples.shape[-1]
+            name = self._names.get(earlier, "")
+            self._names = {earlier: name, backlog.received: billing.named(settings, name, chunk)}
+        name, limited = self._names.get(backlog.received, ""), chunk is not None
+        return billing.metered(settings, held, backlog.tiles(), name, limited, streaming=True)

@@ -1,0 +1,96 @@
+"""Missing values as users have them, and values too large to stand beside the others."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pennylane_qara import StreamingFilter, qara_filter
+from tests import oracles
+from tests.filters.test_stream import each_method, streamed
+
+WITH_NAN = np.array([5, 6, np.nan, 90, 7, np.nan, np.nan, 8, 9])
+WITH_NONE = [None if np.isnan(sample) else int(sample) for sample in WITH_NAN]
+COLUMNS = {
+    "None": WITH_NONE,
+    "NA": [pd.NA if sample is None else sample for sample in WITH_NONE],
+    "mixed": (5, 6.0, None, np.int8(90), np.float32(7), pd.NA, np.nan, 8, 9),
+    "array": np.array(WITH_NONE),
+    **{dtype: pd.Series(WITH_NONE, dtype=dtype) for dtype in ("Int64", "UInt8", "Float32", "O")},
+}
+
+
+@each_method
+@pytest.mark.parametrize("name", COLUMNS)
+def test_none_and_na_are_missing(name, options):
+    column, expected = COLUMNS[name], qara_filter(WITH_NAN, 3, **options)
+    np.testing.assert_array_equal(qara_filter(column, 3, **options), expected)
+    for chunks in ([column], [column[:3], column[3:5], column[5:7], column[7:]], column):
+        np.testing.assert_array_equal(streamed(StreamingFilter(3, **options), chunks), expected)
+
+
+def test_a_table_of_nullable_and_object_columns():
+    table = pd.DataFrame({name: COLUMNS[name] for name in ("Int64", "Float32", "O")})
+    expected = np.tile(oracles.nearest_filter(WITH_NAN, 3, "feedback"), (3, 1)).T
+    assert np.array_equal(qara_filter(table, 3, axes=0, method="feedback"), expected)
+    for source in (table, table.itertuples(index=False)):
+        outputs = np.concatenate([*StreamingFilter(3, channels=3).process(source)])
+        assert np.array_equal(outputs, expected)
+
+
+def test_nothing_but_missing_values():
+    assert np.isnan(qara_filter(None, 3))
+    assert np.isnan(qara_filter([[None, pd.NA]], 3)).tolist() == [[True, True]]
+    masked = np.ma.array(["text", None, 4], object, mask=[True, False, False])
+    assert qara_filter(masked, 1).mask.tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("make", [list, lambda items: pd.Series(items, dtype="Int64")])
+def test_a_missing_value_does_not_round_wide_integers(make):
+    wide = make([2**60 + 1, None, 2**60 + 3])
+    assert qara_filter(wide, 3, method="mean").tolist() == [2**60 + 1, 2**60 + 1, 2**60 + 3]
+
+
+@pytest.mark.parametrize(
+    ("samples", "message"),
+    [
+        ([1, None, "7"], r"the text '7' at position \[2\]"),
+        ([1, "n/a", 3], r"the text 'n/a' at position \[1\]"),
+        (pd.Series([None, "1"], dtype="string"), r"the text '1' at position \[1\]"),
+        (pd.DataFrame({"a": [1, 2], "b": [None, "x"]}), r"the text 'x' at position \[1, 1\]"),
+        ([1, pd.NaT], r"a NaTType object at position \[1\]"),
+        ("7", "not the text '7'"),
+    ],
+)
+def test_text_is_refused_with_its_position(samples, message):
+    for call in (StreamingFilter(3).push, lambda given: qara_filter(given, 3)):
+        with pytest.raises(TypeError, match=message):
+            call(samples)
+
+
+def test_pandas_is_not_needed():
+    code = "import sys; sys.modules['pandas'] = None; from pennylane_qara import qara_filter as f; "
+    code += "print(f([1, None, 1], 3))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[1. 1. 1.]\n"
+
+
+@pytest.mark.parametrize("options", [{"method": "mean"}, {"method": "feedback", "shots": 1}, {}])
+@pytest.mark.parametrize("dtype", ["f4", "f8", "g"])
+@pytest.mark.parametrize("unit", [1, 1e-30, 1e-280, 1e-305])
+def test_one_huge_value_changes_no_other_window_or_is_refused(unit, dtype, options):
+    options = {"method": "robust", "seed": 0} | options
+    signal = (oracles.spiky(700) * unit).astype(dtype)
+    expected = qara_filter(signal, 3, **options)[:300]
+    signal[-1] = np.finfo(dtype).max
+    if np.finfo(dtype).maxexp > 1024 or (dtype, unit) == ("f8", 1e-305):
+        stream = StreamingFilter(3, **options)
+        early = stream.push(signal[:-1])
+        for call in (stream.push, lambda _: qara_filter(signal, 3, **options)):
+            with pytest.raises(ValueError, match="If it marks an error, pass it as NaN"):
+                call(signal[-1])
+        result = np.concatenate([early, stream.flush()])
+    else:
+        result = qara_filter(signal, 3, **options)
+    assert np.array_equal(result[:300], expected)
