@@ -1,7 +1,9 @@
 """The estimate, the count and the budget."""
 
+import gc
 import pickle
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import astuple
 from threading import Event
 
@@ -12,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pennylane_qara import Cost, Hardware, StreamingFilter, estimate_cost, qara_filter
+from pennylane_qara.execution.paid.budget import Budget
 from tests import oracles
 from tests.circuits import Unreliable
 from tests.execution.test_hardware import MEAN, lightning
@@ -147,6 +150,30 @@ def test_a_call_cannot_take_shots_that_another_still_needs():
             refused.set()
         first.result()
     assert hardware.spent.shots == 800
+
+
+@pytest.mark.parametrize("door", ["array", "stream"])
+@pytest.mark.parametrize("moment", ["after reserve", "before release"])
+def test_an_interrupt_leaves_no_shots_set_aside(door, moment, monkeypatch):
+    def interrupted(*arguments):
+        monkeypatch.undo()
+        if moment == "after reserve":
+            Budget.reserve(*arguments)
+        raise KeyboardInterrupt
+
+    hardware = Hardware("lightning.qubit", calibrate=False, max_shots=10**6)
+    options = MEAN | {"device": hardware}
+    stream = StreamingFilter(4, **options)
+    call = stream.push if door == "stream" else lambda data: qara_filter(data, 4, **options)
+    monkeypatch.setattr(Budget, moment.split()[1], interrupted)
+    with suppress(KeyboardInterrupt):
+        call(np.arange(8))
+        pytest.fail("The call was not interrupted.")
+    stream.flush()
+    gc.collect()
+    hardware.max_shots = hardware.spent.shots + 800
+    qara_filter(np.arange(8), 4, **options)
+    assert hardware.spent.shots == hardware.max_shots
 
 
 @each_method

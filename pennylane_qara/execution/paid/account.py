@@ -42,8 +42,7 @@ class Account:
         self.outlook: Outlook | None = None
         self.doubted: Counter[int] = Counter()
         """For each pass, how many windows are waiting for it and may need its circuits."""
-        self._reserved: int | None = None
-        self._told_of_shots = False
+        self._admitted = self._told_of_shots = False
 
     @property
     def uncalibrated(self) -> bool:
@@ -68,7 +67,7 @@ class Account:
 
         Known results are replayed before that job, so only the unfinished rest has to fit.
         """
-        self.outlook, self._reserved, doubted = outlook, None, self.doubted
+        self.outlook, self._admitted, doubted = outlook, False, self.doubted
         try:
             yield
         except Refused:
@@ -76,19 +75,19 @@ class Account:
             raise
         finally:
             self.outlook = None
-            budget_of(self.hardware).release(self._reserved or 0)
+            budget_of(self.hardware).release(self)
 
     def admit(self, request: Request, cost: Cost, known: bool) -> None:
         """Set aside the cost of a call's first request to the device, and of all after it."""
-        if self._reserved is not None:
+        if self._admitted:
             return
         if self.records:
             self.records.warn_of_unread_jobs()
         if not known:
             self._without_known_shots()
         shots = cost.shots + (self.outlook.after(request).shots if self.outlook else 0)
-        budget_of(self.hardware).reserve(shots)
-        self._reserved = shots
+        budget_of(self.hardware).reserve(self, shots)
+        self._admitted = True
 
     def _without_known_shots(self) -> None:
         cause = "this device may give a circuit shots of its own choosing"

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from threading import RLock
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from ..._checks import Refused
 
@@ -53,15 +54,18 @@ class Budget:
         self._unanswered = 0
         self.awaited: set[str] = set()
         """The ids of those that a repeated call may yet collect."""
-        self._reserved = 0
+        self._reserved: WeakKeyDictionary[object, int] = WeakKeyDictionary()
+        """The shots that are set aside for each account. If an interrupt cuts ``release`` short,
+        the account's next call replaces its entry, and the entry ends with the account."""
         self._lock, self._process = RLock(), os.getpid()
 
-    def reserve(self, shots: int) -> None:
+    def reserve(self, account: object, shots: int) -> None:
         """Set a call's worst case aside, so that no other call can starve it half way."""
         with self._lock:
             if self.limit is not None and os.getpid() != self._process:
                 raise Refused("max_shots cannot hold across processes; make a Hardware in each.")
-            if self.limit is not None and shots > (left := max(self._left() - self._reserved, 0)):
+            others = sum(held for owner, held in self._reserved.items() if owner is not account)
+            if self.limit is not None and shots > (left := max(self._left() - others, 0)):
                 held = self._unanswered
                 failed = f" Jobs without an answer hold {held:,}." if held else ""
                 raise Refused(
@@ -69,11 +73,11 @@ class Budget:
                     f"max_shots={self.limit:,} are left.{failed} Nothing "
                     "was submitted. Use fewer samples or shots, a larger pack, or raise max_shots."
                 )
-            self._reserved += shots
+            self._reserved[account] = shots
 
-    def release(self, shots: int) -> None:
+    def release(self, account: object) -> None:
         with self._lock:
-            self._reserved -= shots
+            self._reserved.pop(account, None)
 
     def submitting(self, shots: int) -> None:
         """Count a job that is about to go. Whatever the estimate said, it cannot pass the limit."""
