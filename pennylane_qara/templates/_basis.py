@@ -9,7 +9,7 @@ from pennylane.wires import Wires
 
 # A gate that is not made yet, since making it would queue it: class, angles, wires. Every gate
 # here is inverted by negating its angle.
-_Step = tuple[type[Operator], tuple[float, ...], list[Hashable]]
+_Gate = tuple[type[Operator], tuple[float, ...], list[Hashable]]
 
 
 def in_rotation_basis(
@@ -20,21 +20,21 @@ def in_rotation_basis(
     B does not depend on the angle. Any number of rotations can therefore share it, and a control
     is needed on the RY alone.
     """
-    steps, centre = (_paper(wires), wires[0]) if form == "paper" else (_compact(wires), wires[-1])
+    gates, centre = (_paper(wires), wires[0]) if form == "paper" else (_compact(wires), wires[-1])
     return [
-        *(gate(*angles, wires=on) for gate, angles, on in steps),
+        *(gate(*angles, wires=on) for gate, angles, on in gates),
         *rotate(centre),
-        *(gate(*(-a for a in angles), wires=on) for gate, angles, on in reversed(steps)),
+        *(gate(*(-a for a in angles), wires=on) for gate, angles, on in reversed(gates)),
     ]
 
 
-def _compact(wires: Wires) -> list[_Step]:
+def _compact(wires: Wires) -> list[_Gate]:
     """Fold the generator's anticommuting terms into one, with one CNOT between neighbours each."""
-    steps: list[_Step] = []
+    gates: list[_Gate] = []
     tilt = 0.0
     for position in range(len(wires) - 1):
         control, target = wires[position], wires[position + 1]
-        steps += [
+        gates += [
             (qml.RX, (np.pi / 2 + tilt,), [control]),
             (qml.RY, (-np.pi / 4,), [target]),
             # A CY, spelled out because PennyLane's own decomposition of it spends two CNOTs.
@@ -42,18 +42,19 @@ def _compact(wires: Wires) -> list[_Step]:
             (qml.CNOT, (), [control, target]),
             (qml.RZ, (np.pi / 2,), [target]),
         ]
-        # This RX on the target merges into the one that opens the next round.
-        tilt = -float(np.arctan(np.sqrt(2.0 ** (position + 2) - 2)))
-    return [*steps, (qml.RX, (tilt,), [wires[-1]])] if steps else []
+        # This RX on the target merges into the one that opens the next round. Its angle has
+        # rounded to -π/2 long before the power of two could overflow.
+        tilt = -float(np.arctan(np.sqrt(2.0 ** min(position + 2, 1000) - 2)))
+    return [*gates, (qml.RX, (tilt,), [wires[-1]])] if gates else []
 
 
-def _paper(wires: Wires) -> list[_Step]:
-    steps: list[_Step] = []
+def _paper(wires: Wires) -> list[_Gate]:
+    gates: list[_Gate] = []
     for position, control in enumerate(wires[:-1]):
-        steps += [(qml.CH, (), [control, target]) for target in wires[position + 1 :]]
-        steps.append((qml.RY, (np.pi / 2,), [control]))
+        gates += [(qml.CH, (), [control, target]) for target in wires[position + 1 :]]
+        gates.append((qml.RY, (np.pi / 2,), [control]))
     for below in range(1, len(wires)):
         # The paper prints 1 in place of this numerator, which is right for below = 1 only.
         angle = 2 * float(np.arcsin(np.sqrt((2**below - 1) / (2 ** (below + 1) - 1))))
-        steps.append((qml.CRY, (-angle,), [wires[-below - 1], wires[-below]]))
-    return steps
+        gates.append((qml.CRY, (-angle,), [wires[-below - 1], wires[-below]]))
+    return gates

@@ -42,10 +42,10 @@ class Controls(NamedTuple):
         first, second = self.wires[: len(self.wires) // 2], self.wires[len(self.wires) // 2 :]
         # Each half of the controls has its own X, which is cheap as it can borrow the other half.
         halves = [(first, second), (second, first)] if first else [(second, first)]
-        gates, steps = [], 2 * len(halves)
-        for step in range(steps):
-            gates += turn((-1) ** step / steps)
-            gates.append(self._flip(*halves[step % len(halves)], target))
+        gates, turns = [], 2 * len(halves)
+        for n in range(turns):
+            gates += turn((-1) ** n / turns)
+            gates.append(self._flip(*halves[n % len(halves)], target))
         return gates
 
     def _flip(self, half: Wires, idle: Wires, target: Hashable) -> Operator:
@@ -65,13 +65,16 @@ class UnderOneControl(RegisterOperation):
     That must be one operation, and a product of gates would be simulated as one dense matrix.
     """
 
-    _template: ClassVar[type[RegisterOperation]]
+    _template: ClassVar[Any]
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        cls._registers = ("control", *cls._template._registers)
-        cls._label = f"C{cls._template._label}"
-        cls.resource_keys = cls._template.resource_keys | {"num_control"}
+        template = cls._template
+        # Rn names no registers, so here its wires form one that is called targets.
+        cls._registers = ("control", *getattr(template, "_registers", ["targets"]))
+        cls._label, cls.ndim_params = f"C{template._label}", template.ndim_params
+        widths = {f"num_{name}" for name in cls._registers}
+        cls.resource_keys = (template.resource_keys - {"num_wires"}) | widths
         add_rule(cls, cls.compute_decomposition, "central")
 
     def __init__(self, *data: Any, **hyperparameters: Any) -> None:
@@ -83,8 +86,11 @@ class UnderOneControl(RegisterOperation):
         return cls._template._placeholder_data(**hyperparameters)
 
     @classmethod
-    def compute_decomposition(cls, *data: Any, control: Wires, **settings: Any) -> list[Operator]:
-        return cls._template.compute_decomposition(*data, **settings, controls=Controls(control))
+    def compute_decomposition(
+        cls, *data: Any, control: Wires, targets: Wires = NO_WIRES, **settings: Any
+    ) -> list[Operator]:
+        settings |= {"wires": targets, "controls": Controls(control)}
+        return cls._template.compute_decomposition(*data, **settings)
 
 
 def add_controlled_rule(template: type[Template]) -> None:
@@ -108,9 +114,9 @@ def add_controlled_rule(template: type[Template]) -> None:
         work_wire_type: str,
         **_: Any,
     ) -> dict:
-        wires = Wires([f"control {place}" for place in range(num_control_wires)])
-        work = Wires([f"work {place}" for place in range(num_work_wires)])
-        values = [place >= num_zero_control_values for place in range(num_control_wires)]
+        wires = Wires([f"control {n}" for n in range(num_control_wires)])
+        work = Wires([f"work {n}" for n in range(num_work_wires)])
+        values = [n >= num_zero_control_values for n in range(num_control_wires)]
         settings = template._placeholder_hyperparameters(**base_params)
         data = template._placeholder_data(**settings)
         return count_gates(

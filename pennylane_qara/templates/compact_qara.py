@@ -113,7 +113,6 @@ class CompactQARA(RegisterOperation):
 class CCompactQARA(UnderOneControl):
     """``CompactQARA`` under one control."""
 
-    ndim_params = (1,)
     _template = CompactQARA
 
 

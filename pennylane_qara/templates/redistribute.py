@@ -136,7 +136,6 @@ class Redistribute(RegisterOperation):
 class CRedistribute(UnderOneControl):
     """``Redistribute`` under one control."""
 
-    ndim_params = Redistribute.ndim_params
     _template = Redistribute
 
 

@@ -13,9 +13,9 @@ from pennylane.wires import Wires, WiresLike
 from .. import _checks
 from .._tensors import floating, like
 from ..theory import rotation_axis
-from ._base import RegisterOperation, Template, add_rule, checked_registers, count_gates
+from ._base import Template, checked_registers, count_gates
 from ._basis import in_rotation_basis
-from ._controls import NO_CONTROLS, Controls, add_controlled_rule
+from ._controls import NO_CONTROLS, Controls, UnderOneControl, add_controlled_rule
 from ._generator import Generator
 
 _MAX_MATRIX_ENTRIES = 4**12
@@ -58,6 +58,7 @@ class Rn(Template):
     grad_method = "A"
     parameter_frequencies = [(1,)]  # noqa: RUF012
     resource_keys = frozenset({"num_wires", "form"})
+    _label = "Rn"
 
     def __init__(self, phi: TensorLike, wires: WiresLike, form: str = "compact") -> None:
         self.hyperparameters["form"] = _checks.choice("form", form, _checks.FORMS)
@@ -119,7 +120,7 @@ class Rn(Template):
             qml.prod(qml.Y([wires[-k - 1]]), *(qml.H([wire]) for wire in wires[-k:]))
             for k in range(1, len(wires))
         ]
-        coefficients = -np.sqrt(2.0 ** np.arange(len(wires)) / (2 ** len(wires) - 1)) / 2
+        coefficients = -np.sqrt([2**k / (2 ** len(wires) - 1) for k in range(len(wires))]) / 2
         return Generator(coefficients, terms)
 
     def adjoint(self) -> "Rn":
@@ -129,27 +130,13 @@ class Rn(Template):
         return [Rn(self.data[0] * z, self.wires, **self.hyperparameters)]
 
     def _controlled(self, wire: Hashable) -> Operator:
-        return CRn(self.data[0], [wire], self.wires, **self.hyperparameters)
+        return CRn(*self.data, control=[wire], targets=self.wires, **self.hyperparameters)
 
 
-class CRn(RegisterOperation):
-    """``Rn`` under one control, as ``UnderOneControl`` is for the templates with registers."""
+class CRn(UnderOneControl):
+    """``Rn`` under one control."""
 
-    num_params = 1
-    ndim_params = (0,)
-    resource_keys = frozenset({"num_control", "num_targets", "form"})
-    _registers = ("control", "targets")
-    _label = "CRn"
-    _placeholder_data = Rn._placeholder_data
-
-    def __init__(self, phi: TensorLike, control: WiresLike, targets: WiresLike, form: str) -> None:
-        super().__init__(phi, control=Wires(control), targets=Wires(targets), form=form)
-
-    @staticmethod
-    def compute_decomposition(
-        phi: TensorLike, control: Wires, targets: Wires, form: str, **_: Any
-    ) -> list[Operator]:
-        return Rn.compute_decomposition(phi, targets, form, Controls(control))
+    _template = Rn
 
 
 @apply_operation.register(Rn)
@@ -195,4 +182,3 @@ qml.add_decomps(Rn, _rn_rule)
 qml.add_decomps("Adjoint(Rn)", _adjoint_rule)
 qml.add_decomps("Pow(Rn)", _power_rule)
 add_controlled_rule(Rn)
-add_rule(CRn, CRn.compute_decomposition, "central")

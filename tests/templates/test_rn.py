@@ -175,3 +175,9 @@ def test_a_matrix_that_cannot_fit_is_refused(monkeypatch):
     monkeypatch.setattr("pennylane_qara._memory._memory", lambda: 2**20)
     with pytest.raises(ValueError, match=r"11 wires on a dense matrix .* do not fit"):
         Rn(0.3, range(11)).matrix()
+
+
+def test_more_wires_than_a_float_has_powers_of_two():
+    gates = Rn(0.3, range(1100)).decomposition()
+    assert sum(gate.name == "CNOT" for gate in gates) == 2 * 1099
+    assert np.isfinite([angle for gate in gates for angle in gate.data]).all()
