@@ -83,3 +83,15 @@ def test_noise_after_a_whole_template():
 def test_pennylanes_own_names_are_left_alone():
     assert qml.templates.QFT is qml.QFT
     assert not any(hasattr(qml.templates, name) for name in ("CNOT", "C(QFT)", "Prod", ""))
+
+
+@pytest.mark.parametrize(("name", "expanded"), [("Herald", True), ("Marker", False)])
+def test_a_users_namesake_is_expanded_too_as_the_manual_says(name, expanded):
+    class Own(qml.operation.Operation):
+        def decomposition(self):
+            return [qml.CNOT(self.wires)]
+
+    own = Own(wires=[0, 1])
+    own.name = name
+    (noisy,), _ = qml.noise.insert(qml.tape.QuantumScript([own]), qml.DepolarizingChannel, 0.05)
+    assert noisy.operations[0].name == ("CNOT" if expanded else name)
