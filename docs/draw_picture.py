@@ -69,7 +69,7 @@ def one_window(tutorial: dict[str, Any]) -> None:
 
 def three_passes(page: dict[str, Any]) -> None:
     signal, spike = page["signal"], page["spike"]
-    window = page["places"][spike]
+    window = page["positions"][spike]
     passes = {
         "screen": f"1. Screen\nneighbours' mean {page['support'][spike]:.2f}",
         "review": f"2. Review\nown weight {page['review'][spike, page['own']]:.2f}",

@@ -27,7 +27,7 @@ class BatchQNode(qml.QNode):
     def user_transforms(self) -> list:
         """The transforms that were applied after this QNode was made."""
         own = _as_expectation_values.tape_transform
-        return [step for step in self.compile_pipeline if step.tape_transform is not own]
+        return [each for each in self.compile_pipeline if each.tape_transform is not own]
 
     @self_contained
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
@@ -39,9 +39,9 @@ class BatchQNode(qml.QNode):
         if not self.compile_pipeline.has_final_transform:
             if self.diff_method == "adjoint":
                 # Move it behind the user's transforms, whose results need not be probabilities.
-                steps = qnode.compile_pipeline
-                steps.remove(_as_expectation_values)
-                steps.add_transform(_as_expectation_values)
+                pipeline = qnode.compile_pipeline
+                pipeline.remove(_as_expectation_values)
+                pipeline.add_transform(_as_expectation_values)
             qnode.compile_pipeline.add_transform(_split_if_needed, qnode.device, self.diff_method)
             qnode.compile_pipeline.add_transform(with_exact_hash)
         if self.interface == "auto" and any(map(qml.math.is_abstract, (*args, *kwargs.values()))):

@@ -36,7 +36,10 @@ def real_tensor(name: str, given: Any) -> TensorLike:
 
 
 def real_tensors(**arguments: Any) -> list[TensorLike]:
-    """The same for several, in one interface. In JAX and Torch they become floats."""
+    """Check each argument with ``real_tensor``, and bring all to one interface.
+
+    In JAX and Torch they become floats.
+    """
     tensors = [real_tensor(name, given) for name, given in arguments.items()]
     interface = qml.math.get_interface(*tensors)
     if interface in ("numpy", "autograd"):

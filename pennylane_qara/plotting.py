@@ -60,8 +60,8 @@ def plot_probabilities(
     panels = _panels(axes, len(titles), (4.5 * len(titles), 3.4))
 
     index = np.arange(count)
-    step = math.ceil(count / _MOST_BAR_LABELS)
-    labels = [f"{v:.4g}" if window.dtype.kind == "f" else str(v) for v in window[::step]]
+    stride = math.ceil(count / _MOST_BAR_LABELS)
+    labels = [f"{v:.4g}" if window.dtype.kind == "f" else str(v) for v in window[::stride]]
     rotation = 90 if len(labels) * (max(map(len, labels)) + 1) > 48 else 0
     panels[-1].bar(index, after, color="C0")
     if before:
@@ -76,7 +76,7 @@ def plot_probabilities(
     heights = np.concatenate([[1 / count], after, [] if marks is None else marks])
     top = 1.2 * heights[np.isfinite(heights)].max()
     for ax, title in zip(panels, titles, strict=True):
-        ax.set_xticks(index[::step], labels, rotation=rotation, **_VERBATIM)
+        ax.set_xticks(index[::stride], labels, rotation=rotation, **_VERBATIM)
         ax.set(title=title, xlabel="Value", ylabel="Probability of its index", ylim=(0, top))
     return panels
 

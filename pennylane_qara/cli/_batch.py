@@ -34,16 +34,16 @@ def clean_files(arguments: Namespace) -> bool:
     done, failures = 0, []
     try:
         for number, source in enumerate(sources, 1):
-            place = f"[{number}/{len(sources)}] {source}"
+            label = f"[{number}/{len(sources)}] {source}"
             try:
                 summary, notes = clean_file(source, folder / source.name, arguments, names)
             except CommandError as error:
-                say(f"{place}: failed")
+                say(f"{label}: failed")
                 is_named = f"'{source}'" in str(error)
                 failures.append(str(error) if is_named else f"'{source}': {error}")
                 continue
             done += 1
-            say(f"{place}: {summary}")
+            say(f"{label}: {summary}")
             for note in notes:
                 tell(f"note: '{source}': {note}")
     finally:  # after Ctrl-C too
@@ -71,9 +71,9 @@ def _check_distinct(sources: list[Path], folder: Path) -> None:
     outputs: dict[str, Path] = {}
     for source in sources:
         target = folder / source.name
-        place = os.path.realpath(target)
+        resolved = os.path.realpath(target)
         # Many file systems tell neither cases apart, nor the ways to spell an accent.
-        key = unicodedata.normalize("NFC", place).casefold()
+        key = unicodedata.normalize("NFC", resolved).casefold()
         if key in outputs:
             other = outputs[key]
             where = "" if other.name == source.name else ", on some file systems or through a link"
@@ -83,6 +83,6 @@ def _check_distinct(sources: list[Path], folder: Path) -> None:
             )
         outputs[key] = source
     for source in sources:
-        place = os.path.realpath(folder / source.name)
-        if place in inputs and place != os.path.realpath(source):
-            raise CommandError(f"the output of '{source}' would overwrite '{inputs[place]}'")
+        resolved = os.path.realpath(folder / source.name)
+        if resolved in inputs and resolved != os.path.realpath(source):
+            raise CommandError(f"the output of '{source}' would overwrite '{inputs[resolved]}'")

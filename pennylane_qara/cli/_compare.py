@@ -96,10 +96,10 @@ def _as_shown(page: Page, absent: NDArray[np.bool_] | None) -> NDArray[Any]:
     """Grey or RGB and perhaps alpha, as floats with white at 1, and NaN for no data."""
     pixels = page.upright()
     # Skipping pixels keeps the share of impulses, where averaging would hide them.
-    step = math.ceil(max(pixels.shape[:2]) / _LONGEST_SIDE)
-    pixels = pixels[::step, ::step].astype(float)
+    stride = math.ceil(max(pixels.shape[:2]) / _LONGEST_SIDE)
+    pixels = pixels[::stride, ::stride].astype(float)
     if absent is not None:
-        pixels[page.upright(absent)[::step, ::step].all(axis=2)] = np.nan
+        pixels[page.upright(absent)[::stride, ::stride].all(axis=2)] = np.nan
     if page.pixels.dtype.kind != "f":
         pixels /= 2 ** (page.bits - (page.pixels.dtype.kind == "i")) - 1
 

@@ -10,7 +10,7 @@ class CommandError(Exception):
 
 
 class ExplainedError(CommandError):
-    """A failure whose message is whole, so that no outer step takes the blame for it."""
+    """A failure whose message is whole, so that no outer handler takes the blame for it."""
 
 
 def reason(error: BaseException) -> str:

@@ -40,13 +40,13 @@ def keep_valid(page: Page, before: NDArray[Any], was_invalid: NDArray[np.bool_])
     for value in page.nodata:
         hit = _equal(page, page.pixels, value) & ~was_invalid
         now, then = page.pixels[hit], before[hit]
-        # The least step back towards the old value, which keeps it within the samples' range.
+        # The least move back towards the old value, which keeps it within the samples' range.
         if now.dtype.kind == "f":
             clear = value + np.where(then > value, 4, -4) * _NEAR * abs(value)
             page.pixels[hit] = np.nextafter(clear.astype(now.dtype), then)
         elif now.dtype.kind != "b":
             page.pixels[hit] = np.where(then > now, now + 1, now - 1)
-    # What is left: the step has met another such value, or the channels spell the colour.
+    # What is left: the move has met another such value, or the channels spell the colour.
     np.copyto(page.pixels, before, where=np.asarray(invalid(page), bool))
 
 

@@ -226,7 +226,7 @@ def estimate_tolerance(
 
 
 def _parsed(given: dict[str, Any], runs: bool = True) -> tuple[Masked, int, Settings]:
-    """From ``qara_filter``'s arguments, the samples, the axis of their lines, and the settings."""
+    """Check ``qara_filter``'s arguments; return the samples, the lines' axis and the settings."""
     data, size, footprint = as_samples("input", given["input"]), given["size"], given["footprint"]
     filtered = parse_axes(given["axes"], data.samples.ndim)
     # Lines run along the last axis, so the last filtered axis moves there. It passes only axes on
@@ -295,9 +295,9 @@ def _fill(
             raise
         except BaseException as error:
             whole, done = divmod(progress.done, count)
-            stage = f" in pass {whole + 1} of {passes}" if passes > 1 else ""
+            in_pass = f" in pass {whole + 1} of {passes}" if passes > 1 else ""
             if executor is None and overlaps(settings, data.samples.shape):
-                done, stage = progress.done // passes, ""
+                done, in_pass = progress.done // passes, ""
             samples = f"{done:,} of {count:,} samples"
-            error.add_note(billing.failure_note(settings, error, samples, stage))
+            error.add_note(billing.failure_note(settings, error, samples, in_pass))
             raise

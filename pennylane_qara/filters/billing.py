@@ -1,4 +1,4 @@
-"""What a call may cost, and what a journal knows of it."""
+"""What a call of the filter may cost on a paid device, and how a journal recognises the call."""
 
 from collections import Counter
 from contextlib import AbstractContextManager, nullcontext
@@ -22,7 +22,7 @@ from .tiling.schedule import tile_shape
 
 
 def tiles_of(settings: Settings, shape: tuple[int, ...], spread: bool) -> Tiles:
-    """The tiles of an array, which are counted and not listed."""
+    """Count the tiles of an array of this shape, for each pass, without listing them."""
     axes = [
         [(extent, length // extent), (length % extent, 1)]
         for length, extent in zip(shape, tile_shape(settings, shape, 1, spread), strict=True)
@@ -35,7 +35,7 @@ def tiles_of(settings: Settings, shape: tuple[int, ...], spread: bool) -> Tiles:
 
 
 def worst_case(settings: Settings, data: Masked, tiles: Tiles) -> Cost:
-    """The cost if every sample takes every circuit that its method allows it."""
+    """Return the cost of a call if every sample takes every circuit that its method allows."""
     if not costs.are_known(target := settings.target):
         warn(
             f"The estimate counts no shots, but {target.vendor.name} may give a circuit shots of "
@@ -57,7 +57,11 @@ def metered(
     limited: bool = True,
     streaming: bool = False,
 ) -> AbstractContextManager[None]:
-    """Run a call inside this. If it is ``limited``, ``max_circuits`` holds for it."""
+    """Check a call's worst cost, open its records, and return the context in which to run it.
+
+    ``call`` is its name in journal version 1, or empty. ``max_circuits`` applies only if the call
+    is ``limited``.
+    """
     target, outlook = settings.target, Outlook(settings, data, tiles)
     _check_worst_case(target, _with_calibration(settings, outlook), limited)
     _begin_records(target, data, tiles, call, streaming)
@@ -85,15 +89,15 @@ def _begin_records(target: Target, data: Masked, tiles: Tiles, call: str, stream
         records.begin(_with_samples(f"{due} {target.lookahead}", data), opening, older)
 
 
-def failure_note(settings: Settings, error: BaseException, samples: str, stage: str) -> str:
-    """How far ``qara_filter`` got before this error, and how to go on."""
+def failure_note(settings: Settings, error: BaseException, samples: str, in_pass: str) -> str:
+    """Return the note for an error, which says how far ``qara_filter`` got and how to go on."""
     account = settings.target.account
     # A Hardware's first jobs finish no sample, but they have been paid for.
     if account:
         jobs = account.spent.round_trips
-        done = f"{stage}, with {jobs:,} {'job' if jobs == 1 else 'jobs'} answered"
+        done = f"{in_pass}, with {jobs:,} {'job' if jobs == 1 else 'jobs'} answered"
     else:
-        done = f" after {samples}{stage}"
+        done = f" after {samples}{in_pass}"
     way_on = "A StreamingFilter, or a Hardware with a journal, can resume after a failure."
     if isinstance(error, JournalError):
         way_on = "Mend that, and repeat the call with this Hardware, which holds what was paid for."
@@ -103,12 +107,15 @@ def failure_note(settings: Settings, error: BaseException, samples: str, stage: 
 
 
 def first_name(settings: Settings, arguments: dict[str, Any]) -> str:
-    """What version 1 called a filter with these arguments, if the journal has such results."""
+    """Return the name that journal version 1 gave a filter with these arguments.
+
+    The name is empty unless the journal has results of that version.
+    """
     return version_1.first_name(settings.target, arguments, settings.method.window, number)
 
 
 def named(settings: Settings, earlier: str, data: Masked) -> str:
-    """What version 1 called a call that adds these samples to one of the name ``earlier``."""
+    """Extend the name ``earlier`` by these samples, as journal version 1 did. Empty stays empty."""
     return earlier and _with_samples(earlier, data)
 
 

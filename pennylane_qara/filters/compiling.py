@@ -14,11 +14,11 @@ import numpy as np
 
 # Work is counted in the slots and the shots that a loop goes through.
 PATIENCE = 2**18
-"""The work that Python does in about a second. A kernel is worth compiling once it has had more."""
+"""A kernel is worth compiling once it has had more work than this: about a second in Python."""
 SHORT = 2**16
-"""A stream's call of up to so much work never waits for the compiler."""
+"""A stream's call of a kernel never waits for the compiler if it has no more work than this."""
 _CALL = 32
-"""The work that calling a kernel is worth by itself."""
+"""Each call of a kernel counts as this much work, on top of its slots and shots."""
 
 # Which calls may wait for the compiler. These are plain integers because kernels receive them.
 IF_WORTHWHILE, IF_LONG_AND_WORTHWHILE, ALWAYS = range(3)
@@ -37,7 +37,7 @@ _lock = RLock()
 
 
 class Kernel:
-    """A function that may be compiled, with all those that it calls."""
+    """A loop that runs as plain Python at first, and that Numba compiles once it is worth it."""
 
     def __init__(self, function: Callable) -> None:
         # Random bits overflow on purpose.
@@ -47,7 +47,7 @@ class Kernel:
         self._compiled: dict[Hashable, Callable] = {}
 
     def form_for(self, arguments: tuple, types: Hashable, work: int, compiling: int) -> Callable:
-        """The compiled function if it exists or ``compiling`` lets it be made, or the plain one.
+        """Return the compiled loop if it exists or ``compiling`` allows it, or else the plain one.
 
         ``types`` stands for the types of the ``arguments``, each set of which is compiled apart.
         """
@@ -63,18 +63,21 @@ class Kernel:
 
 
 def inner(function: _Function, compiled: Callable | None = None, **options: Any) -> _Function:
-    """A function that kernels may call. In compiled ones, ``compiled`` may stand in for it."""
+    """Let kernels call ``function``. If ``compiled`` is given, compiled kernels call it instead."""
     _unregistered.append((function, compiled or function, _OPTIONS | options))
     return function
 
 
 def inlined(function: _Function) -> _Function:
-    """The same for inner loops. It cannot allocate, and counts no references to its arrays."""
+    """Let kernels call ``function`` from their innermost loops, where it is compiled in line.
+
+    It must not allocate an array, because it counts no references.
+    """
     return inner(function, forceinline=True, _nrt=False)
 
 
 def unsigned(index: int) -> int:
-    """An index that is never negative, so that compiled code need not allow for that."""
+    """Mark an index as never negative, so that compiled code need not count from the end."""
     return index
 
 
@@ -82,12 +85,12 @@ inner(unsigned, compiled=lambda index: np.uintp(index), forceinline=True, _nrt=F
 
 
 def either(condition: Any, if_true: Any, if_false: Any) -> Any:
-    """A conditional that compiles without a branch, for conditions that are a coin's toss."""
+    """Select one of two values without a branch, for a condition that cannot be predicted."""
     return if_true if condition else if_false
 
 
 def _compile(function: Callable, arguments: tuple) -> Callable | None:
-    """The function compiled for such arguments, or ``None`` if the user has switched Numba off."""
+    """Compile ``function`` for such arguments. Return ``None`` if Numba is switched off."""
     import numba
     from numba.extending import overload
 
@@ -115,6 +118,7 @@ def _compile(function: Callable, arguments: tuple) -> Callable | None:
 
 @cache
 def _register_either() -> None:
+    """Teach Numba to compile ``either`` as a select instruction."""
     from numba import types
     from numba.extending import lower_builtin, type_callable
 

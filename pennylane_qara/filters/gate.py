@@ -13,14 +13,14 @@ class Gate:
     """Admits each call of one stream, and has a paid device account for it."""
 
     def __init__(self, settings: Settings, **arguments: Any) -> None:
-        """``arguments`` are those of the user's that version 1 of the journal knew a stream by."""
+        """Take the user's ``arguments`` too, from which version 1 of the journal named a stream."""
         self._account = settings.target.account
         self._first_name = billing.first_name(settings, arguments)
         self._names: dict[int, str] = {}
-        """That version's names for the stream after so many samples, before and after a call."""
+        """The stream's version 1 names, by samples received before and after a push."""
 
     def restart(self) -> None:
-        """Begin a new signal."""
+        """Begin a new signal, for which a paid device calibrates again."""
         self._names = {0: self._first_name}
         if self._account:
             self._account.restart()
@@ -28,10 +28,10 @@ class Gate:
     def admitted(
         self, backlog: Backlog, due: list[int], chunk: Masked | None
     ) -> AbstractContextManager[None]:
-        """Run the backlog's ``due`` windows inside this, unless it raises first.
+        """Check a push or a flush against the limits, and return the context in which to run it.
 
-        The backlog ends with ``chunk``, which is ``None`` for a flush. No limit refuses a flush but
-        the budget.
+        ``due`` counts each pass's windows. ``backlog`` already ends with ``chunk``, which is
+        ``None`` for a flush. No limit refuses a flush but the budget.
         """
         settings, held = backlog.settings, backlog.held
         if held is None:

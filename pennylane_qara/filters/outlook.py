@@ -13,15 +13,16 @@ from .samples import Masked
 from .settings import Settings
 
 Shape = tuple[int, int]
-"""A tile's number of lines, and their length."""
+"""The shape of a tile is its number of lines, and their length."""
 Tiles = Sequence[Counter[Shape]]
 """For each pass, how many tiles there are of each shape."""
 
 
 class Outlook:
-    """At first every sample may need every circuit. Finished tiles then lower the bound.
+    """An upper bound on the cost of the rest of a call, which falls as its tiles finish.
 
-    They lower that of later passes too, since those run circuits for doubted samples only.
+    At first every sample may need every circuit. A finished tile lowers the bound of later passes
+    too, since those run circuits only for the samples whose trust is under 1: the doubted ones.
     """
 
     def __init__(self, settings: Settings, data: Masked, tiles: Tiles) -> None:
@@ -33,7 +34,7 @@ class Outlook:
         self._lock = RLock()
 
     def whole(self) -> Cost:
-        """The worst case of all tiles, whatever is known of their samples."""
+        """Return the cost of the unfinished tiles, if every sample needs every circuit."""
         return sum((self._of_tiles(*numbered) for numbered in enumerate(self._left)), Cost())
 
     def begin(self, shape: Shape, trust: np.ndarray | None) -> None:
@@ -52,7 +53,7 @@ class Outlook:
             account.doubted = account.doubted - Counter({number: doubted}) + waiting
 
     def after(self, request: Request) -> Cost:
-        """The worst case of all that follows this request, in this thread's tile and the others."""
+        """Return the most that the call can cost after this request of this thread's tile."""
         account = self._target.account
         assert account
         with self._lock:
@@ -69,7 +70,7 @@ class Outlook:
         return total
 
     def _at_most(self, number: int, tiles: Counter[Shape], suspects: int) -> Cost:
-        """The cost of a pass over these tiles, if no more than ``suspects`` need circuits."""
+        """Bound the cost of pass ``number`` on these tiles, if at most ``suspects`` are doubted."""
         worst = self._of_tiles(number, tiles)
         if number == 0:
             return worst
@@ -92,7 +93,7 @@ class Outlook:
         return total
 
     def _requests(self, number: int) -> list[int]:
-        """The shots of each request that a pass may make for one tile."""
+        """List the shots of each request that pass ``number`` may make for one tile."""
         sweep, target = self._method.passes[number], self._target
         if sweep.chooses and self._method.window.size == 1:
             return []

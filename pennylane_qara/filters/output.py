@@ -9,7 +9,7 @@ from .samples import Masked
 
 
 def prepare(output: Any, data: Masked) -> tuple[Masked, Masked]:
-    """The array to fill for the user's ``output``; and ``data``, copied if the two overlap."""
+    """Return the array to fill for the user's ``output``, and ``data``, copied if they overlap."""
     samples, mask = data
     if output is None:
         return data.apply(lambda part: np.empty(part.shape, part.dtype)), data
@@ -49,7 +49,7 @@ def _check_dtype(dtype: np.dtype, samples: np.ndarray) -> None:
 
 
 def _file_of(array: Any) -> tuple[int, int] | None:
-    """The identity of the file that ``array`` maps, if any."""
+    """Return the device and the inode of the file that ``array`` maps, if it maps one."""
     while isinstance(array, np.ndarray):
         if (name := getattr(array, "filename", None)) and os.path.exists(name):
             status = os.stat(name)

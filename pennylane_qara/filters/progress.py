@@ -7,11 +7,14 @@ from types import TracebackType
 from typing import Any, Self
 
 _PATIENCE = 2.0
-"""The seconds after which a run counts as long."""
+"""A run counts as long after this many seconds."""
 
 
 class Progress:
-    """Counts finished windows. With ``show=None`` only a long, watched run gets a bar."""
+    """Counts finished windows, and shows a bar if ``show`` is true.
+
+    If ``show`` is ``None``, only a long run in a terminal or a notebook gets a bar.
+    """
 
     def __init__(self, total: int, show: bool | None) -> None:
         self.total = total
@@ -42,7 +45,7 @@ class Progress:
 
 
 def _bar() -> type:
-    """The class of tqdm's text bar, which works in a notebook too, and needs no widgets."""
+    """Return the class of tqdm's text bar, which works in a notebook too, and needs no widgets."""
     from tqdm import tqdm
 
     class Bar(tqdm):

@@ -1,7 +1,6 @@
 """The circuit's readouts in closed form: what the filters run on ``qara.qubit``.
 
-A ``Sampler`` answers ``weigh`` and ``choose`` as a ``Runner`` does, so one pass drives both the
-closed form and a device. ``weigh`` is array code. ``choose`` is a loop that kernels can compile.
+``Sampler.weigh`` is array code. ``Sampler.choose`` is a loop that kernels can compile.
 """
 
 from functools import lru_cache
@@ -12,9 +11,10 @@ import numpy as np
 
 from ..execution.circuits import RETRY_SHOTS, TIE, TINY, Circuits
 from .compiling import inlined, inner, unsigned
+from .methods.base import Source
 
 _BLOCK = 2**14
-"""The random numbers to draw at once, so that they stay in the cache."""
+"""How many random numbers are drawn at once, so that they stay in the cache."""
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 # The Taylor series of sin(πu) / 2, highest power first; for |u| ≤ 1/2 it is good to 2e-16. Unlike
 # a call to cos, it is inlined.
@@ -22,11 +22,12 @@ _SINE = tuple((-1) ** k * pi ** (2 * k + 1) / factorial(2 * k + 1) / 2 for k in 
 
 
 class Sampler(NamedTuple):
-    """The closed form, in the place of a device."""
+    """A source that works out readouts from the formula, and simulates shots by drawing them."""
 
     shots: int
-    """Zero for exact readouts."""
+    """The shots of each circuit, or zero for exact readouts."""
     key: int
+    """The state from which all the random numbers of one pass derive."""
     slots: int
     compiling: int
     """Which calls of a kernel may wait for the compiler; see ``compiling.py``."""
@@ -44,13 +45,13 @@ class Sampler(NamedTuple):
     @lru_cache(maxsize=32)
     @np.errstate(over="ignore")
     def of(shots: int, key: int, slots: int, compiling: int, pass_number: int) -> "Sampler":
+        """Return the sampler of one pass, whose random numbers differ from the other passes'."""
         # Numba takes a plain integer faster than NumPy's, but only a signed one.
         signed = np.uint64(mix(np.uint64(key), pass_number) if shots else 0).view(np.int64)
         return Sampler(shots, int(signed), slots, compiling)
 
     @np.errstate(all="ignore")
     def weigh(self, circuits: Circuits, slots: range, stage: int) -> np.ndarray:
-        """``Runner.weigh``."""
         distances, scales, positions = circuits
         weights = weights_of(distances[slots.start : slots.stop] / np.maximum(scales, TINY))
         if self.shots:
@@ -63,7 +64,11 @@ class Sampler(NamedTuple):
         return weights
 
     def _sampled(self, weights: np.ndarray, slots: range, states: np.ndarray) -> np.ndarray:
-        """Of the shots with each of these tags, the share whose index equals it."""
+        """Estimate exact ``weights`` as shots would: each by the share of its tag's shots that hit.
+
+        A shot hits if its index equals its tag. ``weights`` and the result have shape (slots,
+        circuits), and ``states`` has each circuit's random state.
+        """
         chances = np.zeros((len(states), self.slots))
         chances[:, slots.start : slots.stop] = weights.T
         firsts = np.arange(0, chances.size, self.slots)[:, None]
@@ -77,18 +82,17 @@ class Sampler(NamedTuple):
         return 0 * weights + hit / (hit + missed)  # NaN stays NaN.
 
     def choose(self, circuits: Circuits) -> np.ndarray:
-        """``Runner.choose``."""
         return _choose(self, circuits)
 
 
 def weights_of(ratios: np.ndarray) -> np.ndarray:
-    """cos²(φ/2) for distances of so many scales. NaN stays NaN."""
+    """Return the weight cos²(φ/2) for each ratio of a distance to its scale. NaN stays NaN."""
     # NumPy vectorises the tangent of a float64, but not its cosine.
     return 1 / (1 + np.tan(ratios.clip(-1, 1) * (pi / 2)) ** 2)
 
 
-def choose(source: Any, circuits: Circuits) -> np.ndarray:
-    """``source.choose``, in a form that kernels can call."""
+def choose(source: Source, circuits: Circuits) -> np.ndarray:
+    """Call ``source.choose``. Compiled kernels can call this function, but not that method."""
     return source.choose(circuits)
 
 
@@ -108,56 +112,57 @@ inner(choose, compiled=_choose)
 @inlined
 def winner(
     sampler: Sampler,
-    line: np.ndarray,
+    levels: np.ndarray,
     first: int,
     reference: float,
     scale: float,
     position: int,
     counts: np.ndarray,
 ) -> int:
-    """``choose`` for the window from ``line[first]`` on; ``counts`` is scratch of its size.
+    """Return the winning slot of the window from ``levels[first]`` on, or -1 if none is real.
 
-    One shot reads two samples only, whatever the size.
+    ``counts`` is scratch space, as long as the window. One shot reads two samples only, whatever
+    that length.
     """
     size, slots, shots = len(counts), sampler.slots, sampler.shots
     if shots == 0:
-        return _most_probable(line, first, size, slots, reference, scale)
+        return _most_probable(levels, first, size, slots, reference, scale)
     state, per_scale, best = mix(first_state(sampler), position), inverse(scale), -1
     for slot in range(size if shots > 1 else 0):
         counts[slot] = 0
     for shot in range(shots + RETRY_SHOTS):
         bits = mix(state, shot - 1) if shot else state
         slot = tag_of(bits, slots)
-        ratio = (reference - line[first + slot]) * per_scale if slot < size else np.nan
+        ratio = (reference - levels[first + slot]) * per_scale if slot < size else np.nan
         if not (isnan(ratio) or _uniform(bits) < weight(ratio)):
             slot = other_slot(bits, slots)
-        if slot < size and not isnan(line[first + slot]):
+        if slot < size and not isnan(levels[first + slot]):
             counts[slot] += 1
             if best < 0 or (counts[slot], best) > (counts[best], slot):
                 best = slot
         if best >= 0 and shot + 1 >= shots:
             return best
     for slot in range(size):
-        if not isnan(line[first + slot]):
+        if not isnan(levels[first + slot]):
             return slot
     return -1
 
 
 @inlined
 def _most_probable(
-    line: np.ndarray, first: int, size: int, slots: int, reference: float, scale: float
+    levels: np.ndarray, first: int, size: int, slots: int, reference: float, scale: float
 ) -> int:
-    """The first slot that ties with the nearest."""
+    """Return the first slot that is as probable as the one nearest the reference."""
     nearest = scale
     for slot in range(size):
-        nearest = lesser(abs(reference - line[unsigned(first + slot)]), nearest)
+        nearest = lesser(abs(reference - levels[unsigned(first + slot)]), nearest)
     # Two indices' probabilities differ by their weights' difference over slots - 1. Distances x
     # scales apart differ in weight by at least x², so few need a cosine.
     tie = TIE * (slots - 1)
     reach = nearest + np.sqrt(tie) * scale
     reach = reach if reach < scale else np.inf
     for slot in range(size):
-        distance = abs(reference - line[unsigned(first + slot)])
+        distance = abs(reference - levels[unsigned(first + slot)])
         if distance <= reach and (
             distance == nearest
             or weight(distance * inverse(scale)) >= weight(nearest * inverse(scale)) - tie
@@ -173,12 +178,12 @@ def inverse(scale: float) -> float:
 
 @inlined
 def weight(ratio: float) -> float:
-    """``weights_of`` for one number."""
-    offset = lesser(abs(ratio), 1.0) - 0.5
-    square, total = offset * offset, 0.0
+    """Return the weight cos²(φ/2) for one ratio of a distance to its scale, inside a kernel."""
+    centred = lesser(abs(ratio), 1.0) - 0.5
+    square, total = centred * centred, 0.0
     for coefficient in _SINE:
         total = total * square + coefficient
-    return 0.5 - total * offset
+    return 0.5 - total * centred
 
 
 @inlined
@@ -188,7 +193,7 @@ def first_state(sampler: Sampler) -> np.uint64:
 
 @inlined
 def mix(state: Any, counter: Any) -> Any:
-    """Output ``counter`` of the SplitMix64 generator (Steele, Lea and Flood) from ``state``.
+    """Return number ``counter`` of the SplitMix64 sequence (Steele, Lea and Flood) from ``state``.
 
     Random numbers are addressed, not consumed, so chunks and threads cannot change them.
     """
@@ -200,19 +205,22 @@ def mix(state: Any, counter: Any) -> Any:
 
 @inlined
 def tag_of(bits: np.uint64, slots: int) -> Any:
-    """A shot's tag, which is uniform, from the low end of its random bits."""
+    """Return a shot's tag, which is uniform on the slots, from its lowest random ``bits``."""
     return np.int64(bits & np.uint64(slots - 1))
 
 
 @inlined
 def _uniform(bits: np.uint64) -> float:
-    """From the high end, the number that the tag's weight must exceed for the index to equal it."""
+    """Return a uniform number in [0, 1), from the highest of a shot's random ``bits``.
+
+    The shot's index equals its tag if the tag's weight exceeds this number.
+    """
     return np.int64(bits >> np.uint64(16)) * 2.0**-48
 
 
 @inlined
 def other_slot(bits: np.uint64, slots: int) -> int:
-    """Otherwise the index is uniform on the other slots."""
+    """Return the index of a shot that misses its tag. It is uniform on the other slots."""
     # Multiples of the golden ratio spread any interval of the uniform evenly, so this does not
     # depend on how the test against the weight came out.
     fraction = ((bits >> np.uint64(16)) * _GOLDEN) >> np.uint64(16)
@@ -221,7 +229,7 @@ def other_slot(bits: np.uint64, slots: int) -> int:
 
 @inlined
 def lesser(candidate: float, least: float) -> float:
-    """The lesser of the two, ignoring a NaN candidate."""
+    """Return the lesser of two numbers, ignoring a ``candidate`` that is NaN."""
     return candidate if candidate < least else least
 
 

@@ -16,7 +16,7 @@ from .._warning import warn
 # lose bits.
 LARGEST, SMALLEST = 980, -500
 ENDLESS = 2.0 ** (LARGEST + 40)
-"""A distance beyond any between levels, of which a few still have a finite sum."""
+"""This distance exceeds any between two levels, yet a few of them still have a finite sum."""
 _FAINTEST = -1000
 """Levels under this power of two are about to underflow."""
 _rounded = partial(np.format_float_scientific, precision=1, unique=False)
@@ -43,11 +43,11 @@ class Masked(NamedTuple):
         return self.samples if self.mask is None else np.ma.MaskedArray(self.samples, self.mask)
 
     def differs_from(self, given: "Masked") -> np.ndarray:
-        """Which of these outputs put a real value in the place of another, or of a missing one."""
+        """Mark the real samples here for which ``given`` has another value or a missing one."""
         return self.real() & ((given.samples != self.samples) | ~given.real())
 
     def last_real(self, earlier: "Masked | None") -> "Masked":
-        """The last real sample of each line, or else its entry in ``earlier``."""
+        """Return each line's last real sample, or its entry in ``earlier`` if the line has none."""
         lines = self.apply(lambda part: part.reshape(-1, part.shape[-1]))
         if False not in (ends := lines.at(np.s_[:, -1])).real().tolist():
             return Masked(ends.samples.copy(), None)
@@ -76,7 +76,7 @@ class Levels(NamedTuple):
 
 
 def as_samples(name: str, given: Any) -> Masked:
-    """``given`` as an array of real numbers, without a copy, and its mask if it has one."""
+    """Return the user's argument as an array of real numbers and its mask, uncopied if possible."""
     if isinstance(given, list | tuple) and _holds_masked(given):
         given = np.ma.stack(given)
     try:
@@ -102,9 +102,9 @@ def as_samples(name: str, given: Any) -> Masked:
 
 
 def _from_objects(name: str, objects: np.ndarray, mask: np.ndarray | None) -> Masked:
-    """An array of Python objects as numbers, where ``None`` and pandas' ``NA`` become NaN.
+    """Convert an array of Python objects to numbers, with NaN for ``None`` and pandas' ``NA``.
 
-    Among integers that a float would round, they are masked instead.
+    Among integers that a float would round, those two are masked instead.
     """
     absent = type(None), type(getattr(sys.modules.get("pandas"), "NA", None))
     missing = np.reshape([type(item) in absent for item in objects.flat], objects.shape)
@@ -124,7 +124,7 @@ def _from_objects(name: str, objects: np.ndarray, mask: np.ndarray | None) -> Ma
 
 
 def _no_number(name: str, item: Any, position: list[int]) -> str:
-    """The error for an item that is no number. Its position is empty if it came alone."""
+    """Word the error for an ``item`` that is no number. ``position`` is empty if it came alone."""
     found = (
         f"the text {item!r}" if isinstance(item, str | bytes) else f"a {type(item).__name__} object"
     )
@@ -145,7 +145,7 @@ def is_table(given: Any) -> bool:
 
 
 def warn_of_mixed_columns(given: Any, axes: Any, columns: int) -> None:
-    """Warn if ``given`` is a table, and by default a window takes in so many of its columns."""
+    """Warn if the window spans several ``columns`` of a table because ``axes`` was left out."""
     if axes is None and columns > 1 and is_table(given):
         warn(
             "input is a table, and the window spans its columns as if it were an image. Pass "
@@ -158,7 +158,7 @@ def _holds_masked(items: list | tuple) -> bool:
 
 
 def number(name: str, value: Any) -> Any:
-    """``value`` as one Python number, or NaN if it is masked."""
+    """Return the user's argument ``name`` as one Python number, or as NaN if it is masked."""
     if type(value) is float or (type(value) is int and abs(value) < 2**63):
         return value
     single, mask = as_samples(name, value)
@@ -168,7 +168,10 @@ def number(name: str, value: Any) -> Any:
 
 
 def finite_number(name: str, value: Any) -> Any:
-    """The same for an optional argument that must be finite. A ``row`` is left as it is."""
+    """Return an optional argument as one Python number, and refuse NaN and infinities.
+
+    ``None`` passes unchanged, and so does a value for each channel that ``row`` has checked.
+    """
     if isinstance(value, Masked):
         return value
     if value is not None and not np.isfinite(value := number(name, value)):
@@ -177,7 +180,10 @@ def finite_number(name: str, value: Any) -> Any:
 
 
 def row(name: str, value: Any, shape: tuple[int, ...]) -> Any:
-    """``value`` as it is if it has no axes, or else as a ``Masked`` entry for each channel."""
+    """Check a stream's argument that may have a value for each channel, and make it ``Masked``.
+
+    ``shape`` is ``(channels,)``, or empty. ``None`` and single numbers are returned as they are.
+    """
     if value is None or not shape or not (given := as_samples(name, value)).samples.ndim:
         return value
     if given.samples.shape not in (shape, (1,)):
@@ -191,12 +197,15 @@ def row(name: str, value: Any, shape: tuple[int, ...]) -> Any:
 
 
 def per_line(value: Any, lines: int) -> Masked:
-    """A number or a ``row``, with an entry for each line."""
+    """Repeat a single number for each of the ``lines``. Values that ``row`` made pass unchanged."""
     return value if isinstance(value, Masked) else Masked(np.full(lines, value), None)
 
 
 def number_or_array(name: str, value: Any, shape: tuple[int, ...], what: str) -> Any:
-    """``value`` as it is if it has no axes, or else broadcast to this shape, with NaN if masked."""
+    """Broadcast an array argument to ``shape``, with NaN where it is masked.
+
+    ``None`` and single numbers pass unchanged. An error calls ``shape`` the shape of ``what``.
+    """
     if value is None or type(value) in (int, float):
         return value
     array, mask = as_samples(name, value)
@@ -212,7 +221,7 @@ def number_or_array(name: str, value: Any, shape: tuple[int, ...], what: str) ->
 
 
 def fill_value(cval: Any, dtype: np.dtype) -> np.ndarray:
-    """``cval`` in the samples' dtype."""
+    """Return ``cval`` in the samples' dtype, and refuse a value that the dtype cannot hold."""
     with np.errstate(all="ignore"):
         fill = np.asarray(cval).astype(dtype)
     fits = np.isfinite(fill) == np.isfinite(cval) if dtype.kind == "f" else fill.item() == cval
@@ -222,7 +231,7 @@ def fill_value(cval: Any, dtype: np.dtype) -> np.ndarray:
 
 
 def to_levels(*arrays: Masked, exponent: int | None = None) -> tuple[list[Levels], int]:
-    """The arrays as levels, all divided by one power of two; and its ``exponent``.
+    """Return the arrays as levels, all divided by one power of two, and that power's exponent.
 
     Angles depend on ratios of differences alone, so the division changes none of them.
     """
@@ -253,7 +262,7 @@ def _check_range(array: Masked, exponent: int, greatest: Any) -> None:
 
 
 def in_levels(distances: Any, exponent: int) -> Any:
-    """Distances in the data's units, in those of levels with this exponent."""
+    """Convert distances from the data's units to those of levels with this ``exponent``."""
     if exponent:
         with np.errstate(over="ignore"):
             distances = np.ldexp(np.longdouble(distances), -exponent)
@@ -263,7 +272,7 @@ def in_levels(distances: Any, exponent: int) -> Any:
 
 
 def shifted(samples: np.ndarray, shifts: np.ndarray, exponent: int) -> np.ndarray:
-    """Samples plus levels with this exponent, in the samples' dtype, so rounded for integers."""
+    """Add ``shifts``, which are levels with this ``exponent``, to samples, and keep their dtype."""
     if samples.dtype.kind == "f":
         moved = (samples + np.ldexp(shifts.astype(np.longdouble), exponent)).astype(samples.dtype)
         return np.where(shifts, moved, samples)
@@ -274,7 +283,7 @@ def shifted(samples: np.ndarray, shifts: np.ndarray, exponent: int) -> np.ndarra
 
 
 def _peak(samples: np.ndarray, mask: np.ndarray | None) -> tuple[Any, np.ndarray | None]:
-    """The greatest real magnitude, and which samples are real, or ``None`` if all are."""
+    """Return the greatest real magnitude, and which samples are real (``None`` if all are)."""
     if samples.dtype.kind != "f" and samples.dtype.itemsize < 8:
         return 1, None if mask is None else ~mask
     if mask is None:
@@ -304,7 +313,7 @@ def _levels(samples: np.ndarray, peak: Any, real: np.ndarray | None, exponent: i
 
 
 def joined(parts: list[Masked]) -> Masked:
-    """A copy of the parts, joined along the last axis, in their dtype or NumPy's common one."""
+    """Join the parts along the last axis into a new array, of their dtype or NumPy's common one."""
     dtypes = {part.samples.dtype for part in parts}
     dtype = dtypes.pop() if len(dtypes) == 1 else None
     samples = np.concatenate([part.samples for part in parts], axis=-1, dtype=dtype)

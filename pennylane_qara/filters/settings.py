@@ -43,7 +43,7 @@ class Settings(NamedTuple):
         target.admit(sum(n * p.circuits * (1 + (repeats and p.chooses)) for n, p in passes))
 
     def may_repeat(self, data: Masked) -> bool:
-        """Whether all of a circuit's shots can land on slots without a sample, so it runs again."""
+        """Tell whether all of a circuit's shots may hit empty slots, so that it must run again."""
         window = self.method.window
         return bool(
             window.size < window.slots

@@ -102,13 +102,13 @@ def soft_filter(
         total = qml.math.sum(weights, axis=-1)
         # Dividing by 1 where the reference stays keeps NaN out of the gradient.
         moves = qml.math.cast_like(total > least, total)
-        step = qml.math.sum(weights * distances, axis=-1) / (total + (1 - moves))
-        reference = reference - moves * step
+        shift = qml.math.sum(weights * distances, axis=-1) / (total + (1 - moves))
+        reference = reference - moves * shift
     return as_type(qml.math.reshape(reference, shape), result_type)
 
 
 def _tensors(input: TensorLike, scale: TensorLike, cval: TensorLike) -> tuple[Any, Any, Any, str]:
-    """The checked arguments in one framework and float type, and the result's type."""
+    """Return the checked arguments in one framework and float type, and the result's type."""
     # One at a time, or the input would take the scale's precision.
     (data,), (scale,), (cval,) = (
         real_tensors(input=input),
@@ -137,7 +137,7 @@ def _tensors(input: TensorLike, scale: TensorLike, cval: TensorLike) -> tuple[An
 
 
 def _windows(data: TensorLike, window: Window, cval: TensorLike) -> TensorLike:
-    """One row for each sample, which holds its window."""
+    """Gather each sample's window into a tensor of shape (samples, size)."""
     shape = shape_of(data)
     count = prod(shape)
     # The edges are laid out on the samples' numbers, so the framework sees a single gather.
@@ -151,7 +151,11 @@ def _windows(data: TensorLike, window: Window, cval: TensorLike) -> TensorLike:
 def _weigher(
     device: str | Device, window: Window, count: int, shots: int | None, options: dict[str, Any]
 ) -> Callable[[TensorLike], tuple[TensorLike, float]]:
-    """A function from rows of angles to their weights, and the least sum that is not rounding."""
+    """Return a function that gives the weights of ``count`` windows, from their angles.
+
+    Angles and weights have shape (count, size). The function also returns the sum of weights below
+    which a window's total is only rounding error.
+    """
     if shots is not None:
         options = options | {"shots": _checks.integer("shots", shots, 1)}
     widths = backends.register_widths(window.index_width, 0, "compact")
@@ -176,7 +180,10 @@ def _weigher(
 def _measured_weights(
     qnode: Callable, window: Window, angles: TensorLike
 ) -> tuple[TensorLike, float]:
-    """P(index = j | tag = j) from the device. A tag that no shot had gives no weight."""
+    """Return the weights P(index = j | tag = j) from ``qnode``, and their rounding error.
+
+    Angles and weights have shape (windows, size). A tag that no shot had gives no weight.
+    """
     size, slots = window.size, window.slots
     joint = qml.math.reshape(qnode(padded(angles, slots)), (-1, slots, slots))
     kept = joint[:, np.arange(size), np.arange(size)]

@@ -106,8 +106,8 @@ class StreamingFilter:
         window = Window.parse(size, origin, mode, [0], 1)
         if window.mode == "wrap":
             raise ValueError(f"mode {mode!r} needs the signal's end first; use qara_filter.")
-        self._lines = () if channels is None else (_checks.integer("channels", channels, 1),)
-        each = number_or_array("tolerance", tolerance, self._lines, "one sample")
+        self._row = () if channels is None else (_checks.integer("channels", channels, 1),)
+        each = number_or_array("tolerance", tolerance, self._row, "one sample")
         if isinstance(each, np.ndarray) and each.ndim:
             if np.isnan(each).any():
                 raise ValueError("tolerance must not be NaN or masked for any channel.")
@@ -115,8 +115,8 @@ class StreamingFilter:
         method_for = partial(
             methods.parse,
             method,
-            reference=row("reference", reference, self._lines),
-            scale=row("scale", scale, self._lines),
+            reference=row("reference", reference, self._row),
+            scale=row("scale", scale, self._row),
             tolerance=each,
             peaks=peaks,
             outliers=outliers,
@@ -124,7 +124,7 @@ class StreamingFilter:
         )
         chosen = method_for(window).for_stream()
         self._reach = chosen.reach
-        if self._lines:
+        if self._row:
             chosen = method_for(Window.parse(size, origin, mode, [1], 2)).for_stream()
         target = Target.parse(
             window.index_width, device, shots, seed, form, bits, batch_size, max_circuits
@@ -155,7 +155,7 @@ class StreamingFilter:
         previous, first = self._backlog().previous, self._settings.method.reference
         if previous is None or not (known := previous.real()).any():
             return first.apply(np.copy).to_array() if isinstance(first, Masked) else first
-        if not self._lines:
+        if not self._row:
             return previous.samples[0]
         if known.all():
             return previous.samples.copy()
@@ -176,7 +176,7 @@ class StreamingFilter:
         self._settings = self._settings._replace(target=self._settings.target.keyed())
         self._gate.restart()
         # The state is replaced whole, so an interrupt cannot leave it half changed.
-        self._state: _State = Backlog.empty(self._settings, self._reach, self._lines)
+        self._state: _State = Backlog.empty(self._settings, self._reach, self._row)
 
     def warm_up(self) -> None:
         """Compile now what this stream will need, so that no later push waits or runs as Python.
@@ -192,8 +192,8 @@ class StreamingFilter:
         if not settings.target.closed_form:
             return
         for sample in (0.0, np.nan):  # A missing sample may take another loop than a real one.
-            chunk = Masked(np.full((*self._lines, 1), sample), None)
-            trial = Backlog.empty(settings, self._reach, self._lines).extended(chunk)
+            chunk = Masked(np.full((*self._row, 1), sample), None)
+            trial = Backlog.empty(settings, self._reach, self._row).extended(chunk)
             trial._replace(ended=True).begun([1]).after_tile()
 
     def push(self, samples: ArrayLike) -> Any:
@@ -217,9 +217,9 @@ class StreamingFilter:
     def process(self, iterable: Iterable[ArrayLike]) -> Iterator[Any]:
         """Push each item, yield the outputs whenever some are ready, and flush at the end.
 
-        Items are samples or chunks, and are read only as the outputs are asked for, so the source
-        may be endless. If the loop stops early, or the source or the device raises, the stream
-        stays open: ``process`` the rest, or ``flush``.
+        Items are samples or chunks, and are read only as the outputs are asked for, so
+        ``iterable`` may be endless. If the loop stops early, or an item or the device fails, the
+        stream stays open: ``process`` the rest, or ``flush``.
 
         Raises:
             ValueError: if ``iterable`` is an array of several columns, and the stream has no
@@ -231,7 +231,7 @@ class StreamingFilter:
         [[5], [5], [5], [5], [7]]
         """
         shape = tuple(getattr(iterable, "shape", ()))
-        if not self._lines and prod(shape[1:]) > 1:
+        if not self._row and prod(shape[1:]) > 1:
             raise ValueError(
                 f"process got a table of shape {shape}, whose columns would be interleaved. Give "
                 "the stream their number as channels, or pass iter(array) for chunks of one signal."
@@ -252,7 +252,7 @@ class StreamingFilter:
         yield self._advance(self._backlog()._replace(ended=True), None)
 
     def _pushed(self, samples: ArrayLike) -> tuple[Any, _State]:
-        """What ``push`` returns for these samples, and the state once the user has that."""
+        """Return the result of pushing ``samples``, and the state to enter once the user has it."""
         if type(state := self._state) is Trickle and (taken := state.pushed(samples)):
             output, trickle = taken
             return ((output, trickle.replaced(output)), trickle) if self._return_mask else taken
@@ -281,20 +281,19 @@ class StreamingFilter:
                     self._state = backlog = backlog.begun(due)
                     self._state = backlog = backlog.after_tile()
                     bar.advance(bar.total - bar.done - sum(due := backlog.due()))
-            except (
-                _checks.Refused
-            ):  # No circuit was submitted, so the stream does not take the chunk.
+            except _checks.Refused:
+                # No circuit was submitted, so the stream does not take the chunk.
                 self._state = before
                 raise
             except BaseException as error:
                 error.add_note(
                     f"The stream has kept all {self.received:,} "
-                    f"{'rows' if self._lines else 'samples'} that it received; go on with "
+                    f"{'rows' if self._row else 'samples'} that it received; go on with "
                     f"{'flush()' if chunk is None else 'push([]) or the next chunk'}."
                 )
                 raise
         outputs = backlog.ready()
-        result: Any = (outputs.apply(_as_rows) if self._lines else outputs).to_array()
+        result: Any = (outputs.apply(_as_rows) if self._row else outputs).to_array()
         if self._return_mask:
             result = result, _as_rows(backlog.replaced())
         return result, backlog.emptied()
@@ -319,21 +318,21 @@ class StreamingFilter:
         return self._state.backlog() if isinstance(self._state, Trickle) else self._state
 
     def _as_lines(self, chunk: Masked) -> Masked:
-        """The chunk with time along its last axis, if its shape suits this stream."""
+        """Check the chunk's shape, and return the chunk with time along its last axis."""
         shape = chunk.samples.shape
-        if len(shape) == 1 and not self._lines:
+        if len(shape) == 1 and not self._row:
             return chunk
-        if shape not in (self._lines, (0,)) and shape[1:] != self._lines:
-            if self._lines:
+        if shape not in (self._row, (0,)) and shape[1:] != self._row:
+            if self._row:
                 raise ValueError(
-                    f"samples must be a row of shape {self._lines} or a chunk of shape "
-                    f"(n, {self._lines[0]}), with a value for each channel, not of shape {shape}."
+                    f"samples must be a row of shape {self._row} or a chunk of shape "
+                    f"(n, {self._row[0]}), with a value for each channel, not of shape {shape}."
                 )
             raise ValueError(
                 f"samples must be a number or a 1-D chunk, not of shape {shape}; for signals "
                 "side by side, give the stream their number as channels."
             )
-        return chunk.apply(lambda part: part.reshape(-1, *self._lines).T)
+        return chunk.apply(lambda part: part.reshape(-1, *self._row).T)
 
 
 def _as_rows(lines: np.ndarray) -> np.ndarray:

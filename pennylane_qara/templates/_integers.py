@@ -73,7 +73,7 @@ def bits_of(value: int, width: int) -> list[int]:
 
 
 def traced_bits(integers: Traced, width: int) -> list[TensorLike]:
-    """The same for traced integers: for each place, a tensor of zeros and ones."""
+    """Return a tensor of zeros and ones for each bit of the integers, highest bit first."""
     bits, rest = [], integers.tensor
     for _ in range(width):
         bits.append(qml.math.where(rest % 2 == 1, 1.0, 0.0))

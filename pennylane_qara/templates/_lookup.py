@@ -50,9 +50,9 @@ def look_up(table: np.ndarray, index: Wires, data: Wires, work: Wires) -> list[O
 def _terms(table: np.ndarray) -> np.ndarray:
     """Row j says which polynomials have the product of the index bits that are set in j."""
     terms, rows = table.copy(), np.arange(len(table))
-    for place in range(len(table).bit_length() - 1):
-        with_bit = rows[rows >> place & 1 == 1]
-        terms[with_bit] ^= terms[with_bit - 2**place]
+    for bit in range(len(table).bit_length() - 1):
+        with_bit = rows[rows >> bit & 1 == 1]
+        terms[with_bit] ^= terms[with_bit - 2**bit]
     return terms
 
 
@@ -60,9 +60,9 @@ def _add(terms: np.ndarray, index: Wires, target: Wires, work: Wires) -> list[Op
     """XOR a polynomial in ``index`` into each wire of ``target``."""
 
     def add(term: int, product: Hashable) -> list[Operator]:
-        return [qml.CNOT([product, target[place]]) for place in np.flatnonzero(terms[term])]
+        return [qml.CNOT([product, target[bit]]) for bit in np.flatnonzero(terms[term])]
 
-    constant = [qml.X([target[place]]) for place in np.flatnonzero(terms[0])]
+    constant = [qml.X([target[bit]]) for bit in np.flatnonzero(terms[0])]
     return constant + _each_product(index, work, terms.sum(axis=1) > 0, add)
 
 
@@ -76,8 +76,8 @@ def _each_product(
 
     def extend(term: int, product: Hashable | None, later: Wires, free: Wires) -> list[Operator]:
         gates = []
-        for place, wire in enumerate(later):
-            rest = later[place + 1 :]
+        for bit, wire in enumerate(later):
+            rest = later[bit + 1 :]
             longer = term + 2 ** len(rest)
             if not needed[longer : longer + 2 ** len(rest)].any():
                 continue

@@ -131,7 +131,7 @@ def _by_rotations(table: np.ndarray, index_wires: Wires, data_wires: Wires) -> l
 
 
 def _by_traced_rotations(values: Traced, index_wires: Wires, data_wires: Wires) -> list[Operator]:
-    """The same without its short cuts, so that only the angles depend on the values."""
+    """Load traced values as ``_by_rotations`` would, with gates that are the same for any value."""
     gates, phases = [], 0.0
     for wire, column in zip(data_wires, traced_bits(values, len(data_wires)), strict=True):
         flips = qml.math.abs(column - column[0])

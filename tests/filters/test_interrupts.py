@@ -12,7 +12,7 @@ import pytest
 
 import pennylane_qara
 from pennylane_qara import StreamingFilter, qara_filter
-from pennylane_qara.filters.methods.stages import Kernel
+from pennylane_qara.filters.compiling import Kernel
 from tests import oracles
 
 PACKAGE = str(Path(pennylane_qara.__file__).parent)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-END, SCAN, COMMENT = 0xD9, 0xDA, 0xFE
+END, COMMENT = 0xD9, 0xFE
 APPLICATIONS = range(0xE0, 0xF0)
 FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}  # the rest of that range are tables
 

@@ -1,4 +1,4 @@
-"""The methods. Nothing outside this folder knows one by name."""
+"""The filter's methods, which users choose with ``method=``. No other folder knows one by name."""
 
 from functools import cache, lru_cache
 from importlib import import_module
@@ -11,11 +11,11 @@ from .base import Method
 # Each is the class of this name in the module of the same name, loaded on first use.
 _NAMES = ("robust", "feedback", "mean")
 _DEFAULTS = {"peaks": "keep", "outliers": "both", "fill": "sample"}
-"""Those of the methods' arguments whose default is not ``None``."""
+"""These are the defaults of the methods' arguments. Any that is not listed defaults to ``None``."""
 
 
 def parse(name: Any, window: Window, **arguments: Any) -> Method:
-    """The method of this name, with those of the ``arguments`` that the user gave."""
+    """Return the method of this name, and refuse any of the ``arguments`` that it would ignore."""
     method = _load(_checks.choice("method", name, _NAMES))
     given = {
         argument: value for argument, value in arguments.items() if not _is_default(argument, value)

@@ -1,25 +1,26 @@
-"""What a method tells the rest of the package about itself."""
+"""What a method, its passes and their source of readouts ask of each other."""
 
 from abc import ABC, abstractmethod
 from concurrent.futures import Executor
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from ...execution.circuits import Circuits
 from ..samples import Masked
 from ..tiling.frame import Frame
 from ..tiling.windows import Box, Window
 
 
 class Changes(NamedTuple):
-    """What the last pass returns."""
+    """The result of a method's last pass: where in the frame each window finds its output."""
 
     windows: np.ndarray | None
-    """Those whose output may differ from their sample, or ``None`` for all."""
+    """The numbers of the windows whose output may differ from their centre, or ``None`` for all."""
     places: np.ndarray
-    """Where each finds its output in the frame. Copying from there is what keeps it bit-exact."""
+    """The place of each such window's output. Copying from there keeps outputs bit-exact."""
     shifts: np.ndarray | None = None
-    """If the outputs are no samples, the levels to add to them."""
+    """With ``fill="mean"``, the level to add to the sample at each of ``places``."""
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
@@ -30,36 +31,79 @@ class Changes(NamedTuple):
         return cls(np.concatenate(windows), np.concatenate(places), added)
 
 
+class Source(Protocol):
+    """Gives a pass the readouts of its circuits.
+
+    A ``Runner`` has a device run them, and a ``Sampler`` works them out in closed form.
+    """
+
+    @property
+    def closed_form(self) -> bool:
+        """Whether readouts are free, so that a pass may ask for them in many small calls."""
+
+    @property
+    def lookahead(self) -> int:
+        """How many steps of feedback should go into one call of ``choose``."""
+
+    @property
+    def shots(self) -> int:
+        """The shots of each circuit, or zero for exact readouts."""
+
+    @property
+    def slots(self) -> int:
+        """How many indices a circuit has: the window's size, rounded up to a power of two."""
+
+    def choose(self, circuits: Circuits) -> np.ndarray:
+        """Return each circuit's most probable or most frequent real slot, or -1 if it has none."""
+
+    def weigh(self, circuits: Circuits, slots: range, stage: int) -> np.ndarray:
+        """Return the weights of these ``slots``, with shape (slots, circuits).
+
+        A weight is NaN where the slot has no sample, or no shot had its tag. ``stage`` is 1 for the
+        second circuit that a pass runs for one position, and otherwise 0.
+        """
+
+
+class Run(Protocol):
+    """The function that carries out one pass on one frame."""
+
+    def __call__(
+        self, frame: Frame, rule: Any, earlier: Any, source: Source, /
+    ) -> np.ndarray | Changes:
+        """Return ``Changes`` if this is the last pass, or else a float32 trust for each window.
+
+        ``rule`` comes from ``Method.rule``. If the method is sequential, ``earlier`` holds the high
+        and the low level of each line's reference, with shape (2, lines). Otherwise it holds the
+        previous pass's trust at each place, with -1 in the padding, or is ``None`` in the first.
+        A trust of 1 is final: later passes hand it on, and the sample is its own output.
+        """
+
+
 class Pass(NamedTuple):
     """One sweep over the data, which sees the method's ``reach`` round each sample."""
 
-    run: Any
-    """A function of ``(frame, rule, earlier, source)``.
-
-    The last pass returns ``Changes``, and any other a float32 trust for each window. ``earlier`` is
-    the previous pass's trust at each place, and -1 in the padding; or, if the method is sequential,
-    the high and the low levels of each line's reference. ``source`` gives the readouts.
-    A trust of 1 is final: later passes hand it on, and the sample is its own output.
-    """
+    run: Run
     circuits: int
-    """The most circuits that it asks for, for one sample."""
+    """The pass asks for at most this many circuits for one sample."""
     chooses: bool = False
-    """Whether it measures an index, which may take a repeat, and not weights."""
+    """Whether the pass calls ``Source.choose``, whose circuits may need a repeat."""
 
 
 class Method(ABC):
     """A way to pick each window's output, with the user's arguments for it. It never changes."""
 
     arguments: ClassVar[tuple[str, ...]]
-    """The keywords of the filters that the constructor takes, after the window."""
+    """The keywords of ``qara_filter`` that the method's constructor takes, after the window."""
     sequential: ClassVar[bool] = False
     """Whether each output is the next window's reference."""
     passes: tuple[Pass, ...]
     reference: Any = None
-    """If the method is sequential, each line's first reference."""
+    """The user's first reference for each line, if the method is sequential."""
     block = 1
+    """``fitted`` learns from a signal in blocks of this length, so a stream waits for whole ones.
+    """
     context = 0
-    """``fitted`` looks at a signal in blocks, and so many samples to each side of a block."""
+    """To learn about one block, ``fitted`` reads this many samples to each side of it."""
 
     def __init__(self, window: Window) -> None:
         self.window = window
@@ -68,28 +112,34 @@ class Method(ABC):
 
     @abstractmethod
     def rule(self, frame: Frame, cover: tuple[int, ...], exponent: int) -> Any:
-        """What the passes need besides the frame, whose levels have this shape and exponent."""
+        """Return what the method's passes need besides the frame, such as scales or tolerances.
+
+        The frame holds a cover of shape ``cover``, divided by two to the power ``exponent``.
+        """
 
     def for_stream(self) -> Self:
-        """This method, with the ``reach`` that it will have on a signal."""
+        """Return this method with the ``reach``, ``block`` and ``context`` that a stream needs."""
         return self
 
     def fitted(self, data: Masked, helpers: Executor | None = None) -> Self:
-        """This method with what it learns from the samples before its first pass."""
+        """Return this method with what it learns from all of ``data`` before its first pass."""
         return self
 
     def within(self, box: Box, shape: tuple[int, ...]) -> Self:
-        """This method with no more of that than one box of samples of this shape needs."""
+        """Return this method with its per-sample arrays cut down to one ``box`` of the data.
+
+        ``shape`` is that of all the data. The result is small enough to send to another machine.
+        """
         return self
 
     def tolerances(self, frame: Frame, rule: Any) -> np.ndarray:
-        """For each window, in levels, how far its sample may stand out, if there is a limit."""
+        """Return how far, in levels, the centre of each window may stand out and be kept."""
         raise NotImplementedError
 
     def is_calm(self, levels: list[float]) -> bool:
-        """Whether the first of several passes, read exactly, is sure to clear such a window."""
+        """Tell whether a window of these levels is sure of a trust of 1, given exact readouts."""
         return False
 
     def work(self, shots: int) -> int:
-        """Roughly the steps that the closed form takes for one window."""
+        """Estimate the work of the closed form for one window, in the slots and shots it visits."""
         return self.window.size + shots

@@ -10,13 +10,13 @@ from ..sampler import Sampler, choose
 from ..samples import finite_number
 from ..tiling.frame import Frame
 from ..tiling.windows import Window
-from .base import Changes, Pass
+from .base import Changes, Pass, Source
 from .mean import Mean
+from .paper import against_references, level_at, run
 from .sliding import can_slide, slide
-from .stages import against_references, level_at, run
 
 
-def _pass(frame: Frame, scales: np.ndarray, references: np.ndarray, source: Any) -> Changes:
+def _pass(frame: Frame, scales: np.ndarray, references: np.ndarray, source: Source) -> Changes:
     slides = source.closed_form and can_slide(frame)
     return run(_line_by_line if slides else _step_by_step, frame, scales, references, source)
 
@@ -26,11 +26,11 @@ def _step_by_step(
     fields: tuple,
     scales: np.ndarray,
     references: np.ndarray,
-    source: Sampler,
+    source: Source,
     block: int,
     out: np.ndarray,
 ) -> None:
-    """Lines advance together, so that each step is one batch of circuits."""
+    """Advance all lines together, so that one call of ``choose`` takes a step on each of them."""
     frame = Frame(*fields)
     if _ran_ahead(frame, scales, references, source, out):
         return
@@ -52,7 +52,10 @@ def _line_by_line(
     _: int,
     out: np.ndarray,
 ) -> None:
-    """Each line slides, from the first window whose reference is known and fits one float."""
+    """Run feedback along one line after another, with ``slide``.
+
+    A line's first steps build their circuits, until its reference is known and fits one float.
+    """
     frame = Frame(*fields)
     for line in range(len(frame.starts)):
         current, end = references[:, line : line + 1].copy(), (line + 1) * frame.length
@@ -74,7 +77,11 @@ def _follow(
     references: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Make each winner its window's output, and its line's reference."""
+    """Make each window's winning slot its output, and the next reference of its line.
+
+    ``places``, ``slots`` and the columns of ``references`` go with ``windows``. ``out`` gets the
+    place of each output. A window with no real output leaves the reference as it was.
+    """
     for at, slot in enumerate(slots):
         place = out[windows[at]] = places[at] + (frame.offsets[slot] if slot >= 0 else 0)
         if not isnan(frame.high[place]):
@@ -82,9 +89,9 @@ def _follow(
 
 
 def _ran_ahead(
-    frame: Frame, scales: np.ndarray, references: np.ndarray, source: Any, out: np.ndarray
+    frame: Frame, scales: np.ndarray, references: np.ndarray, source: Source, out: np.ndarray
 ) -> bool:
-    """Run the whole tile as one request, if the source looks ahead.
+    """Run the whole tile as one request if the source looks ahead, and tell whether it does.
 
     Each window runs for every reference that it might get. The true chain then picks its way
     through the results, and sees no circuit that it would not have asked for itself.
@@ -116,7 +123,10 @@ inner(_ran_ahead, compiled=lambda frame, scales, references, source, out: False)
 def _next_references(
     frame: Frame, window: int, references: np.ndarray, scales: np.ndarray, scratch: np.ndarray
 ) -> np.ndarray:
-    """A column for each reference that can follow this window, if it gets one of ``references``."""
+    """Return every reference that can follow this window, if it gets one of ``references``.
+
+    Both arrays have shape (2, count), for the high and the low part of each level.
+    """
     first = references[:, :1].copy()
     (place,), circuits = against_references(frame, np.array([window]), first, scales)
     slots = np.flatnonzero(~np.isnan(circuits.distances))
@@ -130,7 +140,7 @@ def _next_references(
 
 
 class Feedback(Mean):
-    """A line without a reference starts from a window's mean."""
+    """The method ``"feedback"``. A line without a reference starts from its first window's mean."""
 
     arguments = ("reference", "scale")
     sequential = True

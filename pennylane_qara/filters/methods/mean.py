@@ -6,18 +6,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..compiling import Kernel
-from ..sampler import Sampler, choose
+from ..sampler import choose
 from ..samples import finite_number, in_levels, per_line
 from ..tiling.frame import Frame
 from ..tiling.windows import Window
-from .base import Method, Pass
-from .stages import against_references, run
+from .base import Method, Pass, Source
+from .paper import against_references, run
 
 
 @Kernel
 def _loop(
-    fields: tuple, scales: np.ndarray, _: None, source: Sampler, block: int, out: np.ndarray
+    fields: tuple, scales: np.ndarray, _: None, source: Source, block: int, out: np.ndarray
 ) -> None:
+    """Write the place of each window's output to ``out``, for ``block`` windows at a time."""
     frame = Frame(*fields)
     for begin in range(0, len(out), block):
         windows = np.arange(begin, min(begin + block, len(out)))
@@ -40,7 +41,7 @@ class Mean(Method):
                 raise ValueError(f"scale must be positive, not {scales.samples.min()}.")
 
     def rule(self, frame: Frame, cover: tuple[int, ...], exponent: int) -> np.ndarray:
-        """Each line's scale, or NaN for the default."""
+        """Return each line's scale in levels, or NaN where the user gave none."""
         if self.scale is None:
             return np.full(len(frame.starts), np.nan)
         scales = per_line(self.scale, len(frame.starts))

@@ -28,10 +28,15 @@ _RATIOS = np.arccos(np.sqrt(np.linspace(0, 1, 2**_TABLE_BITS + 1))) * 2 / np.pi
 _BLOCK = 1024
 
 
-class _Run(NamedTuple):
-    """Successive windows of one line."""
+class _Stretch(NamedTuple):
+    """Successive windows of one line, of which window ``i`` is ``levels[i : i + size]``.
 
-    line: np.ndarray
+    ``ends`` has shape (2, windows), for each window's least and greatest level. ``first`` is the
+    place of ``levels[0]``, and ``position`` is the position of window 0. ``chosen`` receives the
+    place of each output.
+    """
+
+    levels: np.ndarray
     size: int
     ends: np.ndarray
     first: int
@@ -40,7 +45,7 @@ class _Run(NamedTuple):
 
 
 def can_slide(frame: Frame) -> bool:
-    """Whether each window is an unbroken run of plain levels that holds its own sample."""
+    """Tell whether each window is a contiguous slice of ``frame.high`` that holds its centre."""
     unbroken = frame.offsets.item(-1) - frame.offsets.item(0) < len(frame.offsets)
     return unbroken and frame.low is None and frame.centre >= 0 and not frame.keeps_missing
 
@@ -49,39 +54,43 @@ def can_slide(frame: Frame) -> bool:
 def slide(
     frame: Frame, number: int, reference: float, scale: float, sampler: Sampler, out: np.ndarray
 ) -> None:
-    """Fill ``out`` for the last windows of the line with this number."""
+    """Run feedback on the last ``len(out)`` windows of a line, and write their outputs' places."""
     size, skipped = len(frame.offsets), frame.length - len(out)
     block = size * max(min(_BLOCK, len(out)) // size, 1)
     ends, counts = np.empty((2, block)), np.empty(size, np.int64)
     for begin in range(0, len(out), block):
         first = frame.starts[number] + skipped + begin + frame.offsets[0]
         position = frame.positions[number] + skipped + begin
-        line, chosen, step = frame.high[first:], out[begin : begin + block], 0
-        _sliding_ends(line, size, len(chosen), ends)
-        run = _Run(line, size, ends, first, position, chosen)
+        levels, chosen, step = frame.high[first:], out[begin : begin + block], 0
+        _sliding_ends(levels, size, len(chosen), ends)
+        stretch = _Stretch(levels, size, ends, first, position, chosen)
         while step < len(chosen):
             if sampler.shots == 1:
-                step, reference = _easy_shots(run, sampler, scale, step, reference)
+                step, reference = _easy_shots(stretch, sampler, scale, step, reference)
             if step < len(chosen):
                 span = _scale(ends, step, reference, scale)
-                slot = winner(sampler, line, step, reference, span, position + step, counts)
+                slot = winner(sampler, levels, step, reference, span, position + step, counts)
                 chosen[unsigned(step)] = first + step + (slot if slot >= 0 else frame.centre)
-                reference = line[unsigned(step + slot)] if slot >= 0 else reference
+                reference = levels[unsigned(step + slot)] if slot >= 0 else reference
                 step += 1
 
 
 @inlined
 def _easy_shots(
-    run: _Run, sampler: Sampler, scale: float, start: int, reference: float
+    stretch: _Stretch, sampler: Sampler, scale: float, start: int, reference: float
 ) -> tuple[int, float]:
-    """Go on while the table settles shots on real slots; return the next step and reference."""
-    line, size, ends, first, position, chosen = run
+    """Take one-shot steps from ``start`` on, for as long as ``_RATIOS`` can decide them.
+
+    A shot that meets a spare slot or a missing sample ends the loop too. Return the first step that
+    was not taken, and its reference.
+    """
+    levels, size, ends, first, position, chosen = stretch
     for step in range(start, len(chosen)):
         bits = mix(first_state(sampler), position + step)
         tag, other = tag_of(bits, sampler.slots), other_slot(bits, sampler.slots)
         if max(tag, other) >= size:
             return step, reference
-        level, other_level = line[unsigned(step + tag)], line[unsigned(step + other)]
+        level, other_level = levels[unsigned(step + tag)], levels[unsigned(step + other)]
         span, row = _scale(ends, step, reference, scale), bits >> np.uint64(64 - _TABLE_BITS)
         far, near = _RATIOS[row] * span, _RATIOS[row + np.uint64(1)] * span
         distance = abs(reference - level)
@@ -101,15 +110,18 @@ def _scale(ends: np.ndarray, step: int, reference: float, fixed: float) -> float
 
 @inner
 def _sliding_ends(levels: np.ndarray, size: int, count: int, ends: np.ndarray) -> None:
-    """The least and greatest real level of ``count`` windows, by van Herk's method."""
+    """Write the least and the greatest real level of ``count`` sliding windows to ``ends``.
+
+    ``ends`` has two rows. This is van Herk's method, whose time does not depend on ``size``.
+    """
     for begin in range(0, count, size):
         least, most = np.inf, -np.inf
-        for step in range(begin + size - 1, begin - 1, -1):
-            at = unsigned(step)
+        for window in range(begin + size - 1, begin - 1, -1):
+            at = unsigned(window)
             least, most = lesser(levels[at], least), greater(levels[at], most)
             ends[0, at], ends[1, at] = least, most
         least, most = np.inf, -np.inf
-        for step in range(begin + 1, min(begin + size, count)):
-            at, level = unsigned(step), levels[unsigned(step + size - 1)]
+        for window in range(begin + 1, min(begin + size, count)):
+            at, level = unsigned(window), levels[unsigned(window + size - 1)]
             least, most = lesser(level, least), greater(level, most)
             ends[0, at], ends[1, at] = lesser(ends[0, at], least), greater(ends[1, at], most)

@@ -1,4 +1,4 @@
-"""The samples that a stream holds, and the tiles that they allow."""
+"""A stream's state: the samples that it holds, and how far each pass has got through them."""
 
 from collections import Counter
 from functools import lru_cache
@@ -24,43 +24,46 @@ def _first_positions(channels: int) -> np.ndarray:
 
 
 class Backlog(NamedTuple):
-    """All that a stream knows. Tiles write only to parts of its arrays that do not count yet.
+    """A stream's whole state. Each change makes a new backlog, and leaves the old one valid.
 
-    Time runs along the last axis of every array. Channels, if there are any, lie on the axis
-    before it. They advance together: a tile takes in all of them, so they share its jobs.
+    Successive backlogs share arrays, but a tile writes only to parts that the old one does not
+    read.
+
+    Time runs along the last axis of every array. Channels, if there are any, lie on the axis before
+    it. They advance together: a tile takes in all of them, so they share its jobs.
     """
 
     settings: Settings
     reach: Window
-    """What a pass reads round a sample, along time."""
-    lines: tuple[int, ...]
-    """The shape of one sample: empty, or the number of channels."""
+    """The stretch of time round a sample whose levels a pass reads."""
+    row: tuple[int, ...]
+    """The shape of what arrives at one time: ``()``, or ``(channels,)``."""
     done: tuple[int, ...]
     """How many windows of each channel each pass has finished."""
     trust: np.ndarray
-    """Beside the held samples, the results of each pass but the last."""
+    """The trust of the held samples from each pass but the last: (passes - 1, *row, held)."""
     held: Masked | None = None
     start: int = 0
     """The position of the first sample that is still held."""
     outputs: Masked | None = None
-    """Room for the outputs that have not been returned, and for those of all samples received."""
+    """An entry for each output that has not been returned, whether or not it is finished."""
     previous: Masked | None = None
     """If the method is sequential, each channel's last real output: its next reference."""
     running: tuple[int, int, list] | None = None
-    """The pass and the end of a tile that is under way, and its finished batches of circuits."""
+    """The tile that is under way: its pass, the position where it ends, and its readouts so far."""
     fitted: Settings | None = None
-    """The settings, with the method fitted to the held samples."""
+    """A copy of ``settings`` whose method is fitted to the held samples, once a tile needs it."""
     ended: bool = False
 
     @classmethod
-    def empty(cls, settings: Settings, reach: Window, lines: tuple[int, ...]) -> Self:
+    def empty(cls, settings: Settings, reach: Window, row: tuple[int, ...]) -> Self:
         passes = len(settings.method.passes)
-        trust = np.empty((passes - 1, *lines, 0), np.float32)
-        return cls(settings, reach, lines, (0,) * passes, trust)
+        trust = np.empty((passes - 1, *row, 0), np.float32)
+        return cls(settings, reach, row, (0,) * passes, trust)
 
     @property
     def channels(self) -> int:
-        return prod(self.lines)
+        return prod(self.row)
 
     @property
     def received(self) -> int:
@@ -74,7 +77,7 @@ class Backlog(NamedTuple):
         return self._replace(held=held, trust=trust, outputs=outputs, fitted=None)
 
     def due(self) -> list[int]:
-        """How many windows each pass can add to a channel, with the samples that have arrived."""
+        """Count, for each pass, the windows of one channel that the samples so far let it run."""
         method, window = self.settings.method, self.reach
         (before,), (after,) = window.before, window.after
         # The first window also waits for the samples that its left side mirrors.
@@ -91,7 +94,7 @@ class Backlog(NamedTuple):
         return due
 
     def tiles(self) -> list[Counter[tuple[int, int]]]:
-        """For each pass, how many tiles of each number of lines and length are due."""
+        """Count, for each pass, the tiles that are due, by their number of lines and length."""
         tiles, most, lines = [], self._tile_length(), self.channels
         for number, due in enumerate(self.due()):
             first = 0
@@ -109,25 +112,28 @@ class Backlog(NamedTuple):
         return max(most // self.channels, 1) if self.settings.target.closed_form else most
 
     def begun(self, due: list[int]) -> Self:
-        """This backlog with a tile under way: unless it has one, of the earliest pass with work."""
+        """Return this backlog with a tile under way, from the earliest pass that has windows due.
+
+        A tile that was already under way stays so.
+        """
         assert self.held
         number = [windows > 0 for windows in due].index(True)
         stop = self.done[number] + min(due[number], self._tile_length())
         running = self.running or (number, stop, [])
-        waiting = *self.lines, self.received - self.done[-1]
+        waiting = *self.row, self.received - self.done[-1]
         outputs = self.outputs or self.held.apply(lambda part: np.zeros(waiting, part.dtype))
         fitted = self.fitted or Settings(self.settings.method.fitted(self.held), *self.settings[1:])
         return self._replace(running=running, outputs=outputs, fitted=fitted)
 
     def after_tile(self) -> Self:
-        """This backlog after the tile that is under way."""
+        """Run the tile that is under way, and return the backlog that follows it."""
         assert self.running
         assert self.held
         assert self.outputs
         assert self.fitted
         (number, stop, finished), previous = self.running, self.previous
         span = slice(self.done[number] - self.start, stop - self.start)
-        box = (slice(0, self.channels), span) if self.lines else (span,)
+        box = (slice(0, self.channels), span) if self.row else (span,)
         positions = _first_positions(self.channels) + self.done[number]
         tile = Tile(self.fitted, self.held, box, previous, positions)
         trust = tile.covering(self.trust[number - 1]) if number else None
@@ -143,20 +149,20 @@ class Backlog(NamedTuple):
         return self._replace(done=done, previous=previous, running=None)
 
     def ready(self) -> Masked:
-        """The outputs that are finished, and have not been returned."""
+        """Return the outputs that are finished, and that the user does not have yet."""
         if self.outputs is None:
-            return (self.held or Masked(np.empty((*self.lines, 0)), None)).at(np.s_[..., :0])
+            return (self.held or Masked(np.empty((*self.row, 0)), None)).at(np.s_[..., :0])
         first = self.received - self.outputs.samples.shape[-1]
         return self.outputs.at(np.s_[..., : self.done[-1] - first])
 
     def replaced(self) -> np.ndarray:
-        """Which of the outputs that are ready differ from the samples that they stand for."""
+        """Mark the ready outputs that differ from the samples that they stand for."""
         ready, stop = self.ready(), self.done[-1] - self.start
         given = (self.held or ready).at(np.s_[..., stop - ready.samples.shape[-1] : stop])
         return ready.differs_from(given)
 
     def emptied(self) -> Self:
-        """This backlog without what is ready, and with only what later windows can see."""
+        """Return this backlog without its ready outputs, or samples that no later window sees."""
         if self.held is None:
             return self
         method = self.settings.method

@@ -2,26 +2,27 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from ...execution.paid.runner import NotRecorded, PaidRunner, Replayer
 from ...execution.runner import Runner
+from ..methods.base import Changes, Source
 from ..settings import Settings
 
 
 def run_on_device(
-    sweep: Callable[[Runner], Any],
+    sweep: Callable[[Source], np.ndarray | Changes],
     settings: Settings,
     number: int,
     shape: tuple[int, int],
     trust: np.ndarray | None,
     finished: list | None,
-) -> Any:
-    """The result of ``sweep``, the pass with this number, on so many lines of such a length.
+) -> np.ndarray | Changes:
+    """Give ``sweep``, which is pass ``number`` on one tile, the runner that the target needs.
 
-    ``trust`` is that of the tile's own samples, from the pass before.
+    ``shape`` is the tile's number of lines and their length, and ``trust`` has the previous pass's
+    trust for each of its windows. Both serve to tell a budget what the rest of the call may cost.
     """
     method, target = settings.method, settings.target
     finished = [] if finished is None else finished
@@ -36,5 +37,5 @@ def run_on_device(
             result = sweep(Replayer(target, number))
     if result is None:
         result = sweep(PaidRunner(target, number, finished))
-    outlook.finish(number, result if number < len(method.passes) - 1 else None)
+    outlook.finish(number, None if isinstance(result, Changes) else result)
     return result

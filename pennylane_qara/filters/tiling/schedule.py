@@ -28,7 +28,7 @@ _HEAD = 256
 
 
 class _Sweep(NamedTuple):
-    """One pass over the data."""
+    """One pass over all the data, which reads the prior pass's ``trust`` and fills ``result``."""
 
     settings: Settings
     number: int
@@ -36,15 +36,15 @@ class _Sweep(NamedTuple):
     trust: np.ndarray | None
     result: Masked
     previous: dict[tuple[int, ...], Masked]
-    """For a sequential method, the last outputs so far of the lines of each box."""
+    """Each line's last output so far, if the method is sequential, keyed by ``_lines_of(box)``."""
 
-    def job(self, box: Box) -> tuple[Tile, int, np.ndarray | None]:
-        """The arguments of ``Tile.run``."""
+    def arguments(self, box: Box) -> tuple[Tile, int, np.ndarray | None]:
+        """Return the arguments with which ``Tile.run`` carries out this pass on one box."""
         tile = Tile(self.settings, self.data, box, self.previous.get(_lines_of(box)))
         return tile, self.number, tile.covering(self.trust)
 
     def run(self, box: Box) -> Box:
-        Tile.run(*self.job(box), out=self.result.at(box))
+        Tile.run(*self.arguments(box), out=self.result.at(box))
         return box
 
     def store(self, box: Box, result: Masked) -> None:
@@ -54,7 +54,7 @@ class _Sweep(NamedTuple):
 
 
 def tile_windows(settings: Settings) -> int:
-    """The most windows that one tile should hold."""
+    """Return the most windows that one tile should hold."""
     method, target = settings.method, settings.target
     if target.closed_form:
         return min(_CLOSED_FORM_TILE, _CLOSED_FORM_WORK // method.work(target.shots or 0))
@@ -129,7 +129,7 @@ def tolerances(settings: Settings, data: Masked, out: np.ndarray) -> None:
 
 
 def overlaps(settings: Settings, shape: tuple[int, ...]) -> bool:
-    """Whether each tile goes through all the passes at once, while it is in the cache.
+    """Tell whether each tile should go through all the passes at once, while it is in the cache.
 
     The earlier passes must then cover the later ones' margins too, so those have to be thin.
     """
@@ -164,6 +164,7 @@ def _run_overlapping(
 
 
 def _lines_of(box: Box) -> tuple[int, ...]:
+    """Return a key that is equal for boxes which lie along the same lines."""
     return tuple(part.start for part in box[:-1])
 
 
@@ -174,7 +175,7 @@ def _mend(sweep: _Sweep, box: Box) -> None:
     one shot that takes a few samples. So threads can share a single line, with no other result.
     """
     head = (*box[:-1], slice(box[-1].start, min(box[-1].start + _HEAD, box[-1].stop)))
-    true = Tile.run(*sweep.job(head))
+    true = Tile.run(*sweep.arguments(head))
     ends = true.at(np.s_[..., -1:]), sweep.result.at(head).at(np.s_[..., -1:])
     if (ends[0].real() & (ends[0].samples == ends[1].samples)).all():
         sweep.store(head, true)
@@ -185,7 +186,10 @@ def _mend(sweep: _Sweep, box: Box) -> None:
 def tile_shape(
     settings: Settings, shape: tuple[int, ...], threads: float, spread: bool
 ) -> list[int]:
-    """The extents of a whole tile. With ``spread`` there are enough tiles for an executor."""
+    """Return the extents of a tile, for an array of this ``shape`` that ``threads`` share.
+
+    With ``spread`` they are made small enough to keep an executor's workers busy.
+    """
     windows, extents = tile_windows(settings), [1] * len(shape)
     # A Hardware runs one job at a time, and smaller tiles would only leave its packs half empty.
     spread = spread and settings.target.account is None
@@ -221,7 +225,7 @@ def _on_executor(sweep: _Sweep, boxes: list[Box], executor: Executor) -> Generat
     waiting: deque[tuple[Box, Future]] = deque()
     try:
         for number, box in enumerate(boxes, 1):
-            waiting.append((box, executor.submit(Tile.run, *sweep.job(box))))
+            waiting.append((box, executor.submit(Tile.run, *sweep.arguments(box))))
             while waiting and (len(waiting) >= _TILES_IN_FLIGHT or number == len(boxes)):
                 box, future = waiting.popleft()
                 sweep.store(box, future.result())

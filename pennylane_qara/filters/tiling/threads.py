@@ -23,7 +23,7 @@ def thread_count() -> int:
 
 
 def helpers_for(samples: int) -> AbstractContextManager[Executor | None]:
-    """The threads that work beside this one, if so many samples are worth sharing.
+    """Return a pool of threads to work beside this one, or no pool for only a few ``samples``.
 
     Starting and joining a thread takes as long as 50,000 samples, so a call does it once.
     """
@@ -34,9 +34,9 @@ def helpers_for(samples: int) -> AbstractContextManager[Executor | None]:
 def each_box(
     run: Callable[[Box], Any], shape: tuple[int, ...], samples: int, helpers: Executor | None
 ) -> list[Any]:
-    """The results, in order, for boxes that cover a grid and are each contiguous in it.
+    """Cut a grid of this ``shape`` into contiguous boxes, and list ``run(box)`` in their order.
 
-    An entry of the grid stands for so many samples.
+    Each entry of the grid stands for ``samples`` samples, which decides how large a box may be.
     """
     extents = [1] * len(shape)
     # A thread holds about eight float64 copies of its box, and all may hold two of the data.
@@ -52,7 +52,7 @@ def each_box(
 
 
 def slices(shape: tuple[int, ...], extents: list[int]) -> list[list[slice]]:
-    """For each axis, the slices whose products are boxes of these extents."""
+    """Cut each axis of an array of this ``shape`` into slices of the length in ``extents``."""
     return [
         [slice(start, min(start + extent, n)) for start in range(0, n, extent)]
         for n, extent in zip(shape, extents, strict=True)
@@ -60,7 +60,7 @@ def slices(shape: tuple[int, ...], extents: list[int]) -> list[list[slice]]:
 
 
 def grow(extents: list[int], shape: tuple[int, ...], volume: int) -> None:
-    """Lengthen ``extents`` up to ``shape``, the last axis first, while they fit in ``volume``."""
+    """Lengthen a box's ``extents`` towards ``shape``, last axis first, up to ``volume`` entries."""
     for axis in reversed(range(len(shape))):
         room = volume * extents[axis] // prod(extents)
         # Equal tiles keep every thread busy to the end.

@@ -1,4 +1,4 @@
-"""A box of the data with its margins: the unit of work for streams, threads and executors."""
+"""The piece of the data that a stream, a thread or an executor works on at once."""
 
 from functools import lru_cache, partial
 from math import prod
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..methods.base import Changes
 from ..sampler import Sampler
 from ..samples import Levels, Masked, fill_value, per_line, shifted, to_levels
 from ..settings import Settings
@@ -15,7 +16,7 @@ from .windows import Box, Window
 
 
 class Tile:
-    """All that a pass needs to know about a box; small enough to send to another machine."""
+    """A box of the data with all that a pass needs for it, small enough to send elsewhere."""
 
     def __init__(
         self,
@@ -26,9 +27,10 @@ class Tile:
         positions: np.ndarray | None = None,
         outer: "Tile | None" = None,
     ) -> None:
-        """``previous`` has each line's last output before the box, if the method is sequential.
+        """Copy from ``data`` what the windows centred in ``box`` see.
 
-        ``positions`` has that of each line's first window, if ``data`` is not the whole input.
+        If the method is sequential, ``previous`` has each line's last output before the box. If
+        ``data`` is not the whole input, ``positions`` has the position of each line's first window.
         A tile shares the cover, levels and rule of an ``outer`` one, whose box must hold its own.
         """
         window, (samples, mask) = settings.method.reach, data
@@ -60,7 +62,7 @@ class Tile:
         self._flat: tuple[Frame, Any, np.ndarray | None, int] | None = None
 
     def covering(self, trust: np.ndarray | None) -> np.ndarray | None:
-        """The tile's part of the previous pass's result, if there is one."""
+        """Take the trust at each place of this tile's frame from that of all the data, if any."""
         if trust is None:
             return None
         # A copy beyond the ends is no witness: an outlier there would vouch for itself.
@@ -75,9 +77,11 @@ class Tile:
         out: Masked | None = None,
         finished: list | None = None,
     ) -> Masked:
-        """The result of the pass with this number, written into ``out`` if it is given.
+        """Run pass ``number``, and return its trust, or the outputs if it is the last.
 
-        ``trust`` is from ``covering``. See ``Runner`` for ``finished``.
+        The result has the shape of the box, and is written into ``out`` if that is given. ``trust``
+        comes from ``covering``. A ``Runner`` keeps its readouts in ``finished``, so that a tile
+        that failed need not pay for them again.
         """
         passes, target = self.settings.method.passes, self.settings.target
         frame, rule, references, exponent = self._flat = self._flat or self.flattened()
@@ -89,30 +93,33 @@ class Tile:
             own = None if trust is None else frame.own(trust)
             shape = len(self.positions), frame.length
             result = run_on_device(sweep, self.settings, number, shape, own, finished)
-        if number < len(passes) - 1:
+        if not isinstance(result, Changes):
             out = out or Masked(result.reshape(self.shape), None)
             out.samples[...] = result.reshape(self.shape)
             return out
         windows, places, shifts = result
         out = out or self.cover.apply(lambda part: np.empty(self.shape, part.dtype))
-        for source, part in zip(self.cover, out, strict=True):
-            if source is None or part is None:
+        for given, part in zip(self.cover, out, strict=True):
+            if given is None or part is None:
                 continue
             if windows is not None:
-                part[...] = source[self.inside]
-                part.put(windows, source.take(places))
-            elif source.dtype == part.dtype:
+                part[...] = given[self.inside]
+                part.put(windows, given.take(places))
+            elif given.dtype == part.dtype:
                 # Every place is in range; the default mode would write through a buffer.
-                source.take(places.reshape(self.shape), out=part, mode="wrap")
+                given.take(places.reshape(self.shape), out=part, mode="wrap")
             else:
-                part[...] = source.take(places.reshape(self.shape))
-        if shifts is not None:
+                part[...] = given.take(places.reshape(self.shape))
+        if windows is not None and shifts is not None:
             chosen = self.cover.samples.take(places).astype(out.samples.dtype)
             out.samples.put(windows, shifted(chosen, shifts, exponent))
         return out
 
     def flattened(self) -> tuple[Frame, Any, np.ndarray | None, int]:
-        """The frame, the method's rule, a sequential one's first references, and the exponent."""
+        """Return the tile's frame, the method's rule, the references, and the levels' exponent.
+
+        The references have shape (2, lines), or are ``None`` unless the method is sequential.
+        """
         method, lines = self.settings.method, len(self.positions)
         if self._levels is None:
             first = method.reference
@@ -142,9 +149,9 @@ class Tile:
 
 
 def run_together(settings: Settings, data: Masked, boxes: list[Box], out: Masked) -> None:
-    """Run every pass, each on its box, into ``out``.
+    """Run each pass ``n`` on ``boxes[n]``, and write the last box's outputs to ``out``.
 
-    A box holds the next one's windows, which therefore must not wrap round.
+    Each box holds the windows of the next one, which therefore must not wrap round.
     """
     tile, earlier = Tile(settings, data, boxes[0]), None
     trust = np.empty(tile.cover.samples.shape, np.float32)
@@ -158,13 +165,13 @@ def run_together(settings: Settings, data: Masked, boxes: list[Box], out: Masked
 
 
 def sampler_for(settings: Settings, number: int) -> Sampler:
-    """The closed form, for the pass with this number."""
+    """Return the closed-form source of the pass with this number."""
     target = settings.target
     return Sampler.of(target.shots or 0, target.key, target.slots, settings.compiling, number)
 
 
 def read_only(levels: np.ndarray) -> np.ndarray:
-    """Numba compiles anew for each combination of array flags, so the user's array gets one set."""
+    """Return ``levels`` aligned and read-only, since Numba compiles anew for each set of flags."""
     view = levels.view() if levels.flags.aligned else levels.copy()
     view.flags.writeable = False
     return view
@@ -174,14 +181,20 @@ def read_only(levels: np.ndarray) -> np.ndarray:
 def _geometry(
     window: Window, shape: tuple[int, ...], corner: tuple[int, ...], cover: tuple[int, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The ``starts`` and ``offsets`` of a frame for a box of this shape, at a corner in a cover."""
+    """Return the ``starts`` and the ``offsets`` of a tile's frame.
+
+    The tile's box has this ``shape``, and begins at ``corner`` in a cover of shape ``cover``.
+    """
     strides = np.array([prod(cover[axis + 1 :]) for axis in range(len(cover))])
-    return _line_starts(shape, cover) + strides @ corner, window.steps @ strides
+    return _line_starts(shape, cover) + strides @ corner, window.displacements @ strides
 
 
 @lru_cache(maxsize=16)
 def _line_starts(box: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
-    """In a flattened array of this shape, where the lines of a box at its origin begin."""
+    """Return the flat index at which each line of ``array[:box[0], :box[1], ...]`` begins.
+
+    ``shape`` is the shape of the array.
+    """
     starts = np.zeros((), np.int64)
     for count, length in zip((*box[:-1], 1), shape, strict=True):
         starts = starts[..., None] * length + np.arange(count)

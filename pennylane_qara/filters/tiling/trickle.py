@@ -13,11 +13,11 @@ from .frame import Frame
 from .tiles import read_only, sampler_for
 
 _ROOM = 1024
-"""The samples that a trickle takes before it goes back to being a backlog."""
+"""A trickle takes this many samples before its buffer is full, and is made anew."""
 
 
-class _Line:
-    """A backlog's arrays with room to grow in place, and each pass's arguments made once."""
+class _Buffer:
+    """A backlog's arrays with room for more samples, and each pass bound to a one-window frame."""
 
     def __init__(self, backlog: Backlog, held: np.ndarray, levels: np.ndarray) -> None:
         settings, self.first = backlog.settings, backlog
@@ -36,14 +36,14 @@ class _Line:
         kind = held.dtype.type
         self.kinds = {np.float64: {kind, float}, np.int64: {kind, int}}.get(kind, {kind})
         self.range = 2.0**SMALLEST, 2.0**LARGEST if held.dtype.kind == "f" else 2.0**53
-        """Between these sizes, and at zero, a sample is its own level."""
+        """A sample is its own level if it is zero, or its magnitude lies between these two."""
         self.lag = backlog.received - backlog.done[-1]
 
         self.passes: list[tuple] = []
         if method.block > 1:
             return
         window, keeps = method.window, settings.keeps_missing
-        high, offsets = read_only(levels), window.steps[:, 0].copy()
+        high, offsets = read_only(levels), window.displacements[:, 0].copy()
         frame = Frame(high, None, start, 1, offsets, window.centre, position, keeps)
         rule = method.rule(frame, high.shape, 0)
         earliers = [reference if method.sequential else None, *self.trust]
@@ -73,7 +73,7 @@ class _Line:
         return place, shifts
 
     def _is_calm(self, last: int) -> bool:
-        """Whether the window that ends at this place is sure to pass the first pass."""
+        """Tell whether the window that ends at the place ``last`` is sure of a trust of 1."""
         levels = self.levels[last + 1 - self._method.window.size : last + 1]
         return self._method.is_calm(levels.tolist())
 
@@ -82,22 +82,26 @@ class _Line:
 class Trickle:
     """A stream's state between single samples. Like a backlog, it is replaced and never changed.
 
-    Successive states share one line, and write only to parts of it that do not count yet.
+    Successive trickles share one buffer, and write only to parts that earlier ones do not read.
     """
 
-    line: _Line
+    buffer: _Buffer
     held: int
-    """How many of the line's samples count."""
+    """How many of the buffer's samples have arrived."""
     last_place: int
-    """The place of the last real output, or -1 if that came before the line was made."""
+    """The place of the last real output, or -1 if that came before the buffer was made."""
     reference: float
-    """That output's level."""
+    """The level of the last real output, which is the next reference."""
 
     @classmethod
     def after(cls, backlog: Backlog) -> Self | None:
-        """The short cut, if the backlog is past the start of one signal of ordinary numbers."""
+        """Return the trickle that continues this backlog, or ``None`` if there is none.
+
+        A trickle needs the closed form, and one unmasked signal of numbers that a float64 holds.
+        Its windows must be clear of the signal's start.
+        """
         settings, held, previous = backlog.settings, backlog.held, backlog.previous
-        if backlog.lines or not settings.target.closed_form:
+        if backlog.row or not settings.target.closed_form:
             return None
         if settings.method.block == 1 and backlog.done[-1] < backlog.reach.size:
             return None
@@ -108,55 +112,66 @@ class Trickle:
         levels, exponent = to_levels(held, previous or held)
         if exponent or any(part.low is not None for part in levels):
             return None
-        line = _Line(backlog, held.samples, levels[0].high)
-        return cls(line, len(held.samples), -1, float(levels[1].high[0]))
+        buffer = _Buffer(backlog, held.samples, levels[0].high)
+        return cls(buffer, len(held.samples), -1, float(levels[1].high[0]))
 
     def pushed(self, sample: Any) -> "tuple[np.ndarray, Trickle] | None":
-        """The output that ``sample`` makes ready and the next state, or ``None`` if unsuitable."""
+        """Return the output that ``sample`` makes ready, and the next trickle.
+
+        Return ``None`` if ``sample`` is not one ordinary number of the stream's dtype, or the
+        buffer is full. The caller must then go through the backlog.
+        """
         given = type(sample)
         if (given is np.ndarray and sample.shape == (1,)) or (given is list and len(sample) == 1):
             sample = sample[0]
-        line, held, last_place, reference = self.line, self.held, self.last_place, self.reference
-        if type(sample) not in line.kinds or held == len(line.levels):
+        buffer, held, last_place, reference = (
+            self.buffer,
+            self.held,
+            self.last_place,
+            self.reference,
+        )
+        if type(sample) not in buffer.kinds or held == len(buffer.levels):
             return None
         if type(sample) is int and sample.bit_length() > 53:
             return None
-        level, (least, most) = float(sample), line.range
+        level, (least, most) = float(sample), buffer.range
         if not isfinite(level):
             level = np.nan
         elif level and not least < abs(level) < most:
             return None
-        if not line.target.closed_form:
+        if not buffer.target.closed_form:
             return None
-        line.samples[held], line.levels[held], line.reference[0] = sample, level, reference
-        if not line.passes:
-            return np.empty(0, line.samples.dtype), Trickle(line, held + 1, last_place, reference)
-        place, shifts = line.output(held)
-        if isfinite(level := line.levels[place]):
+        buffer.samples[held], buffer.levels[held], buffer.reference[0] = sample, level, reference
+        if not buffer.passes:
+            return np.empty(0, buffer.samples.dtype), Trickle(
+                buffer, held + 1, last_place, reference
+            )
+        place, shifts = buffer.output(held)
+        if isfinite(level := buffer.levels[place]):
             last_place, reference = place, level
-        output = line.samples[place : place + 1].copy()
+        output = buffer.samples[place : place + 1].copy()
         if shifts is not None:
             output = shifted(output, shifts, 0)
-        return output, Trickle(line, held + 1, last_place, reference)
+        return output, Trickle(buffer, held + 1, last_place, reference)
 
     def replaced(self, output: np.ndarray) -> np.ndarray:
-        """The mask for the output that ``pushed`` returned with this state."""
+        """Mark whether the ``output`` that came with this trickle differs from its own sample."""
         if not len(output):
             return np.empty(0, bool)
-        value, given = output.item(), self.line.samples.item(self.held - 1 - self.line.lag)
+        value, given = output.item(), self.buffer.samples.item(self.held - 1 - self.buffer.lag)
         return np.array([isfinite(value) and value != given])
 
     def backlog(self) -> Backlog:
-        """The same state, in the general form."""
-        line, held, place = self.line, self.held, self.last_place
-        first, previous = line.first, line.first.previous
-        added = first.start + held - first.received if line.passes else 0
+        """Return the backlog that holds the same state as this trickle."""
+        buffer, held, place = self.buffer, self.held, self.last_place
+        first, previous = buffer.first, buffer.first.previous
+        added = first.start + held - first.received if buffer.passes else 0
         if previous and place >= 0:
-            previous = Masked(line.samples[place : place + 1].copy(), None)
+            previous = Masked(buffer.samples[place : place + 1].copy(), None)
         return first._replace(
             done=tuple(done + added for done in first.done),
-            trust=line.trust[:, added:held].copy(),
-            held=Masked(line.samples[added:held].copy(), None),
+            trust=buffer.trust[:, added:held].copy(),
+            held=Masked(buffer.samples[added:held].copy(), None),
             start=first.start + added,
             previous=previous,
         )

@@ -37,7 +37,7 @@ class Window:
     def parse(
         size: Any, origin: Any, mode: Any, axes: Sequence[int], ndim: int, footprint: Any = None
     ) -> "Window":
-        """The window that SciPy's arguments of these names describe."""
+        """Check the arguments that ``scipy.ndimage`` has under these names, and make the window."""
         plain = footprint is None and type(size) is type(origin) is int and type(mode) is str
         parse = _parse_once if plain else Window._parse
         return parse(size, origin, mode, tuple(axes), ndim, footprint)
@@ -65,7 +65,7 @@ class Window:
         return _window(tuple(shape), tuple(before), mode, axes, footprint)
 
     def with_centre(self) -> "Window":
-        """This window, with the centre added if the footprint leaves it out."""
+        """Return this window, with the centre added if the footprint leaves it out."""
         if self.footprint is None or self.centre >= 0:
             return self
         footprint = bytearray(self.footprint)
@@ -73,13 +73,16 @@ class Window:
         return replace(self, footprint=bytes(footprint))
 
     def widened(self, margins: np.ndarray) -> "Window":
-        """The box that holds this window, and these many samples to each side of the centre."""
+        """Return a box that holds this window, and ``margins[axis]`` samples round its centre."""
         before = np.maximum(self.before, margins)
         after = np.maximum(self.after, margins)
         return _window(tuple((before + after + 1).tolist()), tuple(before.tolist()), self.mode)
 
     def spans(self, box: Box) -> tuple[range, ...]:
-        """For each axis, the indices that the windows centred in ``box`` see, padding included."""
+        """Return, for each axis, the indices that the windows centred in ``box`` see.
+
+        Indices beyond the ends of the data are included.
+        """
         spans = [
             range(part.start - before, part.stop - before + length - 1)
             for part, before, length in zip(box, self.before, self.shape, strict=True)
@@ -87,7 +90,7 @@ class Window:
         return tuple(spans)
 
     def around(self, box: Box, shape: tuple[int, ...]) -> Box:
-        """The part of an array of this shape that the windows centred in ``box`` lie on."""
+        """Return the part of an array of this shape that the windows centred in ``box`` lie on."""
         return tuple(
             slice(max(part.start - before, 0), min(part.stop - before + length - 1, end))
             for part, before, length, end in zip(box, self.before, self.shape, shape, strict=True)
@@ -100,11 +103,11 @@ class Window:
 
     @cached_property
     def size(self) -> int:
-        return len(self.steps)
+        return len(self.displacements)
 
     @cached_property
     def index_width(self) -> int:
-        """The wires that address every slot; states past ``size`` are spare."""
+        """How many wires it takes to address every slot. Indices from ``size`` on are spare."""
         return max((self.size - 1).bit_length(), 1)
 
     @cached_property
@@ -118,15 +121,15 @@ class Window:
         return int(np.flatnonzero(self.nearness == 0).max(initial=-1))
 
     @cached_property
-    def steps(self) -> np.ndarray:
-        """For each slot, its steps from the centre along each axis."""
-        steps = np.indices(self.shape).reshape(len(self.shape), -1).T - self.before
-        return steps if self.footprint is None else steps[np.frombuffer(self.footprint, bool)]
+    def displacements(self) -> np.ndarray:
+        """How far each slot lies from the centre along each axis, with shape (size, axes)."""
+        box = np.indices(self.shape).reshape(len(self.shape), -1).T - self.before
+        return box if self.footprint is None else box[np.frombuffer(self.footprint, bool)]
 
     @cached_property
     def nearness(self) -> np.ndarray:
-        """For each slot, one over its distance from the centre; zero for the centre itself."""
-        distances = np.sqrt((self.steps**2).sum(axis=1))
+        """One over each slot's distance from the centre, and zero for the centre itself."""
+        distances = np.sqrt((self.displacements**2).sum(axis=1))
         return 1 / np.where(distances, distances, np.inf)
 
     def __hash__(self) -> int:
@@ -136,17 +139,17 @@ class Window:
         return _window, (self.shape, self.before, self.mode, self.axes, self.footprint)
 
     def cover(self, array: np.ndarray, box: Box, fill: Any, mode: str | None = None) -> np.ndarray:
-        """A contiguous array of all that the windows centred in ``box`` see. Do not write to it.
+        """Return all that the windows centred in ``box`` see, as a contiguous array.
 
         ``fill`` stands beyond the ends in constant mode. Only the cover is read from ``array``,
-        which may be far larger than memory.
+        which may be far larger than memory. The result may be a view, so do not write to it.
         """
         shape, copies = _copies(self.spans(box), array.shape, mode or self.mode)
         if len(copies) == 1 and copies[0][1] is not None:
             return np.ascontiguousarray(array[copies[0][1]])
         cover = np.empty(shape, array.dtype)
-        for place, source in copies:
-            cover[place] = fill if source is None else array[source]
+        for part, shown in copies:
+            cover[part] = fill if shown is None else array[shown]
         return cover
 
 
@@ -155,47 +158,53 @@ _parse_once = lru_cache(maxsize=32)(Window._parse)
 
 @lru_cache(maxsize=32)
 def _window(*fields: Any) -> Window:
-    """Equal windows are one object, so that what they derive is derived once."""
+    """Return one shared object for equal windows, so that its cached properties are reused."""
     return Window(*fields)
 
 
 @lru_cache(maxsize=32)
 def _copies(spans: tuple[range, ...], shape: tuple[int, ...], mode: str) -> tuple[list[int], list]:
-    """The shape of a cover, and its blocks, each with the part of the array that it shows."""
+    """Return the shape of the cover with these ``spans``, and the copies that fill it.
+
+    A copy is a box of the cover, and the box of the data that it shows or ``None`` for the fill.
+    """
     copies = []
     for block in product(*(_pieces(*axis, mode) for axis in zip(spans, shape, strict=True))):
-        place, source = zip(*block, strict=True)
-        copies.append((place, None if None in source else source))
+        part, shown = zip(*block, strict=True)
+        copies.append((part, None if None in shown else shown))
     return [len(span) for span in spans], copies
 
 
 def _pieces(span: range, length: int, mode: str) -> Iterator[tuple[slice, slice | None]]:
-    """Cut ``span`` into runs, each with the slice of the axis that it shows, if any."""
+    """Cut the indices ``span`` of a padded axis into pieces that can each be copied at once.
+
+    Yield each piece's slice of the span, and the slice of the data that it shows, if any.
+    """
     start = span.start
     while start < span.stop:
-        source: slice | None
+        shown: slice | None
         if 0 <= start < length or mode == "wrap":
             first = start % length
             count = min(length - first, span.stop - start)
-            source = slice(first, first + count)
+            shown = slice(first, first + count)
         elif mode in ("constant", "nearest") or length == 1:
             count = (min(span.stop, 0) if start < 0 else span.stop) - start
             edge = 0 if start < 0 else length - 1
-            source = None if mode == "constant" else slice(edge, edge + 1)
+            shown = None if mode == "constant" else slice(edge, edge + 1)
         else:
             # The axis repeats forwards and then backwards; mirror leaves out the ends' copies.
             half = length if mode == "reflect" else length - 1
             backwards, first = divmod(start % (2 * half), half)
             count = min(half - first, span.stop - start)
-            source = slice(first, first + count)
+            shown = slice(first, first + count)
             if backwards:
-                source = slice(-1 - first, -1 - first - count, -1)
-        yield slice(start - span.start, start - span.start + count), source
+                shown = slice(-1 - first, -1 - first - count, -1)
+        yield slice(start - span.start, start - span.start + count), shown
         start += count
 
 
 def parse_axes(axes: Any, ndim: int) -> list[int]:
-    """The filtered axes, counted from zero."""
+    """Check the user's ``axes``, and return the filtered ones, counted from zero."""
     if axes is None:
         return list(range(ndim))
     given = [axes] if np.ndim(axes) == 0 else axes

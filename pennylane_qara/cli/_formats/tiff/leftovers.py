@@ -14,7 +14,7 @@ Span = tuple[int, int]
 _PADDING = 8
 _CHUNK = 2**20
 _OLD_JPEG_HEADER = (513, 514)  # the tags with its offset and its length
-# What programs write behind the file's header: its place, and the numbers that it starts with.
+# What programs write behind the file's header: its offset, and the numbers that it starts with.
 _HEADER_BLOCKS = {
     "Micro-Manager's summary and index": (8, (54773648, 483729)),
     "ScanImage's header": (16, (117637889,)),

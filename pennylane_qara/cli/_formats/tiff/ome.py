@@ -160,28 +160,28 @@ def _shrink(pixels: Any) -> None:
             return
         start = int(np.ravel_multi_index(first, shape))
         planes.update(range(start, min(start + int(count or 1), math.prod(shape))))
-    places = np.unravel_index(np.array(sorted(planes), int), shape)
-    kept = {axis: sorted(set(place.tolist())) for axis, place in zip(order, places, strict=True)}
+    coordinates = np.unravel_index(np.array(sorted(planes), int), shape)
+    kept = {axis: sorted(set(at.tolist())) for axis, at in zip(order, coordinates, strict=True)}
     if not planes or math.prod(map(len, kept.values())) != len(planes):
         return
 
     for axis, indices in kept.items():
         pixels.setAttribute(f"Size{axis}", str(len(indices) * (samples if axis == "C" else 1)))
-        # With planes left out between them, the step from one to the next is another.
-        step = {"Z": "PhysicalSizeZ", "T": "TimeIncrement"}.get(axis, "")
-        gaps = set(np.diff(indices).tolist())
-        if pixels.hasAttribute(step) and len(gaps) > 1:
-            pixels.removeAttribute(step)
-        elif pixels.hasAttribute(step) and gaps - {1}:
-            pixels.setAttribute(step, repr(float(pixels.getAttribute(step)) * gaps.pop()))
+        # With planes left out between them, the spacing from one to the next is another.
+        spacing = {"Z": "PhysicalSizeZ", "T": "TimeIncrement"}.get(axis, "")
+        strides = set(np.diff(indices).tolist())
+        if pixels.hasAttribute(spacing) and len(strides) > 1:
+            pixels.removeAttribute(spacing)
+        elif pixels.hasAttribute(spacing) and strides - {1}:
+            pixels.setAttribute(spacing, repr(float(pixels.getAttribute(spacing)) * strides.pop()))
     for index, channel in enumerate(channels):
         if index not in kept["C"]:
             _remove(channel)
     for kind, prefix in (("TiffData", "First"), ("Plane", "The")):
         for element in _all(pixels, kind):
-            place = {axis: int(element.getAttribute(prefix + axis) or 0) for axis in _AXES}
-            if any(place[axis] not in kept[axis] for axis in _AXES):
+            plane = {axis: int(element.getAttribute(prefix + axis) or 0) for axis in _AXES}
+            if any(plane[axis] not in kept[axis] for axis in _AXES):
                 _remove(element)
                 continue
             for axis in _AXES:
-                element.setAttribute(prefix + axis, str(kept[axis].index(place[axis])))
+                element.setAttribute(prefix + axis, str(kept[axis].index(plane[axis])))

@@ -11,7 +11,7 @@ from .tags import GDAL_METADATA, GEOREFERENCE, NODATA
 
 # The kinds of file that tifffile tells apart, but that any program may write.
 _GENERAL = {"shaped", "multipage", "subifd", "volumetric", "tiffep"}
-_LARGEST_STEP = 2**13  # between a ramp's neighbouring colours: an eighth of a channel's range
+_LARGEST_JUMP = 2**13  # between a ramp's neighbouring colours: an eighth of a channel's range
 _MOST_SWINGS = 4  # how often a ramp's channel may cross its range, as in a rainbow
 # Fewer colours than these could be in order by chance.
 _SHORTEST_SORTED, _SHORTEST_MARKED = 3, 8
@@ -44,16 +44,16 @@ def is_lut(source: Any) -> bool:
 
 def _is_smooth(colours: NDArray[Any]) -> bool:
     """No jump, and no channel that swings to and fro as it does in an unsorted palette."""
-    steps = np.abs(np.diff(colours, axis=0))
-    swings = steps.sum(axis=0) <= _MOST_SWINGS * np.ptp(colours, axis=0)
-    return bool(steps.max() <= _LARGEST_STEP and swings.all())
+    jumps = np.abs(np.diff(colours, axis=0))
+    swings = jumps.sum(axis=0) <= _MOST_SWINGS * np.ptp(colours, axis=0)
+    return bool(jumps.max() <= _LARGEST_JUMP and swings.all())
 
 
 def _is_sorted(colours: NDArray[Any]) -> bool:
-    """Each colour is new, and each channel only rises or only falls, in steps of any size."""
-    steps = np.diff(colours, axis=0)
-    is_monotonic = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
-    return bool(len(colours) >= _SHORTEST_SORTED and steps.any(axis=1).all() and is_monotonic.all())
+    """Each colour is new, and each channel only rises or only falls, in jumps of any size."""
+    jumps = np.diff(colours, axis=0)
+    is_monotonic = (jumps >= 0).all(axis=0) | (jumps <= 0).all(axis=0)
+    return bool(len(colours) >= _SHORTEST_SORTED and jumps.any(axis=1).all() and is_monotonic.all())
 
 
 def is_from_gis(source: Any) -> bool:

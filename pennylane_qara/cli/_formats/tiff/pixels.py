@@ -107,8 +107,8 @@ def has_low_byte_first(pixels: NDArray[Any], expected: bool) -> bool:
     wrong order turns a picture into noise, so a far smoother one overrules the expected one.
     """
     orders = (pixels, reversed_bytes(pixels))
-    steps = [np.abs(np.diff(each.astype(np.int32), axis=1)).sum(dtype=float) for each in orders]
-    return not expected if 4 * steps[not expected] < steps[expected] else expected
+    jumps = [np.abs(np.diff(each.astype(np.int32), axis=1)).sum(dtype=float) for each in orders]
+    return not expected if 4 * jumps[not expected] < jumps[expected] else expected
 
 
 def _channels_last(array: NDArray[Any]) -> NDArray[Any]:

@@ -49,7 +49,7 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
 
 
 class _Reader:
-    """Holds the place of each directory, and the pixels of no more than one."""
+    """Holds the offset of each directory, and the pixels of no more than one."""
 
     def __init__(self, file: BinaryIO) -> None:
         import tifffile
@@ -213,7 +213,7 @@ def _stopping_at_damage() -> Iterator[None]:
 
 
 def _directories(tiff: Any) -> list[_Directory]:
-    """The place of each page. tifffile would follow a circular chain of them for ever."""
+    """The offset of each page. tifffile would follow a circular chain of them for ever."""
     found: dict[int, _Directory] = {}
     for index, source in enumerate(tiff.pages):
         if source.offset in found:

@@ -51,10 +51,10 @@ def surely_cleared(frame: Frame, rule: Rule) -> np.ndarray:
     """
     offsets = [offset for offset in frame.offsets.tolist() if offset]
     before, after = -min([0, *offsets]), max([0, *offsets])
-    cleared, batch = np.zeros(len(frame.high), bool), max(frame.batch, before + after)
+    cleared, portion = np.zeros(len(frame.high), bool), max(frame.portion, before + after)
     end = frame.starts[-1] + frame.length if frame.low is None else 0
-    for first in range(frame.starts[0], end, batch):
-        stop = min(first + batch, end)
+    for first in range(frame.starts[0], end, portion):
+        stop = min(first + portion, end)
         levels, tolerance = _narrowed(
             rule.witnesses[first - before : stop + after], rule.tolerance[first:stop]
         )

@@ -24,7 +24,7 @@ class Lines(NamedTuple):
         an array of directions it has shape (2 * look + 1, directions, places).
         """
         offsets = np.multiply.outer(np.arange(-look, look + 1), direction)
-        return self.witnesses.gaps(offsets[..., None] + places, places)
+        return self.witnesses.differences(offsets[..., None] + places, places)
 
 
 def longest_spikes(along: np.ndarray) -> list[int]:

@@ -1,13 +1,12 @@
 """The three passes. Each builds circuits for the samples in doubt, and reads their weights."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ....execution.circuits import TIE, Circuits, best_slots
 from ...tiling.frame import Frame
-from ..base import Changes
+from ..base import Changes, Source
 from . import replacing, spikes
 from .clearing import are_calm, surely_cleared
 from .constants import CLEARED, DECIDING_SCALE, IN_SPIKE, KEPT, SURE
@@ -18,7 +17,7 @@ from .slots import tally, total
 
 
 @np.errstate(all="ignore")
-def screen(frame: Frame, rule: Rule, _: None, source: Any) -> np.ndarray:
+def screen(frame: Frame, rule: Rule, _: None, source: Source) -> np.ndarray:
     """Return each sample's trust, from its neighbours' mean weight with it as the reference."""
     doubted = frame.own(~np.isnan(rule.witnesses))
     trust = doubted.astype(np.float32)
@@ -27,7 +26,7 @@ def screen(frame: Frame, rule: Rule, _: None, source: Any) -> np.ndarray:
         doubted = doubted & ~surely_cleared(frame, rule)
     witnesses = frame._replace(high=rule.witnesses)
     for windows, places, positions in blocks(frame, doubted, source.closed_form):
-        distances = witnesses.gaps(places, frame.offsets[:, None] + places)
+        distances = witnesses.differences(places, frame.offsets[:, None] + places)
         neighbours = tally(~np.isnan(distances)) - 1
         tolerance, slope = rule.at(places)
         scales = np.where(neighbours, rule.judging.screen_scale * tolerance, np.nan)
@@ -53,7 +52,7 @@ def screen(frame: Frame, rule: Rule, _: None, source: Any) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def review(frame: Frame, rule: Rule, earlier: np.ndarray, source: Any) -> np.ndarray:
+def review(frame: Frame, rule: Rule, earlier: np.ndarray, source: Source) -> np.ndarray:
     """Return each sample's trust, from its weight with its trusted neighbours as the reference."""
     trust = frame.own(earlier).copy()
     for windows, places, positions in blocks(frame, trust < 1, source.closed_form, rule.witnesses):
@@ -70,7 +69,7 @@ def review(frame: Frame, rule: Rule, earlier: np.ndarray, source: Any) -> np.nda
 
 
 @np.errstate(all="ignore")
-def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Any) -> Changes:
+def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Source) -> Changes:
     """Review again, and replace each sample that fails by the most probable of its neighbours."""
     failed = frame.own(trust < 1).copy()
     # A telltale sample needs no test if it stands against its neighbours in their circuit.
@@ -107,13 +106,13 @@ def blocks(
     The closed form wants ``small`` blocks. For a device each is a request, so it gets only one.
     """
     numbers = np.flatnonzero(chosen if levels is None else chosen & frame.own(~np.isnan(levels)))
-    size = max(frame.batch // len(frame.offsets) if small else len(numbers), 1)
+    size = max(frame.portion // len(frame.offsets) if small else len(numbers), 1)
     for begin in range(0, len(numbers), size):
         windows = numbers[begin : begin + size]
         yield windows, *frame.locate(windows)
 
 
-def _own_weights(frame: Frame, circuits: Circuits, source: Any) -> np.ndarray:
+def _own_weights(frame: Frame, circuits: Circuits, source: Source) -> np.ndarray:
     return source.weigh(circuits, range(frame.centre, frame.centre + 1), 0)[0]
 
 

@@ -31,7 +31,9 @@ def candidates(
             lean = LEAN * steepness * np.sign(np.nan_to_num(distances[frame.centre]))
             distances += np.where(rule.nearness, lean, -lean)
     if rule.side:
-        distances[rule.side * frame.gaps(frame.offsets[:, None] + places, places) > 0] = np.nan
+        distances[rule.side * frame.differences(frame.offsets[:, None] + places, places) > 0] = (
+            np.nan
+        )
 
     missing, real = np.isnan(frame.high[places]), ~np.isnan(distances)
     if rule.surveyed:

@@ -26,7 +26,7 @@ class Grid:
         """Whether the cells lie on signals that have nothing to do with each other."""
         self.directions = _directions(window, self.axes)
         """Up to two independent strides to a sample's nearest neighbours, as (directions, axes)."""
-        self.along = (window.steps @ np.linalg.pinv(self.directions)).round(9)
+        self.along = (window.displacements @ np.linalg.pinv(self.directions)).round(9)
         """Each slot's strides from the window's centre, with shape (slots, directions)."""
         self.is_plane = len(self.directions) == 2
         self.tuning = PLANE if self.is_plane else LINE
@@ -120,7 +120,7 @@ def _long_axes(window: Window, shape: tuple[int, ...]) -> list[int]:
     If no axis has that room, the best one is chosen all the same.
     """
     ranks = []
-    for axis, (offsets, length) in enumerate(zip(window.steps.T, shape, strict=True)):
+    for axis, (offsets, length) in enumerate(zip(window.displacements.T, shape, strict=True)):
         strides = abs(offsets[offsets != 0])
         roomy = strides.size > 0 and length > 2 * strides.min()
         ranks.append((roomy, strides.size > 0, axis in window.axes, min(length, PLANE_CELL), axis))
@@ -130,8 +130,8 @@ def _long_axes(window: Window, shape: tuple[int, ...]) -> list[int]:
 
 def _directions(window: Window, axes: list[int]) -> np.ndarray:
     """Choose the shortest independent strides within the window, one for each of these axes."""
-    inside = ~np.delete(window.steps, axes, axis=1).any(axis=1)
-    strides = window.steps[inside][np.argsort(-window.nearness[inside], kind="stable")]
+    inside = ~np.delete(window.displacements, axes, axis=1).any(axis=1)
+    strides = window.displacements[inside][np.argsort(-window.nearness[inside], kind="stable")]
     chosen = strides[:0]
     for stride in strides:
         if np.linalg.matrix_rank(more := np.vstack([chosen, stride])) > len(chosen):

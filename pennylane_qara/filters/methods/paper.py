@@ -1,4 +1,4 @@
-"""The circuits of the paper's methods, and how their loops become passes."""
+"""What the two methods of the paper share: their circuits, and how a kernel becomes a pass."""
 
 from math import isnan
 from typing import Any
@@ -7,23 +7,25 @@ import numpy as np
 
 from ...execution.circuits import Circuits
 from ..compiling import Kernel, inlined, inner, unsigned
-from ..sampler import greater, lesser
+from ..sampler import Sampler, greater, lesser
 from ..tiling.frame import Frame
-from .base import Changes
+from .base import Changes, Source
 
 BLOCK = 2**12
-"""The slots to build at once for the closed form, so that they stay in the cache."""
+"""For the closed form, circuits are built for this many slots at once, to stay in the cache."""
 
 
-def run(kernel: Kernel, frame: Frame, scales: np.ndarray, references: Any, source: Any) -> Changes:
-    """A pass, from a loop that writes the place of each window's output.
+def run(
+    kernel: Kernel, frame: Frame, scales: np.ndarray, references: Any, source: Source
+) -> Changes:
+    """Carry out a pass with a ``kernel`` that writes the place of each window's output.
 
-    The loop gets the frame's fields as a plain tuple, which Numba recognises far sooner.
+    The kernel gets the frame's fields as a plain tuple, which Numba recognises far sooner.
     """
     places, size = np.empty(len(frame.starts) * frame.length, np.intp), len(frame.offsets)
     block = max(BLOCK // size, 1) if source.closed_form else len(places)
     arguments, loop = (tuple(frame), scales, references, source, block, places), kernel.interpreted
-    if source.closed_form:
+    if isinstance(source, Sampler):
         work = len(places) * (size + source.shots)
         loop = kernel.form_for(arguments, frame.low is None, work, source.compiling)
     loop(*arguments)
@@ -32,7 +34,7 @@ def run(kernel: Kernel, frame: Frame, scales: np.ndarray, references: Any, sourc
 
 @inlined
 def level_at(high: np.ndarray, low: np.ndarray | None, place: int) -> tuple[float, float]:
-    """Both parts of a level."""
+    """Return the high and the low part of the level at one place of a frame."""
     return high[unsigned(place)], 0.0 if low is None else low[unsigned(place)]
 
 
@@ -40,9 +42,11 @@ def level_at(high: np.ndarray, low: np.ndarray | None, place: int) -> tuple[floa
 def against_references(
     frame: Frame, windows: np.ndarray, references: np.ndarray, scales: np.ndarray
 ) -> tuple[np.ndarray, Circuits]:
-    """The windows' places, and the paper's circuit for each.
+    """Return the place of each window's centre, and the paper's circuit for each window.
 
-    A NaN reference stands for the window's mean, and a line's NaN scale for their span together.
+    ``windows`` holds ascending numbers of windows. ``references`` has shape (2, windows), for the
+    high and the low part of each level, and NaN there stands for the window's mean. ``scales`` has
+    an entry for each line, and NaN there stands for the span of a window and its reference.
     """
     high, low, offsets = frame.high, frame.low, frame.offsets
     places, positions = np.empty(len(windows), np.intp), np.empty(len(windows), np.int64)
@@ -52,9 +56,9 @@ def against_references(
     for at, window in enumerate(windows):
         if window >= (line + 1) * frame.length:  # The windows ascend, and a division is slow.
             line = window // frame.length
-        step = window - line * frame.length
-        place = places[at] = frame.starts[line] + step
-        positions[at] = frame.positions[line] + step
+        along = window - line * frame.length
+        place = places[at] = frame.starts[line] + along
+        positions[at] = frame.positions[line] + along
         reference, reference_low = references[0, at], references[1, at]
         shift, count, least, most = 0.0, 0, 0.0, 0.0
         if frame.keeps_missing and isnan(high[place]):
