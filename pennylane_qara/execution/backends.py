@@ -112,19 +112,19 @@ def register_widths(index_width: int, bits: int, form: str, unique: bool = True)
     return widths if form == "compact" else widths | {"data_wires": bits, "reference_wires": bits}
 
 
-def registers(device: Device, widths: dict[str, int], place: int = 0) -> dict[str, Wires]:
-    """The device's first wires, or those of a later place in a pack, shared out in order."""
+def registers(device: Device, widths: dict[str, int], number: int = 0) -> dict[str, Wires]:
+    """The device's first wires, or those of a later number in a pack, shared out in order."""
     total = sum(widths.values())
-    labels = range(total * (place + 1)) if device.wires is None else device.wires.labels
-    wires = iter(labels[total * place :])
+    labels = range(total * (number + 1)) if device.wires is None else device.wires.labels
+    wires = iter(labels[total * number :])
     return {name: Wires([next(wires) for _ in range(width)]) for name, width in widths.items()}
 
 
 def first_patches(device: Device, widths: dict[str, int], pack: int) -> list[Patch]:
-    """A patch for each place of a pack, on the device's first wires."""
+    """A patch for each number of a pack, on the device's first wires."""
     patches = []
-    for place in range(pack):
-        index, tags, *rest = (wires.labels for wires in registers(device, widths, place).values())
+    for number in range(pack):
+        index, tags, *rest = (wires.labels for wires in registers(device, widths, number).values())
         patches.append(Patch(index, tags, sum(rest, ())))
     return patches
 
@@ -132,7 +132,7 @@ def first_patches(device: Device, widths: dict[str, int], pack: int) -> list[Pat
 def placed(
     vendor: Vendor, widths: dict[str, int], pack: int, couplings: Sequence[Pair] | None, named: bool
 ) -> tuple[list[Patch], list[Hashable] | None]:
-    """The wires of each place of a pack, and the qubit for each wire if those are ours to choose.
+    """The wires of each number of a pack, and the qubit for each wire if those are ours to choose.
 
     A ``named`` device is yet to be made with the wires that are chosen here.
     """

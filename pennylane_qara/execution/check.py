@@ -92,7 +92,7 @@ def _check_group(vendor: Vendor, wires: list[Hashable], shots: int) -> None:
     circuitry = Circuitry(vendor, [Patch(tuple(wires[:half]), tuple(wires[half:]))], heralded=True)
     tapes = circuitry.tapes(patterns.nudged(patterns.angles(2**half, pack=1)), shots)
     finished: dict[int, Any] = {}
-    jobs.run(vendor, vendor.limits(bool(shots)), tapes, finished, plain=circuitry.plain)
+    jobs.run(vendor, vendor.limits(bool(shots)), tapes, finished)
     read = np.vstack([circuitry.readouts(t, finished[n], strict=True) for n, t in enumerate(tapes)])
     truth = patterns.weights(2**half, pack=1)[:, 0]
     patterns.judge(truth, read, shots, vendor.name, f" on the wires {wires}")

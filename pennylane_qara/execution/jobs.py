@@ -11,17 +11,17 @@ from . import lowering, results
 from .submission import Submission
 from .vendors.default import Limits, Vendor
 
-Label = tuple[int, int]
+Key = tuple[int, int]
 """A tape's number, and which of the circuits that the device makes of it."""
 
 
 class Meter(Protocol):
     """What is told of each job, and may refuse it."""
 
-    known: dict[Label, Any]
+    known: dict[Key, Any]
     """The answers of circuits that need not run again."""
 
-    def submitting(self, job: Submission, labels: Sequence[Label]) -> None: ...
+    def submitting(self, job: Submission, keys: Sequence[Key]) -> None: ...
 
     def ended(self, job: Submission, answered: Collection[int]) -> None: ...
 
@@ -36,13 +36,10 @@ class Prepared(NamedTuple):
 
 
 def prepared(
-    vendor: Vendor, tapes: Sequence[QuantumScript], plain: bool = False
+    vendor: Vendor, tapes: Sequence[QuantumScript]
 ) -> tuple[list[Prepared], ExecutionConfig]:
-    """The circuits that the device would run for these tapes. Nothing is submitted.
-
-    With ``plain`` the caller knows that they have only common gates.
-    """
-    if not vendor.preprocesses and (plain or lowering.is_plain(tapes[0])):
+    """The circuits that the device would run for these tapes. Nothing is submitted."""
+    if not vendor.preprocesses and lowering.is_plain(tapes[0]):
         return [Prepared(tape, [tape], tuple) for tape in tapes], vendor.plain_config
     if not vendor.decomposes:
         tapes = [lowering.lowered(vendor, tape) for tape in tapes]
@@ -62,10 +59,9 @@ def run(
     tapes: Sequence[QuantumScript],
     finished: dict[int, Any],
     meter: Meter | None = None,
-    plain: bool = False,
 ) -> None:
     """Put each tape's result in ``finished``, under its number, even if another one fails."""
-    made, config = prepared(vendor, tapes, plain)
+    made, config = prepared(vendor, tapes)
     answers = dict(meter.known) if meter else {}
     circuits = {
         (number, part): circuit
@@ -74,12 +70,12 @@ def run(
         if (number, part) not in answers
     }
     try:
-        for labels in _jobs(circuits, limits):
-            job = Submission([circuits[label] for label in labels], config)
+        for keys in _jobs(circuits, limits):
+            job = Submission([circuits[key] for key in keys], config)
             try:
-                _submit(vendor, job, labels, meter)
+                _submit(vendor, job, keys, meter)
             finally:
-                answers |= {labels[place]: answer for place, answer in job.answers.items()}
+                answers |= {keys[index]: answer for index, answer in job.answers.items()}
     finally:
         faults = _finish(vendor, made, answers, finished)
     if faults:
@@ -120,40 +116,39 @@ def _left_behind(vendor: Vendor, job: Submission) -> str:
     )
 
 
-def _jobs(circuits: dict[Label, QuantumScript], limits: Limits) -> list[list[Label]]:
-    """The labels of each job's circuits, which have the same shots."""
+def _jobs(circuits: dict[Key, QuantumScript], limits: Limits) -> list[list[Key]]:
+    """The keys of each job's circuits, which have the same shots."""
     jobs = []
-    for shots, alike in groupby(circuits, lambda label: circuits[label].shots):
-        labels, size = list(alike), limits.job_size(shots.total_shots or 0)
-        jobs += [labels[start : start + size] for start in range(0, len(labels), size)]
+    for shots, alike in groupby(circuits, lambda key: circuits[key].shots):
+        keys, size = list(alike), limits.job_size(shots.total_shots or 0)
+        jobs += [keys[start : start + size] for start in range(0, len(keys), size)]
     return jobs
 
 
-def _submit(vendor: Vendor, job: Submission, labels: list[Label], meter: Meter | None) -> None:
+def _submit(vendor: Vendor, job: Submission, keys: list[Key], meter: Meter | None) -> None:
     """Run one job, and leave its answers in it."""
     if meter:
-        meter.submitting(job, labels)
+        meter.submitting(job, keys)
+    answered: Collection[int] = job.answers  # After an error, only the kept answers count.
     try:
         answers = attend(vendor, job, vendor.submit)
-    except BaseException:
+        answered = job.indices
+    finally:
         if meter:
-            meter.ended(job, job.answers)
-        raise
-    if meter:
-        meter.ended(job, job.places)
-    job.answers = dict(enumerate(results.counted(vendor, answers, len(labels), "circuits")))
+            meter.ended(job, answered)
+    job.answers = dict(enumerate(results.counted(vendor, answers, len(keys), "circuits")))
 
 
 def _finish(
-    vendor: Vendor, made: list[Prepared], answers: dict[Label, Any], finished: dict[int, Any]
+    vendor: Vendor, made: list[Prepared], answers: dict[Key, Any], finished: dict[int, Any]
 ) -> list[Exception]:
     """Finish each tape whose circuits were all answered, and return the faults in the answers."""
     faults: list[Exception] = []
     for number, one in enumerate(made):
-        labels = [(number, part) for part in range(len(one.circuits))]
-        if all(label in answers for label in labels):
+        keys = [(number, part) for part in range(len(one.circuits))]
+        if all(key in answers for key in keys):
             try:
-                finished[number] = result_of(vendor, one, [answers[label] for label in labels])
+                finished[number] = result_of(vendor, one, [answers[key] for key in keys])
             except Exception as fault:
                 faults.append(vendor.explained(fault) or fault)
     return faults

@@ -18,8 +18,8 @@ _INVISIBLE = ("GlobalPhase", "Identity")
 def lowered(vendor: Vendor, tape: QuantumScript) -> QuantumScript:
     """``tape`` in common gates, on coupled wires if the plugin names those."""
     gates = common_gates(tape.operations)
-    if (couplings := vendor.couplings()) is not None:
-        gates = along(graph_of(couplings), gates)
+    if vendor.couplings is not None:
+        gates = along(graph_of(vendor.couplings), gates)
     return vendor.adapted(_with_wires_in_order(vendor, tape.copy(operations=gates)))
 
 

@@ -14,15 +14,15 @@ _LARGEST_NUDGE = 0.01
 
 
 def weights(slots: int, pack: int) -> np.ndarray:
-    """The true weights, all 0 or 1, by circuit, place and slot.
+    """The true weights, all 0 or 1, by circuit, patch and slot.
 
     The first circuit has zeros in the slots 1, 3, 7, …, which any exchange of wires moves. In the
-    second every slot differs from all its neighbours. Both vary with the place.
+    second every slot differs from all its neighbours. Both vary with the patch.
     """
-    tags, places = np.arange(slots), np.arange(pack)[:, None]
+    tags, patches = np.arange(slots), np.arange(pack)[:, None]
     stairs = (tags & (tags + 1) == 0) & (tags > 0) & (tags < slots - 1)
-    first = np.where(places // 2 % 2, ~stairs[::-1], ~stairs)
-    return np.array([first, (np.bitwise_count(tags) + places) % 2], float)
+    first = np.where(patches // 2 % 2, ~stairs[::-1], ~stairs)
+    return np.array([first, (np.bitwise_count(tags) + patches) % 2], float)
 
 
 def angles(slots: int, pack: int) -> np.ndarray:

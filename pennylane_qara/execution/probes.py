@@ -12,12 +12,12 @@ from .tapes import Circuitry
 from .target import Target
 from .vendors.settings import described
 
-_STEP = 0.375
+_SPACING = 0.375
 
 
 def angles(slots: int) -> np.ndarray:
     """A window of unequal angles. Stored journals depend on these."""
-    return np.arange(slots) ** 2 * _STEP % 3
+    return np.arange(slots) ** 2 * _SPACING % 3
 
 
 def circuits(target: Target, shots: int) -> list[QuantumScript]:
@@ -50,9 +50,9 @@ def joined(target: Target) -> Any:
 
     The gates do not show that: two extrapolations may run the very same circuits.
     """
-    steps, pipeline = target.vendor.layers()[1:], qml.CompilePipeline()
-    for step in steps:
-        pipeline = step.transform(pipeline, *step.targs, **step.tkwargs)
+    layers, pipeline = target.vendor.layers()[1:], qml.CompilePipeline()
+    for layer in layers:
+        pipeline = layer.transform(pipeline, *layer.targs, **layer.tkwargs)
     wires = target.circuitry(True).wires[:2]
     try:
         with qml.QueuingManager.stop_recording():
@@ -64,7 +64,7 @@ def joined(target: Target) -> Any:
         given = [share * np.array([0.7, 0.2, 0.1, 0]) + (1 - share) / 4 for share in shares]
         result = np.asarray(join(tuple(given))[0], float)
     except Exception:  # The trial lacks what a transform needs, so its arguments must tell.
-        arguments = [value for step in steps for value in (*step.targs, *step.tkwargs.values())]
+        arguments = [value for layer in layers for value in (*layer.targs, *layer.tkwargs.values())]
         return [getattr(value, "__qualname__", None) or described(value) for value in arguments]
     return None if len(given) == 1 and np.array_equal(result, given[0]) else result.round(6) + 0
 

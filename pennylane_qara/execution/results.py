@@ -75,11 +75,9 @@ def _probabilities(vendor: Vendor, tape: QuantumScript, wires: Sequence, result:
         raise RuntimeError(
             f"Device {vendor.name} returned a {type(result).__name__} that holds no probabilities."
         ) from error
-    # Asking a tape for its batch size is slow, unless preprocessing has asked already.
+    # Asking a tape for its broadcast size is slow, unless preprocessing has asked already.
     if table.shape != (2 ** len(wires),) or (vendor.preprocesses and tape.batch_size):
         table = _recovered(vendor, tape, wires, table)
-    elif abs(float(np.add.reduce(table)) - 1) <= _ROUNDING:
-        return table
     totals = table.sum(axis=-1)
     # A transform such as error mitigation may well give numbers that do not sum to 1.
     if abs(totals - 1).max() <= _ROUNDING or (vendor.transformed and (totals > 0).all()):
@@ -93,16 +91,16 @@ def _probabilities(vendor: Vendor, tape: QuantumScript, wires: Sequence, result:
 
 def _recovered(vendor: Vendor, tape: QuantumScript, wires: Sequence, table: np.ndarray) -> Any:
     """The probabilities of ``wires``, from a table that has more axes or covers all wires."""
-    batch = () if tape.batch_size is None else (tape.batch_size,)
-    if table.shape == (*batch, 2 ** len(wires)):
+    broadcast = () if tape.batch_size is None else (tape.batch_size,)
+    if table.shape == (*broadcast, 2 ** len(wires)):
         return table
     if not table.size:
         raise vendor.empty_job()
-    if not batch and table.squeeze().ndim == 1:
+    if not broadcast and table.squeeze().ndim == 1:
         for covered in (wires, tape.wires, vendor.device.wires or ()):
             if table.size == 2 ** len(covered):
                 return marginal(table, covered, wires)
     raise RuntimeError(
         f"Device {vendor.name} returned probabilities of shape {table.shape} for {len(wires)} "
-        f"wires, where {(*batch, 2 ** len(wires))} was expected."
+        f"wires, where {(*broadcast, 2 ** len(wires))} was expected."
     )

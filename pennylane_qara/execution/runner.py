@@ -36,9 +36,8 @@ class Runner:
         scores = _blank(angles)
         # With fewer than two real slots there is nothing to choose.
         (rows,) = (np.add.reduce(scores == 0, axis=1) > 1).nonzero()
-        contested = rows if len(rows) < len(angles) else slice(None)
-        scores[contested] += self._run(angles[contested], positions[contested], self.shots)
-        if self.shots and (missed := rows[~(scores[contested] > 0).any(axis=1)]).size:
+        scores[rows] += self._run(angles[rows], positions[rows], self.shots)
+        if self.shots and (missed := rows[~(scores[rows] > 0).any(axis=1)]).size:
             shots = self._target.retry_shots
             retried = self._run(angles[missed], positions[missed], shots, stage=1)
             for row, frequencies in zip(missed, retried * (scores[missed] == 0), strict=True):
@@ -102,7 +101,7 @@ class Runner:
         tapes = circuitry.tapes(angles, request.shots)
         vendor = self._vendor(request.positions.item(rows[0]), request.stage)
         try:
-            jobs.run(vendor, target.limits, tapes, finished, meter, circuitry.plain)
+            jobs.run(vendor, target.limits, tapes, finished, meter)
         finally:
             for number, result in finished.items():
                 readouts = circuitry.readouts(tapes[number], result, request.stage == CALIBRATION)
@@ -145,8 +144,8 @@ def _distinct(angles: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np
     """
     keys = list(zip(positions.tolist(), map(np.ndarray.tobytes, angles), strict=True))
     rows = {key: row for row, key in enumerate(keys)}
-    places, kept = {key: place for place, key in enumerate(rows)}, list(rows.values())
-    return angles[kept], positions[kept], [places[key] for key in keys]
+    new_rows, kept = {key: number for number, key in enumerate(rows)}, list(rows.values())
+    return angles[kept], positions[kept], [new_rows[key] for key in keys]
 
 
 def _one_shot_of(tally: np.ndarray, position: int) -> np.ndarray:

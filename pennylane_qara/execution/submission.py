@@ -11,17 +11,17 @@ from pennylane.tape import QuantumScript
 class Submission:
     """What a vendor is to submit. A vendor that can tell notes here how far each circuit got.
 
-    A circuit's *place* is its index in ``circuits``. The service may take them under several ids.
+    A circuit's *index* is its index in ``circuits``. The service may take them under several ids.
     """
 
     def __init__(self, circuits: Sequence[QuantumScript], config: ExecutionConfig) -> None:
-        self.circuits, self.config, self.places = tuple(circuits), config, range(len(circuits))
+        self.circuits, self.config, self.indices = tuple(circuits), config, range(len(circuits))
         self.answers: dict[int, Any] = {}
         """The results that have come, which are kept whatever happens to the others."""
         self.shots: dict[int, int] = {}
         """How many came back, where that may not be the number asked for."""
         self.unsent: set[int] = set()
-        """The places that the service has surely not accepted."""
+        """The indices that the service has surely not accepted."""
         self.pending: set[str] = set()
         """The ids that it has accepted, and that have neither failed nor been read."""
         self.recorded: set[str] = set()
@@ -32,10 +32,10 @@ class Submission:
 
     @contextmanager
     def sending(
-        self, places: Iterable[int], refusal: Callable[[BaseException], bool]
+        self, indices: Iterable[int], refusal: Callable[[BaseException], bool]
     ) -> Iterator[None]:
         """Send these circuits inside this. After an error that is no refusal, they may have run."""
-        first_time = self.unsent.intersection(places)
+        first_time = self.unsent.intersection(indices)
         self.unsent -= first_time
         try:
             yield
@@ -49,8 +49,8 @@ class Submission:
                 )
             raise
 
-    def accepted(self, job_id: str, places: Sequence[int]) -> None:
-        """Note an id for ``Vendor.collect``, with its places in the order of their answers."""
+    def accepted(self, job_id: str, indices: Sequence[int]) -> None:
+        """Note an id for ``Vendor.collect``, with its indices in the order of their answers."""
         self.pending.add(job_id)
         if self.on_acceptance:
-            self.on_acceptance(job_id, places)
+            self.on_acceptance(job_id, indices)

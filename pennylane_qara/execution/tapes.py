@@ -31,8 +31,6 @@ class Circuitry:
         if not (paper or (self._paired and vendor.preprocesses)):
             self._blueprints = [Blueprint(patch, self._paired) for patch in patches]
         self.wires = [wire for patch in patches for wire in patch.wires]
-        self.plain = self._blueprints is not None
-        """Whether the circuits are sure to have only common gates."""
         # One simulated batch is quicker than many circuits, unless their gates need no preparing.
         self._broadcasts = (
             vendor.own_simulator and vendor.preprocesses and not (vendor.wrapped or paper)
@@ -80,16 +78,16 @@ class Circuitry:
 
     def _tape(self, windows: Any, shots: int) -> QuantumScript:
         gates: list[Operator] = []
-        for place in range(len(windows)):
-            gates += self._gates(place, windows[place])
+        for number in range(len(windows)):
+            gates += self._gates(number, windows[number])
         if (key := (len(windows), bool(shots))) not in self._measurements:
             self._measurements[key] = self._measured(*key)
         return QuantumScript(gates, self._measurements[key], shots or None)
 
-    def _gates(self, place: int, angles: np.ndarray) -> list[Operator]:
+    def _gates(self, number: int, angles: np.ndarray) -> list[Operator]:
         if self._blueprints:
-            return self._blueprints[place].gates(angles)
-        patch = self._patches[place]
+            return self._blueprints[number].gates(angles)
+        patch = self._patches[number]
         whole = [template(patch, angles)]
         return whole if patch.graph is None else along(patch.graph, lowering.common_gates(whole))
 
@@ -115,8 +113,8 @@ def _quantised(angles: np.ndarray, bits: int) -> tuple[np.ndarray, int]:
     """The integer values and reference for which Algorithm 1 comes closest to these angles."""
     top = 2**bits - 1
     # The paper's own law comes first; a window that spans the whole scale is one level too wide.
-    for levels in (top + 1, top):
-        distances = np.rint(angles * (levels / np.pi)).astype(np.int64)
+    for divisions in (top + 1, top):
+        distances = np.rint(angles * (divisions / np.pi)).astype(np.int64)
         reference = int(distances.max(initial=0))
         if reference - distances.min(initial=0) <= top:
             return reference - distances, reference

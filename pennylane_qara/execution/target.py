@@ -203,13 +203,10 @@ class Target:
 
     def batch(self, shots: int) -> int:
         """How many circuits of so many shots go to a bare device at once."""
-        if ("batch", shots) not in self.prepared:
-            largest = max(self.slots**2, shots * 2 * self.widths["index_wires"])
-            # A seed for each circuit makes a result independent of chunks, batches and workers.
-            most = self.batch_size if self.seed is None else 1
-            room = min(most, self.limits.job_size(shots), _BATCH_NUMBERS // largest)
-            self.prepared["batch", shots] = max(room, 1)
-        return self.prepared["batch", shots]
+        largest = max(self.slots**2, shots * 2 * self.widths["index_wires"])
+        # A seed for each circuit makes a result independent of chunks, batches and workers.
+        most = self.batch_size if self.seed is None else 1
+        return max(min(most, self.limits.job_size(shots), _BATCH_NUMBERS // largest), 1)
 
     @property
     def closed_form(self) -> bool:

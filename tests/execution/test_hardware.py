@@ -138,7 +138,7 @@ def weights(device, distances):
     )
 
 
-def test_each_place_of_a_pack_has_its_own_calibration():
+def test_each_patch_of_a_pack_has_its_own_calibration():
     # Flips of the index alone shrink a weight exactly linearly.
     device, distances = flipping([0.05, 0, 0.3, 0]), np.linspace(-1, 1, 10).reshape(2, 5)
     ideal, chances = np.cos(distances * np.pi / 2) ** 2, np.resize([0.05, 0.3], 5)
@@ -173,7 +173,7 @@ def test_robust_works_where_an_unrotated_weight_reads_under_a_half(options, shot
 @pytest.mark.parametrize("shots", [None, 300])
 def test_too_much_noise_is_an_error_before_any_sample_is_paid_for(options, shots):
     hardware = Hardware(flipping([0, 0, 0.5, 0.5]), pack=2)
-    with pytest.raises(RuntimeError, match=r"too noisy to calibrate.*at place 1"):
+    with pytest.raises(RuntimeError, match=r"too noisy to calibrate.*on patch 1"):
         qara_filter(np.arange(9), 2, device=hardware, shots=shots, **options)
     assert hardware.spent.circuits == 2
 

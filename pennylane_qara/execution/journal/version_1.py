@@ -70,8 +70,8 @@ class Results:
         assert target.account
         hardware = target.account.hardware
         self._rows = {
-            circuit: (place, np.frombuffer(readout, "<f8"))
-            for _, circuit, place, readout in journal.select("results", "call = ?", call)
+            circuit: (patch, np.frombuffer(readout, "<f8"))
+            for _, circuit, patch, readout in journal.select("results", "call = ?", call)
         }
         self._usable = plugins.told_apart(target.vendor) and hardware.label is None
         self._pack, shots = hardware.pack, 0
@@ -89,10 +89,10 @@ class Results:
         name = digest(pass_number, number, int(positions[row]), shots, heralded, angles[row])
         if not self._usable or name not in self._rows:
             return None
-        place, readout = self._rows.pop(name)
+        patch, readout = self._rows.pop(name)
         if not (heralded and self._calibration):
             return readout
-        top, floor = (np.nanmean(self._rows[n][1]) for n in self._calibration[place :: self._pack])
+        top, floor = (np.nanmean(self._rows[n][1]) for n in self._calibration[patch :: self._pack])
         return ((readout - floor) / (top - floor)).clip(0, 1)
 
     def has_leftovers(self) -> bool:

@@ -40,8 +40,8 @@ def routes_to(end: Hashable, graph: Graph, through: Collection[Hashable]) -> dic
 
 def _ladder(route: Sequence[Hashable]) -> list[Pair]:
     """CNOTs that add the XOR of a route's other wires to its last, and restore those."""
-    steps = list(pairwise(route))
-    return steps + steps[-2::-1]
+    pairs = list(pairwise(route))
+    return pairs + pairs[-2::-1]
 
 
 def bridged(control: Hashable, target: Hashable, graph: Graph | None) -> list[Pair]:
@@ -92,16 +92,16 @@ class Patch(NamedTuple):
         """
         centre, tags = self.indices[-1], self.tags
         routes = routes_to(centre, self.graph, tags) if self.graph else {}
-        codes = [step ^ (step >> 1) for step in range(2 ** len(tags))]
-        turns = [tags[-(code ^ after).bit_length()] for code, after in pairwise([*codes, 0])]
+        codes = [number ^ (number >> 1) for number in range(2 ** len(tags))]
+        controls = [tags[-(code ^ after).bit_length()] for code, after in pairwise([*codes, 0])]
         ladders = {tag: _ladder(routes.get(tag, [tag, centre])) for tag in tags}
-        *flips, last = [ladders[tag] for tag in turns]
+        *flips, last = [ladders[tag] for tag in controls]
         return [*flips, last[: len(last) // 2 + 1]]
 
     def cnots(self) -> list[Pair]:
         """All the CNOTs of the compact circuit."""
         wanted = [*pairwise(self.indices)] * 2 + [pair for flip in self.flips() for pair in flip]
-        return [step for pair in wanted for step in bridged(*pair, self.graph)]
+        return [cnot for pair in wanted for cnot in bridged(*pair, self.graph)]
 
 
 class Blueprint:
@@ -124,16 +124,16 @@ class Blueprint:
         gates += in_rotation_basis(Wires(patch.indices), lambda _: multiplexer)
         self._gates = along(patch.graph, gates)
         free = set(map(id, rotations))
-        self._places = [place for place, gate in enumerate(self._gates) if id(gate) in free]
+        self._rotations = [index for index, gate in enumerate(self._gates) if id(gate) in free]
         self._shares = _shares(patch, flips)
 
     def gates(self, angles: np.ndarray) -> list[Operator]:
         """The circuit for one window's angles, or broadcast over rows of them."""
-        gates, turns = list(self._gates), angles @ self._shares
-        for place, turn in zip(
-            self._places, turns.T if turns.ndim > 1 else turns.tolist(), strict=True
+        gates, mixed = list(self._gates), angles @ self._shares
+        for index, angle in zip(
+            self._rotations, mixed.T if mixed.ndim > 1 else mixed.tolist(), strict=True
         ):
-            gates[place] = qml.RY(turn, gates[place].wires)
+            gates[index] = qml.RY(angle, gates[index].wires)
         return gates
 
 
@@ -144,11 +144,11 @@ def _shares(patch: Patch, flips: list[list[Pair]]) -> np.ndarray:
     centre is flipped, and those signs make a Hadamard matrix, whose inverse is its transpose.
     """
     centre, states = patch.indices[-1], np.arange(len(flips))
-    bits = {tag: states >> place & 1 for place, tag in enumerate(reversed(patch.tags))}
+    bits = {tag: states >> bit & 1 for bit, tag in enumerate(reversed(patch.tags))}
     bits[centre], signs = np.zeros_like(states), np.empty((len(states), len(states)))
-    for step, flip in enumerate(flips):
-        signs[:, step] = 1 - 2 * bits[centre]
+    for rotation, flip in enumerate(flips):
+        signs[:, rotation] = 1 - 2 * bits[centre]
         for control, target in flip:
             bits[target] = bits[target] ^ bits[control]
-    slots = sum(bits[tag] << place for place, tag in enumerate(reversed(patch.tags)))
+    slots = sum(bits[tag] << bit for bit, tag in enumerate(reversed(patch.tags)))
     return signs[np.argsort(slots)] / len(states)

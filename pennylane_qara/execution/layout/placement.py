@@ -47,16 +47,16 @@ def best_patches(chip: Chip, index_width: int, width: int, pack: int) -> list[Pa
 def _search(errors: tuple, couplers: tuple, index_width: int, width: int, pack: int) -> list[Patch]:
     chip = Chip(dict(enumerate(errors)), {frozenset(pair): error for *pair, error in couplers})
     graph = graph_of([pair for *pair, _ in couplers])
-    tiles = _tiling(graph, width)
+    partition = _partition(graph, width)
     # The paper's form is too wide to list its choices.
-    groups = tiles + (_connected_sets(chip, graph, width) if width == 2 * index_width else [])
+    groups = partition + (_connected_sets(chip, graph, width) if width == 2 * index_width else [])
     patches = [
         min(_arrangements(group, graph, index_width), key=lambda patch: _cost(patch, chip))
         for group in dict.fromkeys(groups)
     ]
     chosen = _disjoint(patches, [_cost(patch, chip) for patch in patches], len(errors), pack)
     # On a chip that must be filled to the brim, the solver may give up too soon.
-    return max(chosen, patches[: min(len(tiles), pack)], key=len)
+    return max(chosen, patches[: min(len(partition), pack)], key=len)
 
 
 def _cost(patch: Patch, chip: Chip) -> float:
@@ -78,13 +78,13 @@ def _connected_sets(chip: Chip, graph: dict[Any, list], width: int) -> list[tupl
         by_start: dict[Hashable, list] = {}
         for group in sorted(grown, key=lambda g: (sum(map(chip.qubits.__getitem__, g)), g)):
             by_start.setdefault(group[0], []).append(group)
-        # Taking turns between the first qubits keeps sets from all over the chip.
-        in_turn = (group for row in zip_longest(*by_start.values()) for group in row if group)
-        groups = list(islice(in_turn, _EFFORT >> width // 2))
+        # Interleaving the sets by their first qubit keeps some from all over the chip.
+        interleaved = (group for row in zip_longest(*by_start.values()) for group in row if group)
+        groups = list(islice(interleaved, _EFFORT >> width // 2))
     return groups
 
 
-def _tiling(graph: Graph, width: int) -> list[tuple]:
+def _partition(graph: Graph, width: int) -> list[tuple]:
     """Disjoint connected sets, cut from a walk along the rim so that few qubits are left over."""
     free, groups, group = dict.fromkeys(graph), [], list[Any]()
 

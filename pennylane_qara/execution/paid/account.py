@@ -1,7 +1,7 @@
 """One call's or one stream's dealings with a ``Hardware``."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import RLock
 from typing import Any, Protocol
@@ -10,11 +10,11 @@ import numpy as np
 
 from ..._checks import Refused
 from ..._warning import warn
-from ..journal.records import Records, Setup
+from ..journal.records import Records
 from ..request import Request, Sheet
 from .budget import Cost
 from .calibration import Calibration
-from .hardware import Hardware, budget_of, unwritten_of
+from .hardware import Hardware, budget_of
 
 
 class Outlook(Protocol):
@@ -47,12 +47,6 @@ class Account:
     @property
     def uncalibrated(self) -> bool:
         return self.hardware.calibrate and self.calibration is None
-
-    def open_journal(self, setup: Callable[[], Setup]) -> Records | None:
-        """The journal's records, if there is one. The device is asked for its names only once."""
-        if self.journal and self.records is None:
-            self.records = Records(self.journal, unwritten_of(self.hardware), setup())
-        return self.records
 
     def restart(self) -> None:
         """Begin a new signal."""

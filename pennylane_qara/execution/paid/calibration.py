@@ -12,7 +12,7 @@ from .. import patterns
 
 
 class Calibration(NamedTuple):
-    """The noise at each place of a packed circuit."""
+    """The noise at each patch of a packed circuit."""
 
     floor: np.ndarray
     gain: np.ndarray
@@ -25,9 +25,9 @@ class Calibration(NamedTuple):
 
         _, pack, slots = readings.shape
         truths, fits = patterns.weights(slots, pack), []
-        for place in range(pack):
-            truth, read = truths[:, place], readings[:, place]
-            where = f" at place {place} of the pack" if pack > 1 else ""
+        for patch in range(pack):
+            truth, read = truths[:, patch], readings[:, patch]
+            where = f" on patch {patch} of the pack" if pack > 1 else ""
             patterns.judge(truth, read, shots, name, where)
             terms = np.stack(
                 [np.ones_like(truth), truth, patterns.across(truth).mean(axis=0)], axis=-1
@@ -39,7 +39,7 @@ class Calibration(NamedTuple):
         return cls(floor, gain, np.minimum(leak, np.maximum(gain - patterns.LEAST_CONTRAST, 0)))
 
     def corrected(self, weights: np.ndarray) -> np.ndarray:
-        """One circuit's weights, a row for each place, as a noiseless device would give them."""
+        """One circuit's weights, a row for each patch, as a noiseless device would give them."""
         floor, gain, leak = (part[: len(weights), None, None] for part in self)
         own, unread = np.eye(weights.shape[1]), np.isnan(weights)
         filled = np.where(unread, np.nanmean(weights, axis=1, keepdims=True), weights)

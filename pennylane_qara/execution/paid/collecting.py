@@ -66,7 +66,7 @@ class Collector:
         fate = jobs.attend(vendor, job, partial(vendor.collect, receipt.job))
         job.pending.clear()
         self._meter.collected(receipt.job, job)
-        answers |= {receipt.circuits[place]: answer for place, answer in job.answers.items()}
+        answers |= {receipt.circuits[index]: answer for index, answer in job.answers.items()}
         return fate if len(job.answers) < len(circuits) else "gave results that cannot be read"
 
     def _finished(
@@ -93,5 +93,5 @@ class Collector:
         """A circuit for so many windows, as the device would run it."""
         angles = self._as_sent(np.zeros((windows, self._target.slots)))
         tapes = self._circuitry.tapes(angles, self._request.shots)
-        (made,), _ = jobs.prepared(self._target.vendor, tapes, self._circuitry.plain)
+        (made,), _ = jobs.prepared(self._target.vendor, tapes)
         return made

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jobs import Label
+from ..jobs import Key
 from ..journal.file import JournalError
 from ..journal.receipts import Pack, Receipt
 from ..request import Request
@@ -28,14 +28,14 @@ class Meter:
         """``packs`` names the windows of each tape of the batch, if there is a journal."""
         self._account, self._limits, self._budget = account, limits, budget_of(account.hardware)
         self._request, self._packs = request, packs
-        self.known: dict[Label, Any] = {}
+        self.known: dict[Key, Any] = {}
 
-    def submitting(self, job: Submission, labels: Sequence[Label]) -> None:
-        self._budget.submitting(self._charge(job, job.places))
-        job.on_acceptance = partial(self._note, job, labels) if self._packs else None
+    def submitting(self, job: Submission, keys: Sequence[Key]) -> None:
+        self._budget.submitting(self._charge(job, job.indices))
+        job.on_acceptance = partial(self._note, job, keys) if self._packs else None
 
     def ended(self, job: Submission, answered: Collection[int]) -> None:
-        shots = sum(job.shots.get(place, self._charge(job, [place])) for place in answered)
+        shots = sum(job.shots.get(index, self._charge(job, [index])) for index in answered)
         spent = Cost(len(answered), shots, 1 if answered else 0)
         self._budget.settle(self._charge(job, {*answered, *job.unsent}), spent)
         self._budget.awaited |= job.pending
@@ -43,22 +43,20 @@ class Meter:
 
     def collected(self, job_id: str, job: Submission) -> None:
         """Settle a job of an earlier call. It is free if another ``Hardware`` submitted it."""
-        try:
+        if job_id in self._budget.awaited:
             self._budget.awaited.remove(job_id)
-        except KeyError:
-            return
-        self.ended(job, job.answers)
+            self.ended(job, job.answers)
 
-    def _charge(self, job: Submission, places: Collection[int]) -> int:
-        return sum(shots_of(job.circuits[place], self._limits) for place in places)
+    def _charge(self, job: Submission, indices: Collection[int]) -> int:
+        return sum(shots_of(job.circuits[index], self._limits) for index in indices)
 
     def _note(
-        self, job: Submission, labels: Sequence[Label], job_id: str, places: Sequence[int]
+        self, job: Submission, keys: Sequence[Key], job_id: str, indices: Sequence[int]
     ) -> None:
         """Give the journal a receipt for a job that the service has just accepted."""
         records, calibration = self._account.records, self._account.calibration
         assert records
-        circuits = [(self._packs[number], part) for number, part in (labels[at] for at in places)]
+        circuits = [(self._packs[number], part) for number, part in (keys[at] for at in indices)]
         correction = (
             np.array(calibration).tolist() if calibration and self._request.heralded else None
         )

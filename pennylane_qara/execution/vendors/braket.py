@@ -52,7 +52,7 @@ class Braket(Vendor):
             return super().submit(job)
         # The plugin drops all of a job's tasks at the first error, so we watch them being made.
         twin, tasks = copy(self.plugin), Tasks(self.plugin, job)
-        twin._device = tasks
+        twin._device, job.unsent = tasks, set(job.indices)
         try:
             answers = twin.execute(job.circuits, job.config)
         except BaseException:

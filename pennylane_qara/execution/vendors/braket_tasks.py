@@ -25,15 +25,14 @@ class Tasks:
     def __init__(self, plugin: Any, job: Submission) -> None:
         self._plugin, self._job = plugin, job
         self._made: list[tuple[Any, Sequence[int]]] = []
-        """Each task, with the places of its circuits."""
-        job.unsent = set(job.places)
+        """Each task, with the indices of its circuits."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._plugin._device, name)
 
     def run(self, program: Any, **options: Any) -> Any:
         """One task for the whole job, which is a single circuit or a program set."""
-        return self._make(self._job.places, program, **options)
+        return self._make(self._job.indices, program, **options)
 
     def run_batch(
         self,
@@ -45,7 +44,7 @@ class Tasks:
         **options: Any,
     ) -> Any:
         """A task for each circuit. The SDK's own batch shows no task until it has made them all."""
-        waiting, running = deque(self._job.places), deque[tuple[int, Any]]()
+        waiting, running = deque(self._job.indices), deque[tuple[int, Any]]()
         results: dict[int, Any] = {}
         errors: list[Exception] = []
         retries = [self._plugin._max_retries] * len(programs)
@@ -54,34 +53,34 @@ class Tasks:
         while running or (waiting and not errors):
             try:
                 if waiting and not errors and len(running) < room:
-                    place = waiting.popleft()
-                    values = inputs[place] if inputs else {}
-                    task = self._make([place], programs[place], inputs=values, **options)
-                    running.append((place, task))
+                    index = waiting.popleft()
+                    values = inputs[index] if inputs else {}
+                    task = self._make([index], programs[index], inputs=values, **options)
+                    running.append((index, task))
                     continue
-                place, task = running.popleft()
-                results[place] = task.result()
+                index, task = running.popleft()
+                results[index] = task.result()
             except Exception as error:
                 errors.append(error)
                 continue
-            if not results[place] and (fate := _fate(task)) and retries[place] and not errors:
+            if not results[index] and (fate := _fate(task)) and retries[index] and not errors:
                 warn(f"Task {task.id} {fate}, so it is submitted again, as max_retries allows.")
-                retries[place] -= 1
-                waiting.append(place)
+                retries[index] -= 1
+                waiting.append(index)
         if errors or not all(results.values()):
             raise errors[0] if errors else failure(self._plugin.name)
         tasks = [task for task, _ in self._made]
         return SimpleNamespace(
             tasks=tasks,
             unsuccessful={task.id for task in tasks if _fate(task)},
-            results=lambda **_: [results[place] for place in self._job.places],
+            results=lambda **_: [results[index] for index in self._job.indices],
         )
 
     def keep_answers(self) -> None:
         """After an error, give ``job`` the results that have been read. It makes no request."""
-        for task, places in self._made:
+        for task, indices in self._made:
             if task._result:
-                self._read(task._result, places)
+                self._read(task._result, indices)
             if task._result or _fate(task):
                 self._job.pending.discard(task.id)
 
@@ -91,7 +90,6 @@ class Tasks:
         from braket.aws import AwsQuantumTask
 
         plugin, session = self._plugin, self._plugin._device.aws_session
-        self._job.unsent.clear()
         task = AwsQuantumTask(
             arn,
             session,
@@ -111,28 +109,28 @@ class Tasks:
                 ) from error
             return "is gone"
         if result:
-            self._read(result, self._job.places)
+            self._read(result, self._job.indices)
         elif not _fate(task):
             raise RuntimeError(f"A job on {plugin.name} has outlasted poll_timeout_seconds.")
         return _fate(task) or "failed"
 
-    def _make(self, places: Sequence[int], program: Any, **options: Any) -> Any:
-        with self._job.sending(places, _is_refusal):
+    def _make(self, indices: Sequence[int], program: Any, **options: Any) -> Any:
+        with self._job.sending(indices, _is_refusal):
             task = self._plugin._device.run(program, **options)
-        self._made.append((task, places))
-        self._job.accepted(task.id, places)
+        self._made.append((task, indices))
+        self._job.accepted(task.id, indices)
         return task
 
-    def _read(self, result: Any, places: Sequence[int]) -> None:
+    def _read(self, result: Any, indices: Sequence[int]) -> None:
         plugin, job = self._plugin, self._job
         if not hasattr(result, "entries"):
-            (place,) = places
-            job.answers[place] = plugin._braket_to_pl_result(result, job.circuits[place])
+            (index,) = indices
+            job.answers[index] = plugin._braket_to_pl_result(result, job.circuits[index])
             return
-        for place, entry in zip(places, result.entries, strict=False):
+        for index, entry in zip(indices, result.entries, strict=False):
             if hasattr(entry[0], "measurements"):  # A program set can fail in part.
-                circuits = [job.circuits[place]]
-                (job.answers[place],) = plugin._braket_program_set_to_pl_result([entry], circuits)
+                circuits = [job.circuits[index]]
+                (job.answers[index],) = plugin._braket_program_set_to_pl_result([entry], circuits)
 
 
 def _fate(task: Any) -> str | None:

@@ -240,13 +240,14 @@ class Vendor:
 
     # Where and how circuits run.
 
+    @cached_property
     def couplings(self) -> list[Pair] | None:
         """The pairs of wires that can share a gate, if the plugin says so and does not route."""
         return None
 
     def chip(self, couplings: Sequence[Pair] | None) -> Chip | None:
         """What to place windows on, given the user's couplings. Otherwise any wires will do."""
-        pairs = self.couplings() if couplings is None else couplings
+        pairs = self.couplings if couplings is None else couplings
         return None if pairs is None else Chip.of(pairs)
 
     def settle(self, qubits: Sequence[Hashable] | None, probes: list[QuantumScript]) -> Any:

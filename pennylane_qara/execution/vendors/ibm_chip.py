@@ -10,7 +10,7 @@ from ..layout.placement import Chip
 _WORST_COUPLER = 0.1
 _WORST_QUBIT = 0.25
 _SX_GATES = 10
-"""About how many a qubit of a window gets, for weighing their error against its readout's."""
+"""About how many a qubit of a window gets, for weighing their error against its misread's."""
 _CNOT_GATES = {"cx", "cz", "ecr"}
 
 
@@ -41,9 +41,9 @@ def chip_of(target: Any, narrowing: Iterable[Iterable[Sequence] | None]) -> Chip
         if allowed is not None:
             kept = {frozenset(pair) for pair in allowed}
             couplers = {pair: error for pair, error in couplers.items() if pair in kept}
-    readout, sx = _errors(target, "measure"), _errors(target, "sx")
+    misread, sx = _errors(target, "measure"), _errors(target, "sx")
     qubits = {
-        qubit: readout.get((qubit,), 0.0) + _SX_GATES * sx.get((qubit,), 0.0)
+        qubit: misread.get((qubit,), 0.0) + _SX_GATES * sx.get((qubit,), 0.0)
         for qubit in range(target.num_qubits)
     }
     good: dict[Hashable, float] = {q: e for q, e in qubits.items() if e < _WORST_QUBIT}
@@ -84,7 +84,7 @@ def _couplers(target: Any) -> dict[frozenset, float]:
 
 def _errors(target: Any, gate: str) -> dict[tuple[int, ...], float]:
     """A gate's error wherever it can act. One that is missing among listed ones counts as 1."""
-    places = [qubits for qubits in target[gate] if qubits] if gate in target else []
-    listed = {qubits: error_of(target, gate, qubits) for qubits in places}
+    sites = [qubits for qubits in target[gate] if qubits] if gate in target else []
+    listed = {qubits: error_of(target, gate, qubits) for qubits in sites}
     missing = 0.0 if set(listed.values()) == {None} else 1.0
     return {qubits: missing if error is None else error for qubits, error in listed.items()}

@@ -25,18 +25,18 @@ def is_refusal(error: BaseException) -> bool:
     return isinstance(error, IBMError | ValueError) and not isinstance(error, OSError)
 
 
-def wait(handle: Any, job: Submission, places: Sequence[int]) -> None:
-    """Put the answers of a job, which come in the order of these places, into ``job``."""
+def wait(handle: Any, job: Submission, indices: Sequence[int]) -> None:
+    """Put the answers of a job, which come in the order of these indices, into ``job``."""
     try:
         answers = handle.result()
     except Exception as error:
         if _fate(error):
             job.pending.clear()
         raise
-    packed = [bits for answer in answers or () for bits in answer.data.c.array]
-    if len(packed) == len(places):  # Otherwise nothing shows which circuits they belong to.
-        for place, bits in zip(places, packed, strict=True):
-            job.answers[place], job.shots[place] = _measured(job.circuits[place], bits), len(bits)
+    arrays = [bits for answer in answers or () for bits in answer.data.c.array]
+    if len(arrays) == len(indices):  # Otherwise nothing shows which circuits they belong to.
+        for index, bits in zip(indices, arrays, strict=True):
+            job.answers[index], job.shots[index] = _measured(job.circuits[index], bits), len(bits)
     job.pending.clear()
 
 
@@ -46,7 +46,7 @@ def collect(backend: Any, job_id: str, job: Submission) -> str:
 
     client = _owners_client(backend.service, job_id, job.instance)
     try:
-        wait(RuntimeJobV2(backend, client, job_id, "sampler", backend.service), job, job.places)
+        wait(RuntimeJobV2(backend, client, job_id, "sampler", backend.service), job, job.indices)
     except Exception as error:
         if fate := _fate(error):
             return fate
@@ -90,15 +90,15 @@ def measured_wires(tape: QuantumScript) -> Wires:
     return Wires.all_wires([measurement.wires for measurement in tape.measurements])
 
 
-def _measured(tape: QuantumScript, packed: np.ndarray) -> tuple:
+def _measured(tape: QuantumScript, shots: np.ndarray) -> tuple:
     """The tape's probabilities, from a row of bytes for each shot. The first bit is the lowest."""
     order, tables = measured_wires(tape), []
     for measurement in tape.measurements:
-        states = np.zeros(len(packed), np.intp)
+        states = np.zeros(len(shots), np.intp)
         for bit in order.indices(measurement.wires):
-            states = 2 * states + (packed[:, -1 - bit // 8] >> bit % 8 & 1)
+            states = 2 * states + (shots[:, -1 - bit // 8] >> bit % 8 & 1)
         counts = np.bincount(states, minlength=2 ** len(measurement.wires))
-        tables.append(counts / max(len(packed), 1))
+        tables.append(counts / max(len(shots), 1))
     return tuple(tables)
 
 

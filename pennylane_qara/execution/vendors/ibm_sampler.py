@@ -55,31 +55,31 @@ class CompiledSampler:
         """One job, with results in the form that the device's own ``execute`` gives them."""
         from qiskit_ibm_runtime import IBMBackend, SamplerV2
 
-        device, tapes, job.unsent = self._device, job.circuits, set(job.places)
+        device, tapes, job.unsent = self._device, job.circuits, set(job.indices)
         if (name := backend_of(device).name) != self._backend.name:
             raise ValueError(
                 f"The device's session has moved from {self._backend.name} to {name}, which the "
                 "qubits and the calibration do not fit. Start a new stream there."
             )
         groups = _by_structure(tapes)
-        requests = [self._request([tapes[place] for place in group]) for group in groups]
+        pubs = [self._pub([tapes[index] for index in group]) for group in groups]
         sampler = SamplerV2(mode=device.session or device.backend)
         sampler.options.update(**device._kwargs)
         if has_service := isinstance(backend := sampler.backend(), IBMBackend):
             # A job goes to the service's active instance, whichever one gave the back end.
             job.instance = backend.service.active_instance()
-        with job.sending(job.places, ibm_jobs.is_refusal):
-            handle = sampler.run(requests, shots=tapes[0].shots.total_shots)
-        places = [place for group in groups for place in group]
+        with job.sending(job.indices, ibm_jobs.is_refusal):
+            handle = sampler.run(pubs, shots=tapes[0].shots.total_shots)
+        indices = [index for group in groups for index in group]
         if has_service:
-            job.accepted(handle.job_id(), places)
-        ibm_jobs.wait(handle, job, places)
+            job.accepted(handle.job_id(), indices)
+        ibm_jobs.wait(handle, job, indices)
         self._track(job)
-        return [job.answers[place] for place in sorted(job.answers)]
+        return [job.answers[index] for index in sorted(job.answers)]
 
-    def _request(self, tapes: list[QuantumScript]) -> tuple[Any, np.ndarray]:
+    def _pub(self, tapes: list[QuantumScript]) -> tuple[Any, np.ndarray]:
         circuit = self._circuit(tapes).circuit
-        # A parameter is named after its angle's place, and the compiler may have dropped some.
+        # A parameter is named after its angle's index, and the compiler may have dropped some.
         return circuit, _angles(tapes)[:, [parameter.index for parameter in circuit.parameters]]
 
     def _circuit(self, tapes: list[QuantumScript]) -> _Compiled:
@@ -121,9 +121,9 @@ class CompiledSampler:
         if (tracker := self._device.tracker).active:
             tracker.update(batches=1)
             tracker.record()
-            for place, tape in enumerate(job.circuits):
-                shots, resources = job.shots.get(place), tape.specs["resources"]
-                result = job.answers.get(place)
+            for index, tape in enumerate(job.circuits):
+                shots, resources = job.shots.get(index), tape.specs["resources"]
+                result = job.answers.get(index)
                 tracker.update(executions=1, shots=shots, results=result, resources=resources)
                 tracker.record()
 

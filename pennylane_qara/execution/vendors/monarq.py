@@ -1,7 +1,5 @@
 """MonarQ, through pennylane-calculquebec. The plugin chooses the qubits and routes the gates."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import copy
 from threading import RLock
 from typing import Any
@@ -26,30 +24,25 @@ class MonarQ(Vendor):
 
     def machine(self) -> Any:
         host = getattr(getattr(self.plugin, "_client", None), "host", None)
-        # Some steps add noise, and others mitigate it.
-        steps = [type(step).__name__ for step in self.plugin.processing_config.steps]
-        return [host, steps, settings_of(self.plugin, "machine_name")]
+        # Some processors add noise, and others mitigate it.
+        processors = [type(processor).__name__ for processor in self.plugin.processing_config.steps]
+        return [host, processors, settings_of(self.plugin, "machine_name")]
 
     def submit(self, job: Submission) -> Any:
-        with _SHARING, self._own_connection():
-            return super().submit(job)
-
-    @contextmanager
-    def _own_connection(self) -> Iterator[None]:
-        """Send jobs to this device's machine inside this, and leave the plugin as it was."""
+        """Send the job to this device's own machine, and leave the plugin as it was."""
         from pennylane_calculquebec.API.adapter import ApiAdapter
 
         client, machine = getattr(self.plugin, "_client", None), self.plugin.machine_name
-        shared: Any = getattr(ApiAdapter.instance(), "client", None)
-        if client is None or (shared.machine_name == machine and shared is client):
-            yield
-            return
-        before = {name: getattr(ApiAdapter, name) for name in _SHARED}
-        try:
-            client = copy(client)  # A later device may have been given the same one.
-            client.machine_name = machine
-            ApiAdapter.initialize(client)
-            yield
-        finally:
-            for name, value in before.items():
-                setattr(ApiAdapter, name, value)
+        with _SHARING:
+            shared: Any = getattr(ApiAdapter.instance(), "client", None)
+            if client is None or (shared.machine_name == machine and shared is client):
+                return super().submit(job)
+            before = {name: getattr(ApiAdapter, name) for name in _SHARED}
+            try:
+                client = copy(client)  # A later device may have been given this client too.
+                client.machine_name = machine
+                ApiAdapter.initialize(client)
+                return super().submit(job)
+            finally:
+                for name, value in before.items():
+                    setattr(ApiAdapter, name, value)

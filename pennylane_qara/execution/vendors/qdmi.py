@@ -14,7 +14,7 @@ class QDMI(Vendor):
     only_samples = True
 
     @cached_property
-    def _pairs(self) -> list[Pair] | None:
+    def couplings(self) -> list[Pair] | None:
         """The control and the target of each two-qubit gate that the device's wires allow."""
         chip, wires = self.plugin.qdmi_device, self.device.wires
         listed = [gate.site_pairs() for gate in chip.operations() if gate.qubits_num() == 2]
@@ -24,12 +24,9 @@ class QDMI(Vendor):
         numbers = [(first.index(), second.index()) for first, second in sites]
         return [(wires[a], wires[b]) for a, b in numbers if max(a, b) < len(wires)]
 
-    def couplings(self) -> list[Pair] | None:
-        return self._pairs
-
     def adapted(self, tape: QuantumScript) -> QuantumScript:
         """Hadamards turn a CNOT round, where a coupler works one way only."""
-        pairs = set(self._pairs or ())
+        pairs = set(self.couplings or ())
         gates = []
         for gate in tape.operations:
             wires = gate.wires.labels
