@@ -1,6 +1,6 @@
-"""Angles in, readouts out, on any device. Nothing here knows a filter.
+"""Turning angles into readouts, on any device. Nothing in this package knows a filter.
 
-``runner.py`` is the place to start reading. Only a ``Hardware`` needs ``paid`` and ``journal``.
+Start reading at ``runner.py``. Only a ``Hardware`` needs the folders ``paid`` and ``journal``.
 """
 
 import sys

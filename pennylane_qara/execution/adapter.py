@@ -12,14 +12,14 @@ from . import jobs, vendors
 
 
 def for_qnode(device: Device, diff_method: Any) -> Device:
-    """What a QNode should run on in place of ``device``, which may be the device itself."""
-    # These methods need the device's own execution.
+    """The device for a QNode: ``device`` itself, or an ``_Adapter`` round a plugin's device."""
+    # These methods of differentiation need the device's own execution.
     by_device = diff_method in ("backprop", "adjoint", "device")
     return device if by_device or vendors.of(device).own_simulator else _Adapter(device)
 
 
 class _Adapter(Device):
-    """Hands every circuit to a plugin's device, those of a gradient too, through ``jobs``."""
+    """A device that runs a QNode's circuits, and its gradient's, on a plugin by ``jobs.run``."""
 
     def __init__(self, device: Device) -> None:
         super().__init__(wires=device.wires)
@@ -52,7 +52,7 @@ class _Adapter(Device):
         )
 
     def _by_shots(self, tape: QuantumScript) -> list[QuantumScript]:
-        """A circuit for each entry of a shot vector, unless the device takes it whole."""
+        """Split a tape into one for each entry of its shot vector, if the plugin needs that."""
         if self._vendor.shot_vectors or not tape.shots.has_partitioned_shots:
             return [tape]
         return [tape.copy(shots=shots) for shots in tape.shots]

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def is_ours(device: str | Device) -> TypeGuard["QaraQubit"]:
-    """Whether this is a ``qara.qubit`` object, and neither a name nor a subclass."""
+    """Whether ``device`` is a ``qara.qubit`` object, and neither a name nor a subclass."""
     if isinstance(device, str):
         return False
     # Loading lightning takes as long as all the rest, and the closed form has no need of it.
@@ -30,7 +30,7 @@ def is_ours(device: str | Device) -> TypeGuard["QaraQubit"]:
 
 
 def make(name: str, wires: int | Sequence[Hashable], seed: int | None = None) -> Device:
-    """A new device of this name."""
+    """Make the device of this name, or raise an error that tells the user how to get it."""
     try:
         return qml.device(name, wires=wires, **vendors.of(name).options(seed))
     except (qml.exceptions.DeviceError, ImportError) as error:
@@ -57,9 +57,10 @@ def checked(
     pack: int = 1,
     on_trust: bool = True,
 ) -> Device:
-    """``device``, made if it is a name, and checked to run ``pack`` circuits of this width.
+    """Return ``device``, made if it is a name, after checking that it can run our circuits.
 
-    If its results will be taken ``on_trust``, an untested plugin gets a warning.
+    The device must hold ``pack`` windows of ``num_wires`` wires each. ``on_trust`` says that no
+    calibration will check its results, so that an untested plugin gets a warning.
     """
     if isinstance(device, Hardware):
         raise TypeError(
@@ -84,6 +85,7 @@ def checked(
 
 
 def _check_width(vendor: Vendor, each: int, pack: int) -> None:
+    """Refuse a device that lacks the wires or the memory for ``pack`` windows of ``each`` wires."""
     needed = each * pack
     wires = None if isinstance(vendor.device, str) else vendor.device.wires
     if wires is not None and len(wires) < needed:
@@ -107,13 +109,16 @@ def _check_width(vendor: Vendor, each: int, pack: int) -> None:
 
 
 def register_widths(index_width: int, bits: int, form: str, unique: bool = True) -> dict[str, int]:
-    """The wires that each register of the circuit takes, by its argument's name."""
+    """How many wires each register of a window takes, by the name of the template's argument."""
     widths = {"index_wires": index_width, "tag_wires": index_width if unique else 0}
     return widths if form == "compact" else widths | {"data_wires": bits, "reference_wires": bits}
 
 
 def registers(device: Device, widths: dict[str, int], number: int = 0) -> dict[str, Wires]:
-    """The device's first wires, or those of a later number in a pack, shared out in order."""
+    """Share out consecutive wires of the device among registers of these ``widths``.
+
+    Patch ``number`` 0 begins at the device's first wire, and each later patch follows the last.
+    """
     total = sum(widths.values())
     labels = range(total * (number + 1)) if device.wires is None else device.wires.labels
     wires = iter(labels[total * number :])
@@ -121,7 +126,7 @@ def registers(device: Device, widths: dict[str, int], number: int = 0) -> dict[s
 
 
 def first_patches(device: Device, widths: dict[str, int], pack: int) -> list[Patch]:
-    """A patch for each number of a pack, on the device's first wires."""
+    """Lay ``pack`` patches side by side on the device's first wires."""
     patches = []
     for number in range(pack):
         index, tags, *rest = (wires.labels for wires in registers(device, widths, number).values())
@@ -132,9 +137,11 @@ def first_patches(device: Device, widths: dict[str, int], pack: int) -> list[Pat
 def placed(
     vendor: Vendor, widths: dict[str, int], pack: int, couplings: Sequence[Pair] | None, named: bool
 ) -> tuple[list[Patch], list[Hashable] | None]:
-    """The wires of each number of a pack, and the qubit for each wire if those are ours to choose.
+    """Choose a patch for each window of a pack, keeping to the chip's or the user's couplings.
 
-    A ``named`` device is yet to be made with the wires that are chosen here.
+    The second result lists the chip's qubit for each wire, or is ``None`` unless the plugin's
+    compiler is to lay wires on qubits of our choice. ``named`` says that the user gave the device's
+    name, so that the device can still be made with whichever wires are chosen.
     """
     chip, width = vendor.chip(couplings), sum(widths.values())
     # A compiler routes the paper's form better than we do.

@@ -18,7 +18,7 @@ _LEAST_SHOTS = 2 * patterns.SHOTS_A_SLOT
 _GROUP = 4
 """The wires of a window of 4, which is the smallest that has two tags to mix up."""
 _USUAL_WIRES = 8
-"""Those of a window of 16."""
+"""The most wires that ``check_device`` checks by default, which a window of 16 takes."""
 
 
 @self_contained
@@ -71,7 +71,7 @@ def check_device(
 
 
 def _labels(device: Any, wires: Any) -> list[Hashable]:
-    """The wires to check."""
+    """The labels of the wires to check, from the arguments of ``check_device``."""
     present = list(getattr(device, "wires", None) or ())
     if wires is None:
         wires = max(min(len(present), _USUAL_WIRES), 2) if present else _GROUP
@@ -87,7 +87,7 @@ def _labels(device: Any, wires: Any) -> list[Hashable]:
 
 
 def _check_group(vendor: Vendor, wires: list[Hashable], shots: int) -> None:
-    """Run the two circuits for one window on these wires, and judge them."""
+    """Run the two calibration circuits for one window on these wires, and raise if they fail."""
     half = len(wires) // 2
     circuitry = Circuitry(vendor, [Patch(tuple(wires[:half]), tuple(wires[half:]))], heralded=True)
     tapes = circuitry.tapes(patterns.nudged(patterns.angles(2**half, pack=1)), shots)

@@ -1,4 +1,4 @@
-"""The one way from circuits to checked results, on any device, in jobs that keep to its limits."""
+"""Running tapes on any device, in jobs that keep to its limits, and checking their results."""
 
 from collections.abc import Callable, Collection, Sequence
 from itertools import groupby
@@ -12,27 +12,33 @@ from .submission import Submission
 from .vendors.default import Limits, Vendor
 
 Key = tuple[int, int]
-"""A tape's number, and which of the circuits that the device makes of it."""
+"""Names one circuit of a batch by two indices: that of its tape, and its own among the circuits
+that the device's preprocessing makes of the tape."""
 
 
 class Meter(Protocol):
-    """What is told of each job, and may refuse it."""
+    """The bookkeeper that ``run`` tells of each job. ``paid/meter.py`` has the implementation."""
 
     known: dict[Key, Any]
-    """The answers of circuits that need not run again."""
+    """The answers that an earlier attempt paid for, whose circuits are not run again."""
 
-    def submitting(self, job: Submission, keys: Sequence[Key]) -> None: ...
+    def submitting(self, job: Submission, keys: Sequence[Key]) -> None:
+        """Charge a job that is about to go, or raise to stop it. ``keys`` names its circuits."""
 
-    def ended(self, job: Submission, answered: Collection[int]) -> None: ...
+    def ended(self, job: Submission, answered: Collection[int]) -> None:
+        """Settle a job that is over. ``answered`` has the indices of its answered circuits."""
 
 
 class Prepared(NamedTuple):
-    """What the device makes of one tape. Error mitigation makes several circuits."""
+    """A tape and the circuits that the device's preprocessing makes of it.
+
+    There is usually one circuit, and error mitigation makes several.
+    """
 
     tape: QuantumScript
     circuits: Sequence[QuantumScript]
     join: Callable[[Sequence], Sequence]
-    """From the circuits' results to a batch with the tape's."""
+    """Turns the circuits' answers into a sequence whose one item is the tape's result."""
 
 
 def prepared(
@@ -60,7 +66,11 @@ def run(
     finished: dict[int, Any],
     meter: Meter | None = None,
 ) -> None:
-    """Put each tape's result in ``finished``, under its number, even if another one fails."""
+    """Run ``tapes`` in as many jobs as ``limits`` demands.
+
+    Each tape's checked result goes into ``finished``, under the tape's index. The results that have
+    come are put there even if another tape fails and this function raises.
+    """
     made, config = prepared(vendor, tapes)
     answers = dict(meter.known) if meter else {}
     circuits = {
@@ -90,7 +100,10 @@ def result_of(vendor: Vendor, made: Prepared, answers: Sequence) -> Any:
 
 
 def attend(vendor: Vendor, job: Submission, action: Callable[[Submission], Any]) -> Any:
-    """Submit or collect a job. An error names its cause, and the jobs that it leaves behind."""
+    """Call ``action``, which submits or collects ``job``, while holding the device's lock.
+
+    If it fails, the error names its cause, and the ids of the jobs that are left at the service.
+    """
     try:
         with vendor.lock:
             return action(job)
@@ -104,6 +117,7 @@ def attend(vendor: Vendor, job: Submission, action: Callable[[Submission], Any])
 
 
 def _left_behind(vendor: Vendor, job: Submission) -> str:
+    """The note for an error that names the unread jobs, and says how to get their results."""
     way_on = "Fetch or cancel them at the service. A Hardware with a journal would collect them."
     if job.pending <= job.recorded:
         way_on = (
@@ -117,7 +131,7 @@ def _left_behind(vendor: Vendor, job: Submission) -> str:
 
 
 def _jobs(circuits: dict[Key, QuantumScript], limits: Limits) -> list[list[Key]]:
-    """The keys of each job's circuits, which have the same shots."""
+    """Cut the circuits into jobs of equal shots that keep to ``limits``. Return each job's keys."""
     jobs = []
     for shots, alike in groupby(circuits, lambda key: circuits[key].shots):
         keys, size = list(alike), limits.job_size(shots.total_shots or 0)
@@ -126,7 +140,7 @@ def _jobs(circuits: dict[Key, QuantumScript], limits: Limits) -> list[list[Key]]
 
 
 def _submit(vendor: Vendor, job: Submission, keys: list[Key], meter: Meter | None) -> None:
-    """Run one job, and leave its answers in it."""
+    """Run one job, and leave the device's answers in ``job.answers``."""
     if meter:
         meter.submitting(job, keys)
     answered: Collection[int] = job.answers  # After an error, only the kept answers count.
@@ -142,7 +156,10 @@ def _submit(vendor: Vendor, job: Submission, keys: list[Key], meter: Meter | Non
 def _finish(
     vendor: Vendor, made: list[Prepared], answers: dict[Key, Any], finished: dict[int, Any]
 ) -> list[Exception]:
-    """Finish each tape whose circuits were all answered, and return the faults in the answers."""
+    """Put the result of each tape whose circuits were all answered into ``finished``.
+
+    Return the errors of the tapes whose answers fail their checks.
+    """
     faults: list[Exception] = []
     for number, one in enumerate(made):
         keys = [(number, part) for part in range(len(one.circuits))]

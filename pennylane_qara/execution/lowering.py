@@ -1,4 +1,4 @@
-"""Rewriting a circuit for a plugin that does little of that itself."""
+"""Rewriting a circuit in *common gates*, which every plugin takes, and on coupled wires."""
 
 from collections.abc import Hashable, Iterable
 
@@ -16,7 +16,7 @@ _INVISIBLE = ("GlobalPhase", "Identity")
 
 
 def lowered(vendor: Vendor, tape: QuantumScript) -> QuantumScript:
-    """``tape`` in common gates, on coupled wires if the plugin names those."""
+    """Rewrite ``tape`` in the gates of ``_COMMON``, on coupled wires if the plugin names any."""
     gates = common_gates(tape.operations)
     if vendor.couplings is not None:
         gates = along(graph_of(vendor.couplings), gates)
@@ -24,12 +24,15 @@ def lowered(vendor: Vendor, tape: QuantumScript) -> QuantumScript:
 
 
 def is_plain(tape: QuantumScript) -> bool:
-    """Whether ``tape`` has only common gates."""
+    """Whether every gate of ``tape`` is in ``_COMMON``, and so needs no decomposition."""
     return _COMMON.issuperset([gate.name for gate in tape.operations])
 
 
 def common_gates(operations: Iterable[Operator]) -> list[Operator]:
-    """The gates that every plugin takes, with plain floats. A noise channel stays as it is."""
+    """Decompose operations into the gates of ``_COMMON``, with Python floats as angles.
+
+    An operation without a decomposition, such as a noise channel, stays as it is.
+    """
     gates = []
     for operation in operations:
         if operation.name in _COMMON:
@@ -45,7 +48,10 @@ def common_gates(operations: Iterable[Operator]) -> list[Operator]:
 
 
 def without_adjoints(tape: QuantumScript) -> QuantumScript:
-    """``tape`` with plain gates for the adjoints that folding adds after a device's own checks."""
+    """Replace each ``Adjoint`` in ``tape`` by a plain gate.
+
+    Error mitigation's folding adds adjoints after the device has decomposed what it cannot run.
+    """
     gates = [
         gate.base.adjoint() if isinstance(gate, qml.ops.Adjoint) and gate.base.has_adjoint else gate
         for gate in tape.operations
@@ -54,7 +60,7 @@ def without_adjoints(tape: QuantumScript) -> QuantumScript:
 
 
 def in_order(vendor: Vendor, wires: Iterable[Hashable]) -> list:
-    """These wires in the device's order."""
+    """Sort wires into the device's order, or by number if the device has no fixed wires."""
     if vendor.device.wires is not None:
         return sorted(wires, key=vendor.device.wires.index)
     labels: list = list(wires)
@@ -62,10 +68,10 @@ def in_order(vendor: Vendor, wires: Iterable[Hashable]) -> list:
 
 
 def _with_wires_in_order(vendor: Vendor, tape: QuantumScript) -> QuantumScript:
-    """The same circuit, whose gates first meet the wires in the device's order.
+    """Reorder or pad the gates of ``tape``, so that they first meet the wires in device order.
 
-    Some plugins number the wires by that order, and others as the gates meet them. If the two
-    agree, probabilities over all wires have only one meaning.
+    Some plugins number the wires in the device's order, and others as the gates meet them. If the
+    two orders agree, probabilities over all wires have only one meaning.
     """
     gates, opening = list(tape.operations), []
     for wire in in_order(vendor, tape.wires):

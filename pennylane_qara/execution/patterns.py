@@ -1,12 +1,13 @@
-"""Two circuits whose weights are known, and the verdict on what a device makes of them.
+"""Two circuits whose weights are known, and the verdict on a device's readouts of them.
 
-Calibration and ``check_device`` share both.
+Calibration and ``check_device`` both run these circuits.
 """
 
 import numpy as np
 
 SHOTS_A_SLOT = 64
-"""Enough for a verdict. With under half as many, a tag may well go unseen by chance."""
+"""The shots that a calibration circuit needs for each slot of its window. With under half as many,
+a tag may well go unseen by chance."""
 LEAST_CONTRAST = 0.1
 _STANDARD_ERRORS = 4
 _NUDGE = 5e-4
@@ -14,10 +15,11 @@ _LARGEST_NUDGE = 0.01
 
 
 def weights(slots: int, pack: int) -> np.ndarray:
-    """The true weights, all 0 or 1, by circuit, patch and slot.
+    """The true weights of the two calibration circuits, all 0 or 1, of shape (2, pack, slots).
 
     The first circuit has zeros in the slots 1, 3, 7, …, which any exchange of wires moves. In the
-    second every slot differs from all its neighbours. Both vary with the patch.
+    second, any two slots whose tags differ in one bit have different weights. Both patterns vary
+    from patch to patch.
     """
     tags, patches = np.arange(slots), np.arange(pack)[:, None]
     stairs = (tags & (tags + 1) == 0) & (tags > 0) & (tags < slots - 1)
@@ -26,14 +28,14 @@ def weights(slots: int, pack: int) -> np.ndarray:
 
 
 def angles(slots: int, pack: int) -> np.ndarray:
-    """What gives those weights, with a row for each window."""
+    """The angles of the two calibration circuits, of shape (2 * pack, slots)."""
     return np.pi * (1 - weights(slots, pack).reshape(-1, slots))
 
 
 def nudged(rows: np.ndarray) -> np.ndarray:
-    """These rows of angles, with each one's first turned a little further.
+    """Copy angles of shape (windows, slots), and make each window's first a little larger.
 
-    A compiler drops the multiplexer's rotations where angles are equal, and then its CNOTs. The
+    Where angles are equal, a compiler drops the multiplexer's rotations and then its CNOTs. The
     calibration's circuits would be shorter than the filter's, and lie on other qubits. The nudge
     reaches every rotation, and moves one weight by at most 0.005.
     """
@@ -43,17 +45,24 @@ def nudged(rows: np.ndarray) -> np.ndarray:
 
 
 def across(table: np.ndarray) -> np.ndarray:
-    """For each bit of the tag, the entry of the slot that differs in that bit."""
+    """For each bit of the tag, ``table`` with the slots that differ in that bit exchanged.
+
+    ``table`` has shape (..., slots), and the result has shape (bits, ..., slots).
+    """
     tags = np.arange(table.shape[-1])
     return np.array([table[..., tags ^ (1 << bit)] for bit in range(len(tags).bit_length() - 1)])
 
 
 def judge(truth: np.ndarray, read: np.ndarray, shots: int, name: str, where: str) -> None:
-    """Refuse a patch whose two circuits show mixed-up bits, or too little of their patterns."""
+    """Raise if a patch's calibration circuits show mixed-up bits, or too much noise.
+
+    ``truth`` and ``read`` are the true and the measured weights, of shape (2, slots). The error
+    quotes the device's ``name``, and the phrase ``where``, which names the patch.
+    """
     slots = truth.shape[1]
     top, floor = (_mean(read[truth == weight]) for weight in (1, 0))
-    # Noise draws readings towards each other, but takes none past the middle. Nor does it make a
-    # tag rare, which reads as NaN.
+    # Noise draws weights towards each other, but takes none past the middle. Nor does noise make a
+    # tag so rare that its weight is NaN.
     beyond = (read - (top + floor) / 2) * (1 - 2 * truth)
     error = 0.5 * np.sqrt(slots / shots) if shots else 0
     absent = np.isnan(read).any() and not 0 < shots < SHOTS_A_SLOT * slots / 2
@@ -75,5 +84,5 @@ def judge(truth: np.ndarray, read: np.ndarray, shots: int, name: str, where: str
 
 
 def _mean(values: np.ndarray) -> float:
-    """The mean of those that were read, or 0."""
+    """The mean of the values that are not NaN, or 0 if all are NaN."""
     return float(np.nansum(values) / max(np.count_nonzero(~np.isnan(values)), 1))

@@ -1,4 +1,4 @@
-"""What a filter asks of a device, and what it has been given so far."""
+"""A request for readouts, and the sheet that collects them."""
 
 from typing import NamedTuple, Self
 
@@ -9,24 +9,28 @@ CALIBRATION = 2
 
 
 class Request(NamedTuple):
-    """Windows that do not wait for each other."""
+    """Windows whose circuits do not depend on each other's results, and so can run together."""
 
     angles: np.ndarray
-    """A row for each window, with an angle for every slot."""
+    """The rotation angles, of shape (windows, slots). A slot without a sample has 0."""
     positions: np.ndarray
+    """Each window's position in the input."""
     shots: int
     heralded: bool
-    """Whether it asks for weights, and not for the frequency of each slot."""
+    """Whether the readouts are to be weights, and not the frequency of each slot."""
     pass_number: int
     stage: int
-    """1 for the second circuit that one pass runs for one position."""
+    """0 or 1 for the first or the second circuit that a pass runs for a position, or else
+    ``CALIBRATION``."""
 
 
 class Sheet(NamedTuple):
     """The readouts of a request, which are filled in as they arrive."""
 
     readouts: np.ndarray
+    """The readouts, of shape (windows, slots). The rows of missing windows hold anything."""
     missing: np.ndarray
+    """For each window, whether its readout has yet to come."""
 
     @classmethod
     def empty(cls, shape: tuple[int, ...]) -> Self:
@@ -37,6 +41,6 @@ class Sheet(NamedTuple):
         self.missing[rows] = False
 
     def batches(self, size: int) -> list[np.ndarray]:
-        """The missing rows, so many at a time."""
+        """The indices of the windows that lack a readout, in groups of at most ``size``."""
         (rows,) = self.missing.nonzero()
         return [rows[start : start + size] for start in range(0, len(rows), size)]

@@ -14,7 +14,7 @@ _ROUNDING = 0.05
 
 
 def checked(vendor: Vendor, tape: QuantumScript, result: Any) -> Any:
-    """The result of ``tape``, with probabilities as arrays of the right length."""
+    """Check the device's result for ``tape``, and return it with well-shaped probabilities."""
     if tape.shots.has_partitioned_shots:
         parts = counted(vendor, result, tape.shots.num_copies, "entries of a shot vector")
         return tuple(checked(vendor, tape.copy(shots=1), part) for part in parts)
@@ -27,7 +27,7 @@ def checked(vendor: Vendor, tape: QuantumScript, result: Any) -> Any:
 
 
 def counted(vendor: Vendor, results: Any, expected: int, things: str) -> Any:
-    """``results``, if there is one for each of so many things."""
+    """Return ``results`` if it has ``expected`` items, or raise an error that counts ``things``."""
     listed = isinstance(results, (list, tuple)) or np.ndim(results)
     if listed and len(results) == expected:
         return results
@@ -42,7 +42,7 @@ def is_empty(result: Any) -> bool:
 
 
 def marginal(result: Any, wires: Sequence[Hashable], wanted: Sequence[Hashable]) -> np.ndarray:
-    """From the probabilities or the counts of some wires, the probabilities of a few of them."""
+    """The probabilities of the ``wanted`` wires, from probabilities or counts of all ``wires``."""
     columns = [list(wires).index(wire) for wire in wanted]
     if isinstance(result, Mapping):
         states = [int("".join(bits[column] for column in columns), 2) for bits in result]
@@ -69,6 +69,7 @@ def _checked_one(
 
 
 def _probabilities(vendor: Vendor, tape: QuantumScript, wires: Sequence, result: Any) -> np.ndarray:
+    """Turn ``result`` into the array of the probabilities of ``wires``, or raise if it is none."""
     try:
         table = np.asarray(result, float)
     except (TypeError, ValueError) as error:
@@ -90,7 +91,7 @@ def _probabilities(vendor: Vendor, tape: QuantumScript, wires: Sequence, result:
 
 
 def _recovered(vendor: Vendor, tape: QuantumScript, wires: Sequence, table: np.ndarray) -> Any:
-    """The probabilities of ``wires``, from a table that has more axes or covers all wires."""
+    """The probabilities of ``wires``, from a table that has extra axes or covers more wires."""
     broadcast = () if tape.batch_size is None else (tape.batch_size,)
     if table.shape == (*broadcast, 2 ** len(wires)):
         return table

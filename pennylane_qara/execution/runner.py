@@ -14,10 +14,10 @@ from .vendors.default import Vendor
 
 
 class Runner:
-    """Runs circuits on the target's device, in batches.
+    """The source that runs circuits on the target's device, in batches.
 
-    The readouts of each request are kept in ``finished``. A new runner that is given the same list
-    and the same requests replays them instead of paying for them again.
+    It appends each request's ``Sheet`` to the list ``finished``. A new runner that gets this list,
+    and then the same requests, reuses their readouts and does not run them again.
     """
 
     closed_form = False
@@ -31,7 +31,7 @@ class Runner:
         self._requests = 0
 
     def choose(self, circuits: Circuits) -> np.ndarray:
-        """Each circuit's most probable or most frequent real slot, or -1 if it has none."""
+        """For each window, the most probable or most frequent slot with a sample, or else -1."""
         angles, positions = circuits.angles(), circuits.positions
         scores = _blank(angles)
         # With fewer than two real slots there is nothing to choose.
@@ -45,10 +45,11 @@ class Runner:
         return best_slots(np.ascontiguousarray(scores.T), TIE)
 
     def weigh(self, circuits: Circuits, slots: range, stage: int) -> np.ndarray:
-        """A row for each slot j of ``slots``: P(index = j | tag = j), which is cos²(φ_j / 2).
+        """The weights of ``slots`` in each window, of shape (len(slots), windows).
 
-        It is NaN where the slot has no sample, or no shot had its tag. ``stage`` is 1 for the
-        second circuit that one pass runs for one position.
+        Slot j's weight is P(index = j | tag = j), which is cos²(φ_j / 2). It is NaN where the
+        slot has no sample, or no shot had its tag. ``stage`` is 1 for the second circuit that one
+        pass runs for one position.
         """
         angles, rows = circuits.angles(), np.flatnonzero(~np.isnan(circuits.scales))
         weights = _blank(angles)
@@ -63,7 +64,10 @@ class Runner:
         stage: int = 0,
         heralded: bool = False,
     ) -> np.ndarray:
-        """For each row, the indices' probabilities or frequencies, or their heralded weights."""
+        """Make one request, and return its readouts. They and ``angles`` are (windows, slots).
+
+        The readouts are weights if ``heralded``, and otherwise probabilities or frequencies.
+        """
         count, size = angles.shape
         if not count:
             return np.empty(angles.shape)
@@ -80,7 +84,7 @@ class Runner:
         return sheet.readouts[repeats, :size]
 
     def _answer(self, request: Request, sheet: Sheet) -> None:
-        """Fill in what the sheet lacks. After a failure it has all that the device did finish."""
+        """Run the windows that ``sheet`` lacks. After a failure it keeps the readouts that came."""
         for rows in sheet.batches(self._target.batch(request.shots)):
             self._send(request, rows, request.angles.take(rows, axis=0), sheet.fill)
 
@@ -92,9 +96,10 @@ class Runner:
         keep: Callable[[np.ndarray, np.ndarray], None],
         meter: jobs.Meter | None = None,
     ) -> None:
-        """Run a batch of the request's rows, and ``keep`` each finished circuit's readouts.
+        """Run one batch, and call ``keep(rows, readouts)`` for each tape that finishes.
 
-        After the angles of those rows may come some that only fill up the last pack.
+        ``rows`` indexes the request's windows. ``angles`` has a row for each of ``rows``, and may
+        have more that only fill up the last pack.
         """
         target, finished = self._target, dict[int, Any]()
         circuitry = target.circuitry(request.heralded)
@@ -109,7 +114,10 @@ class Runner:
                 keep(windows, readouts[: len(windows)])
 
     def _vendor(self, position: int, stage: int) -> Vendor:
-        """The device for one job: the user's own, or one that is made from a name or a seed."""
+        """The vendor for the batch that begins at ``position``, with a device seeded for it.
+
+        The user's own device object serves as it is, unless it is a ``qara.qubit`` with a seed.
+        """
         target, name = self._target, self._target.device
         if not isinstance(name, str):
             if target.seed is None:
@@ -138,9 +146,9 @@ def _blank(angles: np.ndarray) -> np.ndarray:
 
 
 def _distinct(angles: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:
-    """These windows without repeats, and where each of them is now.
+    """Drop the windows that repeat another's position and angles, as happens under lookahead.
 
-    Looking ahead, two references may give one position the same circuit.
+    Return the remaining angles and positions, and each original window's row among them.
     """
     keys = list(zip(positions.tolist(), map(np.ndarray.tobytes, angles), strict=True))
     rows = {key: row for row, key in enumerate(keys)}
@@ -149,7 +157,10 @@ def _distinct(angles: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np
 
 
 def _one_shot_of(tally: np.ndarray, position: int) -> np.ndarray:
-    """The counts of one of a retry's shots, picked at random, to stand for the one that missed."""
+    """Draw one of a repeat's shots at random, to stand for the circuit whose shots all missed.
+
+    ``tally`` has the repeat's count for each slot. The result has a 1 in the drawn slot, if any.
+    """
     counts = np.rint(tally).astype(int)
     if not counts.any():
         return counts

@@ -9,32 +9,38 @@ from pennylane.tape import QuantumScript
 
 
 class Submission:
-    """What a vendor is to submit. A vendor that can tell notes here how far each circuit got.
+    """The circuits of one job, and the vendor's notes on how far each circuit got.
 
-    A circuit's *index* is its index in ``circuits``. The service may take them under several ids.
+    A circuit is known by its index in ``circuits``. The service may take the circuits under several
+    ids, as Braket does with a task for each.
     """
 
     def __init__(self, circuits: Sequence[QuantumScript], config: ExecutionConfig) -> None:
         self.circuits, self.config, self.indices = tuple(circuits), config, range(len(circuits))
         self.answers: dict[int, Any] = {}
-        """The results that have come, which are kept whatever happens to the others."""
+        """The device's answers so far, by circuit. They are kept even if other circuits fail."""
         self.shots: dict[int, int] = {}
-        """How many came back, where that may not be the number asked for."""
+        """How many shots came back, by circuit, where that may not be the number asked for."""
         self.unsent: set[int] = set()
-        """The indices that the service has surely not accepted."""
+        """The indices of the circuits that the service has surely not accepted."""
         self.pending: set[str] = set()
-        """The ids that it has accepted, and that have neither failed nor been read."""
+        """The ids that the service has accepted, and that have neither failed nor been read."""
         self.recorded: set[str] = set()
-        """The ids that a journal has."""
+        """The ids for which a journal has a receipt."""
         self.instance: str | None = None
-        """The part of the user's account that owns those jobs, if their ids do not say."""
+        """The part of the user's cloud account that owns the job, if the id does not show it."""
         self.on_acceptance: Callable[[str, Sequence[int]], None] | None = None
+        """What ``accepted`` calls with its arguments, so that a journal can get a receipt."""
 
     @contextmanager
     def sending(
         self, indices: Iterable[int], refusal: Callable[[BaseException], bool]
     ) -> Iterator[None]:
-        """Send these circuits inside this. After an error that is no refusal, they may have run."""
+        """A context for the call that sends the circuits with these indices to the service.
+
+        If the call raises an error for which ``refusal`` is true, the circuits stay ``unsent``.
+        After any other error they may have been accepted, and the error gets a note that says so.
+        """
         first_time = self.unsent.intersection(indices)
         self.unsent -= first_time
         try:
@@ -50,7 +56,7 @@ class Submission:
             raise
 
     def accepted(self, job_id: str, indices: Sequence[int]) -> None:
-        """Note an id for ``Vendor.collect``, with its indices in the order of their answers."""
+        """Note that the service took these circuits under ``job_id``, and answers in this order."""
         self.pending.add(job_id)
         if self.on_acceptance:
             self.on_acceptance(job_id, indices)

@@ -14,14 +14,15 @@ from .layout.patches import Blueprint, Patch, along
 from .vendors.default import Vendor
 
 _RARE = 0.25
-"""Tags are uniform. One that gets less than this part of its share is some other wire."""
+"""A tag that gets less than this part of its equal share of the shots is taken to have been read
+from the wrong wires."""
 
 
 class Circuitry:
-    """The circuits of one filter, on one kind of device. Each has a window on every patch."""
+    """Makes one filter's tapes for one device, with a window on each patch, and reads them."""
 
     def __init__(self, vendor: Vendor, patches: Sequence[Patch], heralded: bool) -> None:
-        """``heralded`` circuits give weights, and the others the frequency of each slot."""
+        """If ``heralded``, the readouts are weights, and otherwise the frequency of each slot."""
         self._vendor, self._patches, self._heralded = vendor, patches, heralded
         paper = bool(patches[0].rest)
         self._slots = 2 ** len(patches[0].indices)
@@ -41,14 +42,14 @@ class Circuitry:
         self._measurements: dict[tuple[int, bool], list] = {}
 
     def tapes(self, angles: np.ndarray, shots: int) -> list[QuantumScript]:
-        """Circuits with these rows of angles, in order."""
+        """The tapes for angles of shape (windows, slots): one for each pack, or one broadcast."""
         pack = len(self._patches)
         if self._broadcasts and len(angles) > 1:
             return [self._tape([angles], shots)]
         return [self._tape(angles[at : at + pack], shots) for at in range(0, len(angles), pack)]
 
     def readouts(self, tape: QuantumScript, result: Any, strict: bool = False) -> np.ndarray:
-        """A row for each window of a tape, of frequencies or of weights.
+        """Turn the result of one tape into readouts, of shape (windows, slots).
 
         A weight is NaN if no shot had its tag, or under ``strict`` if far too few had.
         """
@@ -68,7 +69,7 @@ class Circuitry:
         )
 
     def _by_window(self, tape: QuantumScript, result: Any) -> Any:
-        """The probabilities of each window's wires, which may have shared one measurement."""
+        """Split a tape's result into the probabilities of each window's measured wires."""
         wires = tape.measurements[0].wires.labels
         if len(tape.measurements) > 1 or (
             wires == self._read[0] and isinstance(result, np.ndarray)
@@ -92,6 +93,7 @@ class Circuitry:
         return whole if patch.graph is None else along(patch.graph, lowering.common_gates(whole))
 
     def _measured(self, windows: int, has_shots: bool) -> list:
+        """The measurements of a tape that has windows on its first ``windows`` patches."""
         # Every plugin has probs. Some cannot sample bare wires, and others differ on the shape
         # of a single shot.
         if self._vendor.several_measurements:
@@ -102,7 +104,7 @@ class Circuitry:
 
 
 def template(patch: Patch, angles: np.ndarray) -> Operator:
-    """One window as one operation, in the paper's form if the patch has the wires for that."""
+    """One window's circuit as a template: ``QARA`` if the patch has data wires, or else compact."""
     index, tags, rest, _ = patch
     if not (bits := len(rest) // 2):
         return CompactQARA(angles, index, tags)
@@ -110,9 +112,9 @@ def template(patch: Patch, angles: np.ndarray) -> Operator:
 
 
 def _quantised(angles: np.ndarray, bits: int) -> tuple[np.ndarray, int]:
-    """The integer values and reference for which Algorithm 1 comes closest to these angles."""
+    """The ``bits``-bit values and reference for which ``QARA`` comes closest to these angles."""
     top = 2**bits - 1
-    # The paper's own law comes first; a window that spans the whole scale is one level too wide.
+    # Try the paper's own divisions first. A window that spans the whole scale needs one fewer.
     for divisions in (top + 1, top):
         distances = np.rint(angles * (divisions / np.pi)).astype(np.int64)
         reference = int(distances.max(initial=0))

@@ -27,7 +27,7 @@ _NO_LIMITS = Limits()
 
 
 class _Unchosen(int):
-    """A default that can be told from the same number given by the user."""
+    """An integer default that can be told from an equal number that the user gave."""
 
 
 BATCH_SIZE: int = _Unchosen(64)
@@ -36,11 +36,11 @@ MAX_CIRCUITS = 100_000
 
 @dataclass(frozen=True)
 class Target:
-    """The checked arguments that concern the device."""
+    """A filter's checked arguments that say where and how its circuits run."""
 
     device: str | Device
     widths: dict[str, int]
-    """The wires of each register."""
+    """How many wires each register of one window takes."""
     shots: int | None
     seed: int | None
     """The user's seed, if it can reach the device."""
@@ -50,17 +50,17 @@ class Target:
     """Whether the device is a bare ``qara.qubit``."""
     limits: Limits = _NO_LIMITS
     account: Account | None = None
-    """If the user gave a ``Hardware``; ``device`` is then the one that it wraps."""
+    """The call's account, if the user gave a ``Hardware``. ``device`` is then the wrapped one."""
     default_shots: bool = False
-    """Whether a remote device chose the shots, and the user did not."""
+    """Whether ``shots`` is a remote plugin's default, which the user did not choose."""
     patches: list[Patch] | None = None
-    """The wires of each place of a pack. A bare ``qara.qubit`` gets them only if it needs them."""
+    """The patch of each window of a pack. A bare ``qara.qubit`` given by name has none."""
     qubits: list[Hashable] | None = None
-    """The chip's qubit for each wire, if we chose those."""
+    """The chip's qubit for each wire, if we chose the qubits."""
     key: int = 0
-    """With a circuit's position, the source of all its random numbers. See ``keyed``."""
+    """The number that, with a circuit's position, seeds the circuit's shots. ``keyed`` sets it."""
     prepared: dict = field(default_factory=dict)
-    """What this process has made once, to use for every circuit."""
+    """A cache of the vendors, circuitry and probes that this process has made for the target."""
 
     @classmethod
     def parse(
@@ -76,7 +76,7 @@ class Target:
         *,
         runs: bool = True,
     ) -> "Target":
-        """Check the user's arguments, and that the device can run a circuit of this width.
+        """Check the user's arguments, and that the device can run windows of this many index wires.
 
         ``runs`` is false for an estimate, which submits nothing.
         """
@@ -109,9 +109,9 @@ class Target:
         return target._inspected(runs)
 
     def _inspected(self, runs: bool) -> Self:
-        """This target, with what the device says of its shots, limits and qubits."""
+        """A copy of this target, completed with the device's own shots, limits and qubits."""
         hardware, named = self.account and self.account.hardware, isinstance(self.device, str)
-        # Made from a name, it is only inspected; unseeded, it would disturb NumPy's generator.
+        # A device made here is only inspected. Without a seed it would disturb NumPy's generator.
         width, has_shots = sum(self.widths.values()), self.shots is not None
         on_trust = runs and not (hardware and hardware.calibrate)
         made = backends.checked(
@@ -147,7 +147,7 @@ class Target:
         )
 
     def keyed(self) -> Self:
-        """This target with the key for a new run: from the seed, the device, or else chance."""
+        """A copy with the ``key`` of a new run, from the seed, the device or else chance."""
         if not self.shots:
             return self
         seed = self.seed
@@ -161,7 +161,7 @@ class Target:
 
     @property
     def slots(self) -> int:
-        """How many indices the circuit has, spare ones included."""
+        """How many slots a circuit has: the window's size, rounded up to a power of two."""
         return 2 ** self.widths["index_wires"]
 
     @property
@@ -174,7 +174,7 @@ class Target:
 
     @cached_property
     def wires(self) -> int | list[Hashable]:
-        """What to make a named device with."""
+        """The ``wires`` argument with which to make a device that the user gave by name."""
         if self.account and self.account.hardware.couplings and self.patches:
             return [wire for patch in self.patches for wire in patch.wires]
         return sum(self.widths.values()) * self.pack
@@ -184,7 +184,7 @@ class Target:
 
     @property
     def vendor(self) -> Vendor:
-        """The device, or one that was made from its name only to be inspected."""
+        """The vendor of the user's device. For a name, its device is made only to be inspected."""
         if "made" not in self.prepared:
             named = isinstance(self.device, str)
             made = backends.make(self.device, self.wires, seed=0) if named else self.device
@@ -202,7 +202,7 @@ class Target:
         return self.limits.nearest(RETRY_SHOTS)
 
     def batch(self, shots: int) -> int:
-        """How many circuits of so many shots go to a bare device at once."""
+        """How many circuits of ``shots`` shots make a batch, without a ``Hardware``."""
         largest = max(self.slots**2, shots * 2 * self.widths["index_wires"])
         # A seed for each circuit makes a result independent of chunks, batches and workers.
         most = self.batch_size if self.seed is None else 1
@@ -210,18 +210,18 @@ class Target:
 
     @property
     def closed_form(self) -> bool:
-        """Whether the closed form stands in for circuits. A tracker wants to see each circuit."""
+        """Whether the closed form answers, with no circuits. An active tracker needs circuits."""
         if not self.on_qara_qubit or "data_wires" in self.widths:
             return False
         return isinstance(self.device, str) or not self.device.tracker.active
 
     @property
     def metered(self) -> bool:
-        """Whether each call needs its whole cost worked out first."""
+        """Whether each call's worst cost must be worked out first, for a budget or a warning."""
         return self.account is not None or self.default_shots
 
     def admit(self, circuits: int) -> None:
-        """Refuse a call that could submit so many circuits."""
+        """Raise if a call's worst case of ``circuits`` circuits exceeds ``max_circuits``."""
         if self.max_circuits is not None and circuits > self.max_circuits:
             raise ValueError(
                 f"This call could submit {circuits:,} circuits to {name_of(self.device)}, "

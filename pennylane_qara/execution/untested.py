@@ -7,14 +7,17 @@ from pennylane.devices import Device
 from .._warning import warn
 from .vendors.default import Vendor
 
-# These have had their warning, or have passed ``check_device``. Two devices of one plugin count
-# apart, since a fault may lie in one's wire labels.
+# The devices and names that have had their warning, or have passed ``check_device``. Two devices of
+# one plugin count apart, since a fault may lie in one's wire labels.
 _DEVICES: WeakSet = WeakSet()
 _NAMES: set[str] = set()
 
 
 def warn_once(given: str | Device, vendor: Vendor) -> None:
-    """``given`` is what the user passed, and ``vendor`` has the device that it stands for."""
+    """Warn that a device's plugin is untested, unless the device was warned of or checked.
+
+    ``given`` is the name or the object that the user passed, and ``vendor`` has the device itself.
+    """
     if vendor.tested or vendor.original in _DEVICES or (isinstance(given, str) and given in _NAMES):
         return
     warn(
@@ -26,7 +29,7 @@ def warn_once(given: str | Device, vendor: Vendor) -> None:
 
 
 def set_quiet(given: str | Device, vendor: Vendor, quiet: bool) -> None:
-    """Say whether the next use of this device goes without the warning."""
+    """Turn the warning of an untested plugin off, or on again, for the ``given`` device or name."""
     known, key = (_NAMES, given) if isinstance(given, str) else (_DEVICES, vendor.original)
     if quiet:
         known.add(key)

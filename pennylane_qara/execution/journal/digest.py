@@ -1,4 +1,4 @@
-"""Names for the journal. Stored files depend on every detail here."""
+"""The hash that names windows, setups and samples. Stored journals depend on every detail here."""
 
 import json
 from hashlib import sha256
@@ -8,7 +8,7 @@ import numpy as np
 
 
 def digest(*parts: Any) -> str:
-    """A name for these arrays and JSON values, which is the same in every process."""
+    """A hexadecimal SHA-256 of these arrays and JSON values, which is equal in every process."""
     return sha256(json.dumps(parts, sort_keys=True, default=_plain).encode()).hexdigest()
 
 

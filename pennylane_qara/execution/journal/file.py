@@ -38,7 +38,7 @@ _DELETE = "DELETE FROM readouts WHERE circuit = ? AND setup = ?"
 
 
 class Row(NamedTuple):
-    """What the device gave for one window."""
+    """One window's readout, as a row of the table ``readouts`` without its checksum."""
 
     circuit: str
     setup: str
@@ -48,13 +48,14 @@ class Row(NamedTuple):
 
 
 class JournalError(OSError):
-    """The file cannot be read or written, as on a full disk."""
+    """The journal's file cannot be read or written, as on a full disk."""
 
 
 class Journal:
-    """A checked file. No connection stays open, so threads and processes can share it.
+    """A journal's SQLite file, which is checked for damage when this object is made.
 
-    Only SQLite ever opens it: closing a file drops all of the process's locks on it.
+    No connection stays open, so threads and processes can share the file. Only SQLite may open it,
+    because closing a file in any other way drops all of the process's locks on it.
     """
 
     def __init__(self, path: Path) -> None:
@@ -79,20 +80,24 @@ class Journal:
     def read(
         self, setup: str, circuits: Iterable[str], since: float = 0, not_from: str = ""
     ) -> dict[str, np.ndarray]:
-        """The readouts of these circuits, if they are new enough and not from those samples."""
+        """The stored readouts of these circuits under ``setup``, by the circuits' names.
+
+        Rows older than the time ``since``, or whose ``samples`` column is ``not_from``, are left
+        out.
+        """
         query = "SELECT * FROM readouts WHERE circuit=? AND setup=? AND time>=? AND samples!=?"
         rows = self._rows(query, [(circuit, setup, since, not_from) for circuit in circuits])
         return {row[0]: np.frombuffer(self._checked("readouts", row)[-1], "<f8") for row in rows}
 
     def holds(self, samples: str, circuits: Iterable[str]) -> bool:
-        """Whether any setup has a result from these samples, or for one of these circuits."""
+        """Whether any setup has a readout from the input named ``samples``, or of ``circuits``."""
         return bool(
             self._rows("SELECT 1 FROM readouts WHERE samples = ?", [(samples,)])
             or self._rows("SELECT 1 FROM readouts WHERE circuit = ?", [(c,) for c in circuits])
         )
 
     def count(self, setup: str, samples: str) -> int:
-        """How many results this setup has from these samples."""
+        """How many readouts ``setup`` has from the input whose name is ``samples``."""
         query = "SELECT count(*) FROM readouts WHERE setup = ? AND samples = ?"
         return sum(count for (count,) in self._rows(query, [(setup, samples)]))
 
@@ -105,13 +110,13 @@ class Journal:
         return [self._checked(table, row) for row in rows]
 
     def write(self, rows: Sequence[Row]) -> None:
-        """Put a job's results on the disk, all or none."""
+        """Put these readouts on the disk, all or none."""
         with self._transaction() as database:
             _upgrade(database)
             database.executemany(_INSERT, map(_stored, rows))
 
     def make_room(self, rows: Sequence[Row]) -> None:
-        """Write rows like these and take them out again, which fails if the real ones would."""
+        """Write stand-ins for ``rows`` and delete them again, which fails if the disk is full."""
         with self._transaction() as database:
             _upgrade(database)
             # The pages that fall free are then written too, so the disk really grants them.
@@ -138,7 +143,7 @@ class Journal:
                 database.executemany("DELETE FROM jobs WHERE job = ? AND setup = ?", keys)
 
     def _rows(self, query: str, keys: list[tuple]) -> list[tuple]:
-        """The first row that the query finds in ``readouts`` for each key, if any."""
+        """Run a query of the table ``readouts`` with each key, and list the first row of each."""
         with self._transaction() as database:
             if _version(database) == 1:
                 return []
@@ -176,6 +181,7 @@ class Journal:
             )
 
     def _checked(self, table: str, row: tuple) -> tuple:
+        """Return a stored row without its checksum, or raise if the row is damaged."""
         if tuple(map(type, row)) != _COLUMNS[table] or _checksum(*row[:-1]) != row[-1]:
             raise self._damaged("a result does not match its checksum")
         return row[:-1]
@@ -230,7 +236,7 @@ def _stored(row: Row) -> tuple:
 
 
 def _checksum(*columns: object) -> str:
-    """Of a row's other columns: each as text and then a space, and last the blob."""
+    """The SHA-256 of a row: each column but the last as text with a space, and then the blob."""
     *texts, blob = columns
     assert isinstance(blob, bytes)
     return sha256("".join(f"{text} " for text in texts).encode() + blob).hexdigest()

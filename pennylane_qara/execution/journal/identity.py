@@ -1,4 +1,4 @@
-"""The names under which a journal knows a device."""
+"""Working out the setup under which a journal keeps a target's readouts."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -14,7 +14,7 @@ from .records import Records, Setup
 
 
 def records_of(target: Target) -> Records | None:
-    """The journal of the target's ``Hardware``, if it has one, opened on first use."""
+    """The ``Records`` of the target's account, made on first use, or ``None`` without a journal."""
     if (account := target.account) and account.journal and account.records is None:
         setup = _setup(target, account.hardware)
         account.records = Records(account.journal, unwritten_of(account.hardware), setup)
@@ -42,12 +42,13 @@ def _setup(target: Target, hardware: Hardware) -> Setup:
 
 
 def _wires(target: Target) -> list:
-    """The wires of the pack, each by its number on the device if it has one."""
+    """The wires of all the patches, each as its index on the device, or else as text."""
     known = target.vendor.device.wires
     return [known.index(w) if known else str(w) for w in target.circuitry(True).wires]
 
 
 def gates_of(tapes: Iterable[QuantumScript]) -> list:
+    """Describe each tape's gates by name, wires and rounded parameters, for a digest."""
     return [
         [(op.name, list(map(str, op.wires)), *map(_rounded, op.data)) for op in tape.operations]
         for tape in tapes

@@ -7,24 +7,26 @@ from typing import NamedTuple
 from .file import Journal
 
 Pack = tuple[str, ...]
-"""The names of the windows that share a circuit."""
+"""The journal's names for the windows that share one circuit."""
 NO_SAMPLES = "none"
-"""What a calibration has in place of the name of a call's samples."""
+"""What a calibration's rows have in the column ``samples``, since they belong to no input."""
 
 
 class Receipt(NamedTuple):
-    """All that it takes to turn a job's answers into rows of the journal."""
+    """The journal's note of an accepted job, with all that is needed to read its answers later."""
 
     job: str
-    """Its id at the service."""
+    """The job's id at the service."""
     samples: str
+    """The journal's name for the input of the call that submitted the job."""
     time: int
     circuits: list[tuple[Pack, int]]
-    """For each answer, its windows and which of their circuits it is. Mitigation makes several."""
+    """For each circuit of the job, its pack, and its index among the circuits that error mitigation
+    made for that pack."""
     calibration: list[list[float]] | None
-    """The one that its weights are to be corrected by."""
+    """The floors, gains and leaks by which to correct the job's weights, if it has any."""
     instance: str | None
-    """The part of the user's account that owns the job, if the id does not say and it is known."""
+    """The part of the user's cloud account that owns the job, where the id does not show it."""
 
     @property
     def windows(self) -> set[str]:
@@ -32,7 +34,10 @@ class Receipt(NamedTuple):
 
 
 class Receipts:
-    """Those of one setup. Its name must cover the wires, by which the answers are read."""
+    """A journal's receipts for the jobs of one setup.
+
+    The name ``setup`` must also cover the patches' wires, because the answers are read by wire.
+    """
 
     def __init__(self, journal: Journal, setup: str) -> None:
         self._journal, self._setup = journal, setup
@@ -43,7 +48,7 @@ class Receipts:
         self._journal.add_job(job, self._setup, samples, time, json.dumps(content).encode())
 
     def all(self) -> list[Receipt]:
-        """The oldest first."""
+        """This setup's receipts, the oldest first."""
         rows = self._journal.select("jobs", "setup = ? ORDER BY rowid", self._setup)
         return [_parsed(job, samples, time, content) for job, _, samples, time, content in rows]
 
@@ -51,9 +56,9 @@ class Receipts:
         self._journal.drop_jobs([(receipt.job, self._setup) for receipt in receipts])
 
     def passed_over(self, samples: str) -> set[str]:
-        """The ids of the jobs that a call on these samples has no later chance to collect.
+        """The ids of the journal's jobs that a call on ``samples`` has no later chance to collect.
 
-        Those are all but this setup's jobs for other samples, which a stream may yet come to.
+        Only this setup's jobs for other samples are left out, since a stream may yet reach them.
         """
         condition = "setup != ? OR samples IN (?, ?)"
         rows = self._journal.select("jobs", condition, self._setup, samples, NO_SAMPLES)

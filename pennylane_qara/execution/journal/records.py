@@ -1,7 +1,7 @@
-"""Which of a journal's results answer a request.
+"""Finding the readouts in a journal that answer a request, and storing new ones.
 
-A result belongs to a *setup*, which is a machine and how it is used, and to a window's circuit.
-Nothing else about the call counts, so it does not matter how the samples were cut.
+A readout belongs to a setup and to a window's circuit. Nothing else about the call counts, so it
+does not matter how the samples were cut into tiles or chunks.
 """
 
 import time
@@ -19,34 +19,38 @@ from .file import Journal, Row
 from .receipts import NO_SAMPLES, Pack, Receipt, Receipts
 
 _CALIBRATION_LIFE = 24 * 60 * 60
-"""The seconds for which a resumed call keeps its calibration. Vendors retune about daily."""
+"""The seconds for which a resumed call keeps its calibration. Chips are retuned about daily."""
 _FLUSHING = RLock()
 
 
 class Setup(NamedTuple):
-    """The names under which a journal knows a device."""
+    """A machine and the way it is used, as a journal knows them."""
 
     name: str
+    """The digest of the machine, shots, seed, pack and so on, under which readouts are stored."""
     site: str
-    """The qubits that the circuits run on, to which a calibration belongs."""
+    """A digest of the qubits that the circuits run on, to which a calibration belongs."""
     wires: list
-    """Those that its circuits are read from."""
+    """The wires of all the patches, by which a job's answers are read."""
     stranger: str | None
-    """The device's name, if we cannot tell it from others of its plugin."""
+    """The device's name, if we cannot tell this machine from its plugin's others."""
     vaguely: str | None = None
-    """Its name without what its transforms do to results, under which older rows may stand."""
+    """The ``name`` that older releases gave this setup, if theirs differs. They left out how the
+    device's transforms combine results."""
 
 
 class Older(Protocol):
-    """Results that an older version of the file keeps in its own way, for one call."""
+    """The readouts that a journal of version 1 has for one call. See ``version_1.Results``."""
 
-    def take(self, request: Request, row: int) -> np.ndarray | None: ...
+    def take(self, request: Request, row: int) -> np.ndarray | None:
+        """Hand over the readout of window ``row`` of the request, if there is one."""
 
-    def has_leftovers(self) -> bool: ...
+    def has_leftovers(self) -> bool:
+        """Whether the call has readouts that ``take`` has not handed over."""
 
 
 class Records:
-    """A journal, as one call or one stream uses it."""
+    """One call's or stream's access to a journal: it names windows, and recalls and stores them."""
 
     def __init__(self, path: Path, unwritten: list[Row], setup: Setup) -> None:
         self.journal, self._unwritten, self._setup = Journal(path), unwritten, setup
@@ -55,27 +59,31 @@ class Records:
         self.restart()
 
     def restart(self) -> None:
-        """Begin a new signal."""
+        """Forget what was replayed and warned of, as a stream begins a new signal."""
         self._origin: str | None = None
         self._replayed = self._has_paid = False
         self._doubts: set[str] = set()
         self._used = 0
 
     def begin(self, samples: str, opening: str, older: Older | None) -> None:
-        """Begin a call or a ``push``, whose samples have this name.
+        """Begin a call or a ``push``, whose input has the name ``samples``.
 
-        ``opening`` names those by which a repeat is known: all of an array's, or a stream's first.
+        ``opening`` names the samples by which a repeated call is recognised: all of an array's, or
+        a stream's first. ``older`` has the call's readouts from version 1, if any.
         """
         self._samples, self._opening, self._older = samples, opening, older
         self._collected: set[str] = set()
 
     def recall(self, request: Request, sheet: Sheet, cut_otherwise: bool = False) -> None:
-        """Fill in the readouts that the journal has, or only those of calls ``cut_otherwise``."""
+        """Fill ``sheet`` with the request's readouts that the journal has.
+
+        With ``cut_otherwise``, only calls on other samples or in other chunks may supply them.
+        """
         self._flush()
         if not len(rows := np.flatnonzero(sheet.missing)):
             return
         names = self.names(request, rows)
-        # A call that begins in the same way resumes this one, and may share its calibration.
+        # Calls with equal openings and first windows resume each other, and share a calibration.
         self._origin = self._origin or digest(self._opening, names[0])
         left_out = self._samples if cut_otherwise else ""
         found = self._read(names, not_from=left_out)
@@ -101,14 +109,14 @@ class Records:
             self.journal.forget(self._setup.name, stale)
 
     def warn_before_paying(self, request: Request, sheet: Sheet) -> None:
-        """Say once if the journal has results for these samples that are of no use here."""
+        """Warn, once a signal, if the journal has readouts of this input that cannot be reused."""
         if self._has_paid:
             return
         # A flat window's circuit turns up in any data.
         telling = np.flatnonzero(sheet.missing & request.angles.any(axis=1))
         stored = self.journal.count(self._setup.name, self._samples)
         held = self.journal.holds(self._samples, self.names(request, telling))
-        # An older release takes no turns, and may have written some of them before that count.
+        # An older release takes no turns, and may just have written some of the missing readouts.
         self.recall(request, sheet)
         if not sheet.missing.any():
             return
@@ -123,7 +131,7 @@ class Records:
         self._has_paid = True
 
     def warn_of_unread_jobs(self) -> None:
-        """Name the journal's jobs that this call passes over, as it is about to pay for others."""
+        """Warn of the journal's unread jobs that this call, about to pay, will not collect."""
         self.redeem()
         if jobs := sorted(self.receipts.passed_over(self._samples) - self._collected):
             self._warn_once(
@@ -135,7 +143,7 @@ class Records:
             )
 
     def make_room(self, request: Request, rows: np.ndarray) -> None:
-        """Make sure that these windows' results can be kept, before they are paid for."""
+        """Raise unless the disk has room for the readouts of the request's windows ``rows``."""
         self.journal.make_room(self._rows(request, rows, request.angles))
 
     def write(self, request: Request, sheet: Sheet, rows: np.ndarray) -> None:
@@ -143,7 +151,7 @@ class Records:
         self.redeem()
 
     def redeem(self) -> None:
-        """Write the results that are waiting, and drop each receipt that has all of its results."""
+        """Write any unwritten readouts, and drop each receipt whose windows all have readouts."""
         self._flush()
         self.receipts.drop(
             receipt
@@ -152,7 +160,7 @@ class Records:
         )
 
     def owed(self, request: Request, sheet: Sheet) -> list[Receipt]:
-        """The receipts of the jobs that have any of the missing windows."""
+        """The receipts of the jobs that hold any window that ``sheet`` lacks."""
         if not (receipts := self.receipts.all()):
             return []
         wanted = set(self.names(request, np.flatnonzero(sheet.missing)))
@@ -162,7 +170,7 @@ class Records:
         return owed
 
     def write_collected(self, results: Iterable[tuple[Receipt, Pack, np.ndarray]]) -> None:
-        """Keep the readouts of these packs, as if the call that submitted them had."""
+        """Store the readouts of collected packs, under the input and time of their receipts."""
         self._unwritten += [
             Row(name, self._setup.name, receipt.samples, receipt.time, readout)
             for receipt, pack, readouts in results
@@ -174,7 +182,7 @@ class Records:
         self.journal.forget(self._setup.name, self.names(request, np.arange(len(request.angles))))
 
     def names(self, request: Request, rows: np.ndarray) -> list[str]:
-        """What the journal calls these windows."""
+        """The journal's names for the request's windows ``rows``, as in the column ``circuit``."""
         if request.stage == CALIBRATION:
             return [digest(self._origin, self._setup.site, row) for row in rows.tolist()]
         kind = request.pass_number, int(request.stage), request.heralded
@@ -183,13 +191,14 @@ class Records:
         return [digest(*kind, position, angles) for position, angles in windows]
 
     def _flush(self) -> None:
-        """Write the results that are waiting. If that fails they wait on, in the ``Hardware``."""
+        """Write the unwritten readouts. If that fails, the ``Hardware`` goes on holding them."""
         with _FLUSHING:
             if waiting := list(self._unwritten):
                 self.journal.write(waiting)
                 del self._unwritten[: len(waiting)]
 
     def _read(self, names: list[str], **conditions: Any) -> dict[str, np.ndarray]:
+        """The stored readouts of these windows, under the setup's name or else its older one."""
         found = self.journal.read(self._setup.name, names, **conditions)
         if self._setup.vaguely and (rest := [name for name in names if name not in found]):
             vague = self.journal.read(self._setup.vaguely, rest, **conditions)
@@ -215,7 +224,7 @@ class Records:
         self._replayed = True
 
     def _warn_once(self, contents: str) -> None:
-        """Warn that the journal has these contents, unless this signal has had that warning."""
+        """Warn "journal … has ``contents``", unless this signal has already had that warning."""
         if contents not in self._doubts:
             warn(f"journal {self.journal.path.name} has {contents}")
             self._doubts.add(contents)

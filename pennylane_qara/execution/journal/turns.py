@@ -21,7 +21,7 @@ _OWNERS: dict[sqlite3.Connection, tuple[int, int]] = {}
 
 @contextmanager
 def turn_at(journal: Path) -> Iterator[None]:
-    """Wait until no other caller is paying for this journal, and keep the others waiting."""
+    """A context that waits for this thread's turn at the journal, and holds it until the end."""
     _unlock()
     try:
         # The next caller holds the queue, so a busy stream cannot take turn after turn before it.
@@ -34,7 +34,7 @@ def turn_at(journal: Path) -> Iterator[None]:
 
 
 def _locked(path: str) -> sqlite3.Connection:
-    """A connection that holds this file's lock, however long it has had to wait."""
+    """Wait for the lock on the file at ``path``, and return the connection that holds it."""
     try:
         connection = sqlite3.connect(path, _WAIT, check_same_thread=False)
         _OWNERS[connection] = os.getpid(), get_ident()
@@ -50,10 +50,10 @@ def _locked(path: str) -> sqlite3.Connection:
 
 
 def _unlock() -> None:
-    """Close this thread's connections, and any that a fork has copied from the parent process.
+    """Close this thread's connections to lock files, and any that a fork copied from the parent.
 
     Either kind could block a new turn for ever: a Ctrl-C may have cut the last turn's end short,
-    and SQLite takes a copied connection for a live one. Closing that leaves the parent its lock.
+    and SQLite takes a copied connection for a live one. Closing a copy leaves the parent its lock.
     """
     for connection, (process, thread) in _OWNERS.copy().items():
         if process != os.getpid() or thread == get_ident():

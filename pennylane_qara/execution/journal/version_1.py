@@ -21,21 +21,21 @@ from .digest import digest
 from .file import Journal
 from .identity import gates_of, records_of
 
-# The arguments in a call's name. No later one may join them.
+# The filter's arguments that went into version 1's name for a call. Never add to them.
 _WORDS = ("method", "outliers", "fill", "missing")
 _NUMBERS = ("reference", "scale", "tolerance", "cval")
 _CALIBRATION_SHOTS_A_SLOT = 64
 
 
 def first_name(target: Target, arguments: dict[str, Any], window: Any, number: Callable) -> str:
-    """The name of a call before its first sample, or "" if the journal can have no rows for it.
+    """Version 1's name for a call before its first sample, or "" if it can have no rows.
 
-    ``number`` makes a plain number of an argument, given its name and its value.
+    ``arguments`` are the filter's, and ``number(name, value)`` makes a plain number of one of them.
     """
     records = records_of(target)
     if not (records and records.journal.select("results", "TRUE LIMIT 1")):
         return ""
-    if any(np.ndim(arguments[name]) for name in _NUMBERS):  # That version took no arrays.
+    if any(np.ndim(arguments[name]) for name in _NUMBERS):  # Version 1 took no arrays.
         return ""
     chosen = {name: arguments[name] for name in _WORDS}
     chosen |= {n: number(n, arguments[n]) for n in _NUMBERS if arguments[n] is not None}
@@ -44,7 +44,7 @@ def first_name(target: Target, arguments: dict[str, Any], window: Any, number: C
 
 
 def _device(target: Target) -> list[Any] | None:
-    """The device's part in that name."""
+    """The description of the device and its use that went into version 1's name for a call."""
     assert target.account
     hardware, device = target.account.hardware, target.vendor.device
     with qml.QueuingManager.stop_recording():
@@ -57,14 +57,14 @@ def _device(target: Target) -> list[Any] | None:
         try:
             config = device.setup_execution_config(ExecutionConfig(), tape)
             gates = gates_of(device.preprocess_transforms(config)([tape])[0])
-        except Exception:  # That release failed here too, so it recorded nothing.
+        except Exception:  # Version 1 failed here too, and so recorded nothing.
             return None
     options = [hardware.pack, hardware.lookahead, hardware.calibrate, target.shots, target.seed]
     return [plugins.identity(target.vendor), gates, target.widths, options]
 
 
 class Results:
-    """The rows of the call with this name."""
+    """The readouts that a journal's table of version 1 has under the name ``call``."""
 
     def __init__(self, target: Target, journal: Journal, call: str) -> None:
         assert target.account
@@ -82,9 +82,12 @@ class Results:
         self._calibration = [digest("calibration", number, shots) for number in range(count)]
 
     def take(self, request: Request, row: int) -> np.ndarray | None:
-        """A window's readout, corrected by that version's calibration with equal angles."""
+        """Hand over the readout of the request's window ``row``, or ``None`` if there is none.
+
+        Version 1 stored raw weights, so they are corrected here by the calibration that it stored.
+        """
         angles, positions, shots, heralded, pass_number, stage = request
-        # The digest tells NumPy's integers from Python's, and that release used both.
+        # The digest tells NumPy's integers from Python's, and version 1 used both.
         number = np.int64(stage) if heralded else int(stage)
         name = digest(pass_number, number, int(positions[row]), shots, heralded, angles[row])
         if not self._usable or name not in self._rows:

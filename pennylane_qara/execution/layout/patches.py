@@ -16,7 +16,7 @@ from ...templates._basis import in_rotation_basis
 
 Pair = tuple[Hashable, Hashable]
 Graph = dict[Hashable, list[Hashable]]
-"""The wires with which each wire shares a gate."""
+"""For each wire, the wires with which it can share a two-qubit gate."""
 
 
 def graph_of(pairs: Collection[Collection[Hashable]]) -> Graph:
@@ -28,7 +28,10 @@ def graph_of(pairs: Collection[Collection[Hashable]]) -> Graph:
 
 
 def routes_to(end: Hashable, graph: Graph, through: Collection[Hashable]) -> dict[Hashable, list]:
-    """A shortest way to ``end`` from each wire that has one ``through`` these, nearest first."""
+    """A shortest route to ``end`` from each wire that can reach it by the wires in ``through``.
+
+    A route lists its wires from start to end. The nearest starts come first.
+    """
     routes, queue = {end: [end]}, [end]
     for wire in queue:
         for neighbour in graph.get(wire, ()):
@@ -39,13 +42,13 @@ def routes_to(end: Hashable, graph: Graph, through: Collection[Hashable]) -> dic
 
 
 def _ladder(route: Sequence[Hashable]) -> list[Pair]:
-    """CNOTs that add the XOR of a route's other wires to its last, and restore those."""
+    """The CNOTs that add the XOR of a route's other wires to its last, and restore the others."""
     pairs = list(pairwise(route))
     return pairs + pairs[-2::-1]
 
 
 def bridged(control: Hashable, target: Hashable, graph: Graph | None) -> list[Pair]:
-    """One CNOT as CNOTs between neighbours."""
+    """A CNOT between any two wires, as the pairs of CNOTs between neighbours in ``graph``."""
     if graph is None or target in graph.get(control, ()):
         return [(control, target)]
     if (route := routes_to(target, graph, graph).get(control)) is None:
@@ -54,7 +57,7 @@ def bridged(control: Hashable, target: Hashable, graph: Graph | None) -> list[Pa
 
 
 def along(graph: Graph | None, gates: Sequence[Operator]) -> list[Operator]:
-    """These gates, with every CNOT between neighbours."""
+    """Rewrite ``gates`` so that every CNOT joins neighbours in ``graph``, if there is a graph."""
     routed: list[Operator] = []
     for gate in gates:
         if gate.name == "CNOT":
@@ -69,11 +72,11 @@ class Patch(NamedTuple):
 
     indices: tuple[Hashable, ...]
     tags: tuple[Hashable, ...]
-    """The later a tag stands, the more often it is used."""
+    """The wires that hold the tag. The later a wire stands, the more CNOTs it controls."""
     rest: tuple[Hashable, ...] = ()
-    """The data and the reference of the paper's form."""
+    """The data wires and then the reference wires, which only the paper's form has."""
     graph: Graph | None = None
-    """The couplings among the wires, unless any two will do."""
+    """The couplings among the patch's wires, or ``None`` if any two can share a gate."""
 
     @property
     def wires(self) -> tuple[Hashable, ...]:
@@ -87,8 +90,9 @@ class Patch(NamedTuple):
     def flips(self) -> list[list[Pair]]:
         """The CNOTs that follow each rotation of the multiplexer, in the order of a Gray code.
 
-        A tag that is no neighbour of the centre reaches it along other tags, and flips it by their
-        XOR. That only renumbers the slots, as does leaving the last ladder standing.
+        A tag wire that is no neighbour of the centre reaches it along other tag wires, and flips it
+        by their XOR. That only renumbers the slots, as does leaving the last ladder of CNOTs
+        undone.
         """
         centre, tags = self.indices[-1], self.tags
         routes = routes_to(centre, self.graph, tags) if self.graph else {}
@@ -99,16 +103,16 @@ class Patch(NamedTuple):
         return [*flips, last[: len(last) // 2 + 1]]
 
     def cnots(self) -> list[Pair]:
-        """All the CNOTs of the compact circuit."""
+        """The control and target of every CNOT that the compact circuit takes on this patch."""
         wanted = [*pairwise(self.indices)] * 2 + [pair for flip in self.flips() for pair in flip]
         return [cnot for pair in wanted for cnot in bridged(*pair, self.graph)]
 
 
 class Blueprint:
-    """A patch's gates, made once: windows differ in the multiplexer's angles alone.
+    """A patch's gates, made once, since windows differ only in the multiplexer's angles.
 
-    The index starts at zero, and a shot's slot is its index XOR its tag. If the blueprint is
-    ``paired``, the index starts as a copy of the tag, as in ``CompactQARA``.
+    The index wires start at zero, and a shot's slot is its index XOR its tag. If the blueprint is
+    ``paired``, the index starts as a copy of the tag, as in ``CompactQARA``, and is the slot.
     """
 
     def __init__(self, patch: Patch, paired: bool) -> None:
@@ -128,7 +132,7 @@ class Blueprint:
         self._shares = _shares(patch, flips)
 
     def gates(self, angles: np.ndarray) -> list[Operator]:
-        """The circuit for one window's angles, or broadcast over rows of them."""
+        """The gates for angles of shape (slots,), or broadcast over shape (windows, slots)."""
         gates, mixed = list(self._gates), angles @ self._shares
         for index, angle in zip(
             self._rotations, mixed.T if mixed.ndim > 1 else mixed.tolist(), strict=True
@@ -138,10 +142,11 @@ class Blueprint:
 
 
 def _shares(patch: Patch, flips: list[list[Pair]]) -> np.ndarray:
-    """How much of each slot's angle goes to each rotation.
+    """The matrix, of shape (slots, rotations), that turns slots' angles into the multiplexer's.
 
-    This follows every state of the tags through the CNOTs. A rotation turns backwards while the
-    centre is flipped, and those signs make a Hadamard matrix, whose inverse is its transpose.
+    It is found by following every state of the tag wires through the CNOTs of ``flips``. A rotation
+    runs backwards while the centre is flipped. These signs make a Hadamard matrix, whose inverse is
+    its transpose over its size.
     """
     centre, states = patch.indices[-1], np.arange(len(flips))
     bits = {tag: states >> bit & 1 for bit, tag in enumerate(reversed(patch.tags))}

@@ -10,14 +10,16 @@ import numpy as np
 from .patches import Graph, Pair, Patch, graph_of, routes_to
 
 _EFFORT = 2**13
-"""The most sets of qubits to compare, times a window's slots. That covers all the sets of a
-heavy-hex chip for a window of 8."""
+"""The most sets of qubits that the search compares, times a window's slots. This is enough for all
+the sets of a heavy-hex chip at a window of 8."""
 _CHAINS = 4
-"""The most ways to lay the index from one centre."""
+"""The most chains of index wires that the search tries from one centre qubit."""
 _GATE_COST = 0.05
-"""What a CNOT counts for beside its error. Few gates come first, as error rates are never fresh."""
+"""What each CNOT adds to a patch's cost, besides its error rate. It is large, so that few gates
+count for more than error rates, which are never fresh."""
 _NODES = 200
-"""Where the solver stops looking for a better choice. Unlike a time limit, this repeats exactly."""
+"""The nodes after which the solver stops looking for better patches. Unlike a time limit, this
+gives the same choice in every run."""
 
 
 class Chip(NamedTuple):
@@ -26,7 +28,7 @@ class Chip(NamedTuple):
     qubits: dict[Hashable, float]
     couplers: dict[frozenset, float]
     are_wires: bool = True
-    """Whether the qubits are the device's wires. If not, its compiler lays the wires on them."""
+    """Whether the qubits are the device's wires. If not, a compiler lays the wires on qubits."""
 
     @classmethod
     def of(cls, pairs: Collection[Pair]) -> Self:
@@ -34,7 +36,10 @@ class Chip(NamedTuple):
 
 
 def best_patches(chip: Chip, index_width: int, width: int, pack: int) -> list[Patch]:
-    """``pack`` patches of ``width`` qubits with few gates and errors, or as many as there are."""
+    """Choose ``pack`` disjoint patches with few gates and errors, or as many as the chip has.
+
+    Each has ``width`` qubits, of which ``index_width`` hold the index.
+    """
     # The search goes by the qubits' numbers, so that it does not depend on how labels hash.
     names: dict[Hashable, Hashable] = dict(enumerate(chip.qubits))
     numbers: dict[Hashable, Any] = {name: number for number, name in names.items()}
@@ -45,6 +50,10 @@ def best_patches(chip: Chip, index_width: int, width: int, pack: int) -> list[Pa
 
 @lru_cache(maxsize=8)
 def _search(errors: tuple, couplers: tuple, index_width: int, width: int, pack: int) -> list[Patch]:
+    """``best_patches`` for numbered qubits, with hashable arguments so that it can be cached.
+
+    ``errors`` has each qubit's error rate, and ``couplers`` has triples (qubit, qubit, error rate).
+    """
     chip = Chip(dict(enumerate(errors)), {frozenset(pair): error for *pair, error in couplers})
     graph = graph_of([pair for *pair, _ in couplers])
     partition = _partition(graph, width)
@@ -65,7 +74,7 @@ def _cost(patch: Patch, chip: Chip) -> float:
 
 
 def _connected_sets(chip: Chip, graph: dict[Any, list], width: int) -> list[tuple]:
-    """All sets of so many connected qubits, or those with the least errors if there are many."""
+    """All sets of ``width`` connected qubits, or the least noisy sets if there are too many."""
     groups: list[tuple] = [(qubit,) for qubit in graph]
     for _ in range(width - 1):
         grown: set[tuple] = {
@@ -85,7 +94,10 @@ def _connected_sets(chip: Chip, graph: dict[Any, list], width: int) -> list[tupl
 
 
 def _partition(graph: Graph, width: int) -> list[tuple]:
-    """Disjoint connected sets, cut from a walk along the rim so that few qubits are left over."""
+    """Cut the chip into disjoint sets of ``width`` connected qubits.
+
+    The cuts follow the rim of the unused part, so that few qubits are left over.
+    """
     free, groups, group = dict.fromkeys(graph), [], list[Any]()
 
     def beside(qubits: list) -> list:
@@ -103,7 +115,10 @@ def _partition(graph: Graph, width: int) -> list[tuple]:
 
 
 def _arrangements(group: tuple, whole: Graph, index_width: int) -> Iterator[Patch]:
-    """Ways to share out a set of qubits: the index as a chain if it can be, and the tags nearby."""
+    """Yield patches on the qubits of ``group``, with each qubit in turn as the centre.
+
+    The index wires form a chain where they can, and the tag wires are the nearest of the rest.
+    """
     graph = {qubit: [near for near in whole[qubit] if near in group] for qubit in group}
     for centre in group:
         nearest = list(routes_to(centre, graph, group))
@@ -115,6 +130,7 @@ def _arrangements(group: tuple, whole: Graph, index_width: int) -> Iterator[Patc
 
 
 def _chains(start: list, graph: Graph, length: int) -> Iterator[list]:
+    """Yield each path of ``length`` different qubits that begins with the path ``start``."""
     if len(start) == length:
         yield start
         return
@@ -124,7 +140,10 @@ def _chains(start: list, graph: Graph, length: int) -> Iterator[list]:
 
 
 def _disjoint(patches: list[Patch], costs: list[float], qubits: int, pack: int) -> list[Patch]:
-    """As many patches as fit together, up to ``pack``, at the least cost. The cheapest is first."""
+    """Choose as many disjoint patches as fit, up to ``pack``, at the least total cost.
+
+    ``qubits`` is how many the chip has. The cheapest patch comes first.
+    """
     from scipy.optimize import Bounds, LinearConstraint, milp
 
     if not patches:

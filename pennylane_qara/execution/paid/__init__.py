@@ -1,1 +1,1 @@
-"""What only a ``Hardware`` switches on: its account, budget, costs and calibration."""
+"""The parts that only a ``Hardware`` uses: its accounts, budget, costs and calibration."""

@@ -18,30 +18,33 @@ from .hardware import Hardware, budget_of
 
 
 class Outlook(Protocol):
-    """What a filter knows of the cost of its unfinished tiles."""
+    """A filter's bound on what its unfinished tiles can cost. ``filters/outlook.py`` has it."""
 
-    def begin(self, shape: tuple[int, int], trust: np.ndarray | None) -> None: ...
+    def begin(self, shape: tuple[int, int], trust: np.ndarray | None) -> None:
+        """Note that this thread begins a tile of (lines, length), with the last pass's trust."""
 
-    def finish(self, number: int, trust: np.ndarray | None) -> None: ...
+    def finish(self, number: int, trust: np.ndarray | None) -> None:
+        """Note that this thread's tile has finished pass ``number``, which gave this trust."""
 
-    def after(self, request: Request) -> Cost: ...
+    def after(self, request: Request) -> Cost:
+        """The most that the call can cost after this request."""
 
 
 class Account:
-    """What it has learnt about the device, and what it may spend there."""
+    """The state of one call or stream on a ``Hardware``: its calibration, journal and spending."""
 
     def __init__(self, hardware: Hardware) -> None:
         self.hardware, self.journal = hardware, hardware.journal
         self.records: Records | None = None
         self.calibration: Calibration | None = None
         self.readings: Sheet | None = None
-        """Those of the calibration's circuits."""
+        """The readouts of the calibration's circuits, as far as they have come."""
         self.spent = Cost()
         """This call's or stream's part of ``hardware.spent``."""
         self.lock = RLock()
         self.outlook: Outlook | None = None
         self.doubted: Counter[int] = Counter()
-        """For each pass, how many windows are waiting for it and may need its circuits."""
+        """For each pass, how many windows wait for that pass and may need its circuits."""
         self._admitted = self._told_of_shots = False
 
     @property
@@ -49,7 +52,7 @@ class Account:
         return self.hardware.calibrate and self.calibration is None
 
     def restart(self) -> None:
-        """Begin a new signal."""
+        """Forget the calibration and the waiting windows, as a stream begins a new signal."""
         self.calibration = self.readings = None
         self.doubted = Counter()
         if self.records:
@@ -57,22 +60,27 @@ class Account:
 
     @contextmanager
     def calling(self, outlook: Outlook) -> Iterator[None]:
-        """Run a call inside this. The budget admits it or refuses it before its first job.
+        """A context for one call or push, which releases the call's reserved shots at its end.
 
-        Known results are replayed before that job, so only the unfinished rest has to fit.
+        The budget admits or refuses the call in ``admit``, before its first job. Known results are
+        replayed before that job, so only the unfinished rest has to fit.
         """
         self.outlook, self._admitted, doubted = outlook, False, self.doubted
         try:
             yield
         except Refused:
-            self.doubted = doubted  # A stream takes back what it replayed.
+            self.doubted = doubted  # A refused stream goes back to before its replayed windows.
             raise
         finally:
             self.outlook = None
             budget_of(self.hardware).release(self)
 
     def admit(self, request: Request, cost: Cost, known: bool) -> None:
-        """Set aside the cost of a call's first request to the device, and of all after it."""
+        """Reserve the shots for the rest of the call, or raise. A call does this only once.
+
+        ``request`` is the first that must be paid for, and ``cost`` is its cost with any
+        calibration. ``known`` is false if the device may add shots that we cannot see.
+        """
         if self._admitted:
             return
         if self.records:

@@ -1,4 +1,4 @@
-"""Counting what a device has run, and holding it to a limit."""
+"""Counting what a device has run, and keeping its shots within ``max_shots``."""
 
 import os
 from dataclasses import dataclass
@@ -53,14 +53,14 @@ class Budget:
         # A job that is under way, or has failed, may be billed although no result has come.
         self._unanswered = 0
         self.awaited: set[str] = set()
-        """The ids of those that a repeated call may yet collect."""
+        """The ids of the unanswered jobs that a repeated call may yet collect."""
         self._reserved: WeakKeyDictionary[object, int] = WeakKeyDictionary()
         """The shots that are set aside for each account. If an interrupt cuts ``release`` short,
         the account's next call replaces its entry, and the entry ends with the account."""
         self._lock, self._process = RLock(), os.getpid()
 
     def reserve(self, account: object, shots: int) -> None:
-        """Set a call's worst case aside, so that no other call can starve it half way."""
+        """Set aside the most shots that a call can take, so that no other call can use them."""
         with self._lock:
             if self.limit is not None and os.getpid() != self._process:
                 raise Refused("max_shots cannot hold across processes; make a Hardware in each.")
@@ -80,7 +80,7 @@ class Budget:
             self._reserved.pop(account, None)
 
     def submitting(self, shots: int) -> None:
-        """Count a job that is about to go. Whatever the estimate said, it cannot pass the limit."""
+        """Count the shots of a job that is about to go, or raise if they exceed the limit."""
         with self._lock:
             if self.limit is not None and shots > self._left():
                 raise ValueError(
@@ -89,7 +89,7 @@ class Budget:
             self._unanswered += shots
 
     def settle(self, shots: int, spent: Cost) -> None:
-        """Of the shots that were counted as submitted, so many have turned out to cost this."""
+        """Replace ``shots`` that ``submitting`` counted by what they really cost, ``spent``."""
         with self._lock:
             self.spent += spent
             self._unanswered -= shots

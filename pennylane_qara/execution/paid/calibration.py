@@ -12,7 +12,10 @@ from .. import patterns
 
 
 class Calibration(NamedTuple):
-    """The noise at each patch of a packed circuit."""
+    """The fitted noise of each patch: a slot reads floor + gain * weight + leak * neighbours.
+
+    Each field has shape (pack,). "Neighbours" is the mean weight of the slots one tag bit away.
+    """
 
     floor: np.ndarray
     gain: np.ndarray
@@ -20,7 +23,10 @@ class Calibration(NamedTuple):
 
     @classmethod
     def of(cls, readings: np.ndarray, shots: int, name: str) -> Self:
-        """From what the ``patterns`` read as. It raises if the device is of no use."""
+        """Fit the noise to the calibration circuits' readouts, of shape (2, pack, slots).
+
+        Raise, with the device's ``name``, if a patch mixes up its bits or is too noisy.
+        """
         from scipy.optimize import nnls
 
         _, pack, slots = readings.shape
@@ -39,7 +45,7 @@ class Calibration(NamedTuple):
         return cls(floor, gain, np.minimum(leak, np.maximum(gain - patterns.LEAST_CONTRAST, 0)))
 
     def corrected(self, weights: np.ndarray) -> np.ndarray:
-        """One circuit's weights, a row for each patch, as a noiseless device would give them."""
+        """Undo the noise in one pack's weights, of shape (windows, slots). NaN stays NaN."""
         floor, gain, leak = (part[: len(weights), None, None] for part in self)
         own, unread = np.eye(weights.shape[1]), np.isnan(weights)
         filled = np.where(unread, np.nanmean(weights, axis=1, keepdims=True), weights)

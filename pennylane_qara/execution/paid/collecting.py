@@ -1,4 +1,4 @@
-"""Taking the results of jobs that an earlier attempt paid for, and did not live to read."""
+"""Collecting the results of jobs that an earlier attempt paid for, and never read."""
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
@@ -17,7 +17,8 @@ from .calibration import Calibration
 from .meter import Meter
 
 Answers = dict[tuple[Pack, int], Any]
-"""For some windows and one of their circuits, what the device answered."""
+"""The device's answers, by the names of a pack's windows and the index of one of the pack's
+circuits. Error mitigation runs several circuits for a pack."""
 
 
 class Collector:
@@ -28,7 +29,7 @@ class Collector:
     """
 
     def __init__(self, target: Target, request: Request, as_sent: Callable) -> None:
-        """``as_sent`` turns the angles of a pack's windows into those that its circuit has."""
+        """``as_sent`` pads and nudges a pack's angles, as was done when the jobs were sent."""
         assert target.account
         assert target.account.records
         self._target, self._request, self._as_sent = target, request, as_sent
@@ -38,7 +39,11 @@ class Collector:
         self._blank = cache(self._prepared)
 
     def collect(self, receipts: list[Receipt]) -> Answers:
-        """Return the answers that make no readout yet, as others of their pack have not run."""
+        """Wait for these receipts' jobs, write their readouts, and warn of jobs that are lost.
+
+        Return the answers that make no readout yet, because error mitigation needs further
+        circuits.
+        """
         answers: Answers = {}
         fates = [self._fetch(receipt, answers) for receipt in receipts]
         results = list(self._finished(receipts, answers))
@@ -58,7 +63,11 @@ class Collector:
         return answers
 
     def _fetch(self, receipt: Receipt, answers: Answers) -> str:
-        """Add a job's answers, and return what became of any that it lacks."""
+        """Wait for a receipt's job, and add its answers to ``answers``.
+
+        Return the words for a warning, such as "failed", in case some answers are lacking or
+        faulty.
+        """
         vendor = self._target.vendor
         circuits = [self._blank(len(pack)).circuits[part] for pack, part in receipt.circuits]
         job = Submission(circuits, ExecutionConfig())
@@ -72,7 +81,10 @@ class Collector:
     def _finished(
         self, receipts: list[Receipt], answers: Answers
     ) -> Iterator[tuple[Receipt, Pack, np.ndarray]]:
-        """Take each pack that has all its answers out of ``answers``, and give its readouts."""
+        """Take each pack whose circuits are all answered out of ``answers``.
+
+        Yield its latest receipt, the names of its windows, and their readouts.
+        """
         latest = {pack: receipt for receipt in receipts for pack, _ in receipt.circuits}
         for pack, receipt in latest.items():
             blank = self._blank(len(pack))
@@ -90,7 +102,7 @@ class Collector:
             yield receipt, pack, readouts
 
     def _prepared(self, windows: int) -> jobs.Prepared:
-        """A circuit for so many windows, as the device would run it."""
+        """A blank tape for a pack of ``windows`` windows, preprocessed as the real one was."""
         angles = self._as_sent(np.zeros((windows, self._target.slots)))
         tapes = self._circuitry.tapes(angles, self._request.shots)
         (made,), _ = jobs.prepared(self._target.vendor, tapes)

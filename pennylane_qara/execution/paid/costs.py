@@ -14,12 +14,12 @@ def are_known(target: Target) -> bool:
 
 
 def shots_of(circuit: QuantumScript, limits: Limits) -> int:
-    """Those that the device will run."""
+    """The shots that the device will really run for ``circuit``, which may be rounded up."""
     return limits.rounded(circuit.shots.total_shots) if circuit.shots else 0
 
 
 def batch_size(target: Target, shots: int) -> int:
-    """How many circuits, packed but not yet preprocessed, go to the device at once."""
+    """How many tapes, each with a pack of windows, go to the device in one batch."""
     if target.account is None:
         return target.batch(shots)
     room = min(target.batch_size, target.limits.job_size(shots))
@@ -27,7 +27,7 @@ def batch_size(target: Target, shots: int) -> int:
 
 
 def of_request(target: Target, windows: int, shots: int) -> Cost:
-    """The cost of running so many windows that do not wait for each other."""
+    """The cost of a request for ``windows`` windows, at ``shots`` shots a circuit."""
     circuits, probe = -(-windows // target.pack), probes.circuits(target, shots)
     each = Cost(len(probe), sum(shots_of(circuit, target.limits) for circuit in probe))
     size, room = batch_size(target, shots), target.limits.job_size(shots)
@@ -37,7 +37,11 @@ def of_request(target: Target, windows: int, shots: int) -> Cost:
 
 
 def calibration_shots(target: Target) -> int:
-    """Enough for a verdict, as far as the device treats them like the call's own shots."""
+    """The shots of each calibration circuit.
+
+    They are enough for a verdict, unless the device forbids so many, or would then treat the
+    circuits differently from the call's own.
+    """
     if not target.shots:
         return 0
     wanted = max(target.shots, patterns.SHOTS_A_SLOT * target.slots)
@@ -45,7 +49,7 @@ def calibration_shots(target: Target) -> int:
 
 
 def of_calibration(target: Target) -> Cost:
-    """What is still to pay for it."""
+    """The cost of the calibration circuits that the target's account has yet to run."""
     if (account := target.account) is None or not account.uncalibrated:
         return Cost()
     windows = 2 * target.pack if account.readings is None else account.readings.missing.sum()

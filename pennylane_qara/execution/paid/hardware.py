@@ -173,7 +173,7 @@ class Hardware:
 
 
 def _pairs(couplings: Any) -> tuple[Pair, ...]:
-    """The user's couplings, with NumPy's integers as plain ones."""
+    """Check the argument ``couplings``, and return its pairs with NumPy's scalars as Python's."""
     try:
         given = [[pair] if isinstance(pair, str) else list(pair) for pair in couplings]
         pairs = [[w.item() if isinstance(w, np.generic) else w for w in pair] for pair in given]

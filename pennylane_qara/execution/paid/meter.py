@@ -20,12 +20,16 @@ from .hardware import budget_of
 
 
 class Meter:
-    """A job is charged before it goes. Only what was answered or never accepted is settled."""
+    """Charges a batch's jobs to the budget, and gives the journal their receipts.
+
+    A job is charged before it goes. The charge is settled only for the circuits that were answered
+    or surely never accepted, since the others may still be billed.
+    """
 
     def __init__(
         self, account: Account, limits: Limits, request: Request, packs: Sequence[Pack] = ()
     ) -> None:
-        """``packs`` names the windows of each tape of the batch, if there is a journal."""
+        """``packs`` has the journal's names for each tape's windows, or is empty without one."""
         self._account, self._limits, self._budget = account, limits, budget_of(account.hardware)
         self._request, self._packs = request, packs
         self.known: dict[Key, Any] = {}
@@ -42,7 +46,7 @@ class Meter:
         self._account.spent += spent
 
     def collected(self, job_id: str, job: Submission) -> None:
-        """Settle a job of an earlier call. It is free if another ``Hardware`` submitted it."""
+        """Settle a job of an earlier call, unless another ``Hardware`` submitted that job."""
         if job_id in self._budget.awaited:
             self._budget.awaited.remove(job_id)
             self.ended(job, job.answers)
@@ -61,7 +65,7 @@ class Meter:
             np.array(calibration).tolist() if calibration and self._request.heralded else None
         )
         receipt = Receipt(job_id, *records.stamp(self._request), circuits, correction, job.instance)
-        # Stopping here would abandon the job. Writing its results will tell of the fault.
+        # Raising here would abandon the job. A lasting fault is raised when readouts are written.
         with suppress(JournalError):
             records.receipts.add(receipt)
             job.recorded.add(job_id)

@@ -1,4 +1,4 @@
-"""The way to readouts under a ``Hardware``: replayed if known, or else calibrated and paid for."""
+"""Getting readouts under a ``Hardware``: from the journal, or else calibrated and paid for."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -17,14 +17,14 @@ from .meter import Meter
 
 
 class PaidRunner(Runner):
-    """A ``Runner`` that keeps to its target's account."""
+    """A ``Runner`` that uses the journal, the budget and the calibration of a ``Hardware``."""
 
     def __init__(self, target: Target, pass_number: int, finished: list) -> None:
         super().__init__(target, pass_number, finished)
         assert target.account
         self._account, self._records = target.account, target.account.records
         self._spare: Answers = {}
-        """Collected answers, which wait for the other circuits that mitigation needs."""
+        """Collected answers that make no readout until error mitigation's other circuits run."""
 
     def _answer(self, request: Request, sheet: Sheet) -> None:
         records = self._records
@@ -41,7 +41,10 @@ class PaidRunner(Runner):
                     self._pay(request, sheet)
 
     def _replay(self, request: Request, sheet: Sheet, recall: Callable) -> None:
-        """Fill in all that has been paid for: what the journal has, and what it is owed."""
+        """Fill ``sheet`` with the journal's readouts, and collect the jobs that have others.
+
+        ``recall`` is the method of ``Records`` that looks up this kind of request.
+        """
         assert self._records
         recall(request, sheet)
         if sheet.missing.any() and (receipts := self._records.owed(request, sheet)):
@@ -50,7 +53,7 @@ class PaidRunner(Runner):
             recall(request, sheet)
 
     def _get_ready(self, request: Request, sheet: Sheet) -> None:
-        """Have the budget admit what the sheet lacks, and calibrate if that is due."""
+        """Reserve the shots for the windows that ``sheet`` lacks, and calibrate if that is due."""
         target, account, records = self._target, self._account, self._records
         check = self._calibration_request() if account.uncalibrated else None
         if check is not None:
@@ -59,7 +62,7 @@ class PaidRunner(Runner):
                 self._replay(check, account.readings, records.recall_calibration)
         if records:
             records.warn_before_paying(request, sheet)
-        if not sheet.missing.any():  # A process of an older release has just run them.
+        if not sheet.missing.any():  # An older release, which takes no turns, just ran the windows.
             return
         cost = costs.of_request(target, int(sheet.missing.sum()), request.shots)
         account.admit(request, cost + costs.of_calibration(target), costs.are_known(target))
@@ -87,7 +90,7 @@ class PaidRunner(Runner):
             raise
 
     def _pay(self, request: Request, sheet: Sheet) -> None:
-        """Run the missing rows, and write each batch to the journal."""
+        """Run the windows that ``sheet`` lacks, and write each batch's readouts to the journal."""
         target, records = self._target, self._records
         keep = partial(self._keep, request, sheet)
         for rows in sheet.batches(costs.batch_size(target, request.shots) * target.pack):
@@ -101,6 +104,7 @@ class PaidRunner(Runner):
                     records.write(request, sheet, rows[~sheet.missing[rows]])
 
     def _meter(self, request: Request, rows: np.ndarray) -> Meter:
+        """The meter for a batch of the request's ``rows``, with any answers already collected."""
         target = self._target
         names = self._records.names(request, rows) if self._records else []
         packs = [tuple(names[at : at + target.pack]) for at in range(0, len(names), target.pack)]
@@ -115,9 +119,12 @@ class PaidRunner(Runner):
         sheet.fill(rows, readouts)
 
     def _as_sent(self, request: Request, angles: np.ndarray) -> np.ndarray:
-        """These rows of angles, and those of any windows that only fill up the last pack."""
+        """Pad and nudge a batch's angles, of shape (windows, slots), where the device needs it.
+
+        Padding adds windows of zeros that only fill up the last pack.
+        """
         target = self._target
-        # A calibration holds for circuits like its own: full ones, with all their gates. An
+        # A calibration holds only for circuits like its own: full packs, with all their gates. An
         # untested plugin may even mix up the wires of one kind of circuit only.
         corrected = request.heralded and self._account.hardware.calibrate
         if corrected or target.vendor.full_packs or not target.vendor.tested:
@@ -131,10 +138,11 @@ class NotRecorded(Exception):
 
 
 class Replayer(PaidRunner):
-    """Answers one step at a time, from what calls that were cut otherwise left in the journal.
+    """A source that runs nothing, and answers feedback step by step from the journal.
 
-    Which circuits a lookahead runs depends on where its tile begins. Those on the true chain of
-    references do not, so they may all be known although the others are not.
+    Which circuits a lookahead runs depends on where its tile begins, but the circuits on the true
+    chain of references do not. So an earlier call that cut the samples into other tiles may have
+    left all that is needed. If the journal lacks a circuit, this raises ``NotRecorded``.
     """
 
     def __init__(self, target: Target, pass_number: int) -> None:

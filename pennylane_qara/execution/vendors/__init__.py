@@ -31,6 +31,7 @@ def _all() -> list[type[Vendor]]:
 
 @cache
 def _find(name: str, plugin: type | None) -> type[Vendor]:
+    """The ``Vendor`` subclass for a device with this registered name and this class, if known."""
     # The nearest class decides, since one plugin may build on another.
     for ancestor in plugin.__mro__ if plugin else ():
         for vendor in _all():

@@ -20,18 +20,18 @@ def failure(name: str) -> RuntimeError:
 
 
 class Tasks:
-    """Stands between the plugin and its ``AwsDevice``, and tells ``job`` of each task."""
+    """A proxy for the plugin's ``AwsDevice``, which notes each task that it makes in ``job``."""
 
     def __init__(self, plugin: Any, job: Submission) -> None:
         self._plugin, self._job = plugin, job
         self._made: list[tuple[Any, Sequence[int]]] = []
-        """Each task, with the indices of its circuits."""
+        """Each task that was made, with the indices of its circuits in the job."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._plugin._device, name)
 
     def run(self, program: Any, **options: Any) -> Any:
-        """One task for the whole job, which is a single circuit or a program set."""
+        """Make one task for the whole job, which is a single circuit or a program set."""
         return self._make(self._job.indices, program, **options)
 
     def run_batch(
@@ -43,7 +43,11 @@ class Tasks:
         max_connections: int,
         **options: Any,
     ) -> Any:
-        """A task for each circuit. The SDK's own batch shows no task until it has made them all."""
+        """Make and await a task for each circuit, and return an object like the SDK's batch.
+
+        The SDK's own ``run_batch`` shows no task until it has made them all, so an error would lose
+        their ids.
+        """
         waiting, running = deque(self._job.indices), deque[tuple[int, Any]]()
         results: dict[int, Any] = {}
         errors: list[Exception] = []
@@ -77,7 +81,7 @@ class Tasks:
         )
 
     def keep_answers(self) -> None:
-        """After an error, give ``job`` the results that have been read. It makes no request."""
+        """After an error, put the results that were read into the job, without asking Amazon."""
         for task, indices in self._made:
             if task._result:
                 self._read(task._result, indices)
@@ -85,7 +89,7 @@ class Tasks:
                 self._job.pending.discard(task.id)
 
     def collect(self, arn: str) -> str:
-        """As ``Vendor.collect``."""
+        """Wait for the task ``arn``, and put its answers into the job. See ``Vendor.collect``."""
         from botocore.exceptions import ClientError
         from braket.aws import AwsQuantumTask
 
@@ -122,6 +126,7 @@ class Tasks:
         return task
 
     def _read(self, result: Any, indices: Sequence[int]) -> None:
+        """Put a task's result into the job, as the answers of the circuits with these indices."""
         plugin, job = self._plugin, self._job
         if not hasattr(result, "entries"):
             (index,) = indices
@@ -134,7 +139,7 @@ class Tasks:
 
 
 def _fate(task: Any) -> str | None:
-    """What became of a task, if it was last seen to have ended badly."""
+    """ "failed" or "was cancelled" if the task's last known status says so, and otherwise None."""
     return _FATES.get(task._metadata.get("status"))
 
 

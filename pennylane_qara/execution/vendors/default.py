@@ -32,15 +32,17 @@ def name_of(device: str | Device) -> str:
 
 
 class Limits(NamedTuple):
-    """What one job may hold."""
+    """A device's limits on the shots of a circuit, and on the size of a job."""
 
     least_shots: int = 1
     most_shots: int = UNLIMITED
-    """Of each circuit."""
+    """The most shots that one circuit may have."""
     circuits: int = UNLIMITED
+    """The most circuits in one job."""
     total_shots: int = UNLIMITED
+    """The most shots in one job, over all its circuits."""
     rounded: Callable[[int], int] = int
-    """From the shots that a circuit asks for, those that it gets."""
+    """Maps the shots that a circuit asks for to the shots that the device runs."""
 
     def nearest(self, shots: int) -> int:
         """The allowed number of shots that is nearest to this one."""
@@ -54,15 +56,15 @@ class Limits(NamedTuple):
             )
 
     def job_size(self, shots: int) -> int:
-        """How many circuits of so many shots one job can take."""
+        """How many circuits of ``shots`` shots each fit into one job."""
         return max(min(self.circuits, self.total_shots // max(self.rounded(shots), 1)), 1)
 
 
 class Storage(NamedTuple):
-    """The table of all basis states that a plugin keeps on this computer, which must fit."""
+    """How a plugin keeps a table of all basis states on this computer, which must fit in memory."""
 
     idle_wires: bool = True
-    """Whether it covers the wires that a circuit does not use, too."""
+    """Whether the table also covers the device's wires that a circuit does not use."""
     density_matrix: bool = False
 
 
@@ -73,31 +75,31 @@ class Vendor:
     """
 
     modules: ClassVar[tuple[str, ...]] = ()
-    """How the names of the modules that define the plugin's devices begin."""
+    """The prefixes of the names of the modules that define the plugin's device classes."""
     names: ClassVar[tuple[str, ...]] = ()
-    """The devices' registered names, if it matters before one is made."""
+    """The registered names of the plugin's devices, for finding the vendor from a name alone."""
 
     own_simulator = False
-    """Whether it is PennyLane's own. Such a device takes any QNode, broadcasting included, and
-    gives each circuit new random numbers even if it is seeded."""
+    """Whether the device is one of PennyLane's simulators. These take any QNode, broadcasting
+    included, and give each circuit new random numbers even if they are seeded."""
     decomposes = False
-    """Whether it takes templates. If not, it gets common gates."""
+    """Whether the plugin decomposes templates itself. If not, ``lowering.py`` does."""
     preprocesses = True
-    """Whether even the filters' plain gates must go through its preprocessing."""
+    """Whether even circuits of basic gates must go through the device's preprocessing."""
     batches = False
-    """Whether the circuits of a batch make one job."""
+    """Whether the plugin sends all the circuits of a batch as one job."""
     usual_batch = 0
-    """If a larger batch than the filters' default is cheaper, its circuits."""
+    """The circuits of a ``Hardware``'s default batch, if more than the usual 64 are cheaper."""
     several_measurements = False
-    """Whether a circuit may have more than one."""
+    """Whether a circuit may have more than one measurement."""
     shot_vectors = False
-    """Whether it takes them. If not, each entry becomes a circuit."""
+    """Whether the plugin takes a shot vector. If not, each entry becomes a circuit."""
     widest_probs = 22
     """The most wires to read with ``probs``, at 32 MB a circuit. ``counts`` reads wider packs."""
     only_samples = False
-    """Whether it is known to have no exact mode."""
+    """Whether the device is known to need shots, and to give no exact probabilities."""
     shots_known = False
-    """Whether a circuit without shots, on a device without ``default_shots``, really takes none."""
+    """Whether we know that the plugin adds no shots that ``default_shots`` does not report."""
     full_packs = False
     """Whether a last pack must be filled up, so that all circuits have the same gates."""
 
@@ -105,7 +107,7 @@ class Vendor:
         self.name, self.wrapped = name_of(device), wrapped
         self.device: Any = device
         self.plugin: Any = getattr(device, "target_device", device)
-        """The plugin's own object, without the facade that PennyLane puts round older ones."""
+        """The plugin's own device object, without PennyLane's facade for older devices."""
 
     @cached_property
     def transformed(self) -> bool:
@@ -113,7 +115,7 @@ class Vendor:
         return hasattr(self.device, "original_device")
 
     def layers(self) -> list[Any]:
-        """The device before any such transform, and then after each in turn."""
+        """The device without the user's transforms, and then with each further one applied."""
         layers = [self.device]
         while hasattr(layers[0], "original_device"):
             layers.insert(0, layers[0].original_device)
@@ -121,7 +123,7 @@ class Vendor:
 
     @cached_property
     def original(self) -> Any:
-        """The plugin's own object, before any such transform."""
+        """The plugin's own device object, without the user's transforms or PennyLane's facade."""
         device = self.layers()[0]
         return getattr(device, "target_device", device)
 
@@ -135,16 +137,16 @@ class Vendor:
 
     @cached_property
     def lock(self) -> RLock:
-        """A simulator keeps its state in the device object, so threads take turns with it."""
+        """The lock that lets one thread at a time use the device, which may keep a state."""
         return _LOCKS.get(self.device) or _LOCKS.setdefault(self.device, RLock())
 
     @cached_property
     def plain_config(self) -> ExecutionConfig:
-        """What to execute circuits with, if they need no preprocessing."""
+        """The ``ExecutionConfig`` for circuits that skip the device's preprocessing."""
         return self.device.setup_execution_config()
 
     def with_device(self, device: Device) -> Self:
-        """The same for another device, which differs in its seed at most."""
+        """A vendor like this one for another device, which differs at most in its seed."""
         twin = type(self)(device, self.wrapped)
         if not self.preprocesses:
             twin.plain_config = self.plain_config
@@ -158,7 +160,7 @@ class Vendor:
 
     @property
     def takes_seed(self) -> bool:
-        """Whether ``options`` passes the seed on."""
+        """Whether a device that we make from this name can be given a seed."""
         return bool(self.options(0))
 
     def seed_advice(self) -> str:
@@ -171,7 +173,7 @@ class Vendor:
         )
 
     def storage(self, wires: int, pack: int) -> Storage | None:
-        """What limits the width of a circuit on this computer, if anything does."""
+        """How the plugin stores the states of ``wires`` wires here, or ``None`` if it does not."""
         return None
 
     def check(self) -> None:
@@ -191,7 +193,7 @@ class Vendor:
         return Limits(most_shots=most, circuits=UNLIMITED if self.batches else 1)
 
     def most_shots_alike(self, shots: int) -> int:
-        """The most shots at which the service treats a circuit as it does at so many."""
+        """The most shots at which the service still runs a circuit as it does at ``shots``."""
         return UNLIMITED
 
     def default_shots(self) -> int | None:
@@ -228,14 +230,14 @@ class Vendor:
     # Which machine answers, for the journal.
 
     def machine(self) -> Any:
-        """What tells this machine from the plugin's others, or ``None`` if we cannot know.
+        """The settings that tell this machine from its plugin's others, or ``None`` if unknown.
 
-        It is made of JSON values and arrays, and holds no credential and no option of a job.
+        They are JSON values and arrays, and hold no credential and no option of a job.
         """
         return None
 
     def guessed_machine(self) -> Any:
-        """What may tell apart the machines of a plugin that we have never met."""
+        """The settings that may tell apart the machines of a plugin that we have never met."""
         return settings_of(self.plugin, *_USUAL_SETTINGS)
 
     # Where and how circuits run.
@@ -246,39 +248,48 @@ class Vendor:
         return None
 
     def chip(self, couplings: Sequence[Pair] | None) -> Chip | None:
-        """What to place windows on, given the user's couplings. Otherwise any wires will do."""
+        """The qubits and couplers to choose patches from, or ``None`` if any wires will do.
+
+        ``couplings`` is the argument of the user's ``Hardware``.
+        """
         pairs = self.couplings if couplings is None else couplings
         return None if pairs is None else Chip.of(pairs)
 
     def settle(self, qubits: Sequence[Hashable] | None, probes: list[QuantumScript]) -> Any:
-        """Get ready for circuits like these, and say which qubits they will really run on.
+        """Get ready to run circuits like ``probes``, and describe the qubits that they will use.
 
-        ``qubits`` has the one that was chosen for each wire, if the chip's qubits are not wires.
+        ``qubits`` has the chip's qubit for each wire, if we chose the qubits. The journal ties a
+        calibration to the description.
         """
         return [list(map(str, probe.wires)) for probe in probes]
 
     def keeps_template(self, heralded: bool) -> bool:
-        """Whether ``CompactQARA`` is cheaper here than the circuit without copying CNOTs."""
+        """Whether ``CompactQARA`` is cheaper on this device than our circuit of fewer CNOTs.
+
+        Our circuit does not copy the tag to the index, and so must measure the tag wires too.
+        ``heralded`` says that weights are wanted, for which both circuits measure them.
+        """
         return False
 
     def adapted(self, tape: QuantumScript) -> QuantumScript:
-        """A circuit of common gates, with any last change that the plugin needs."""
+        """Make any last change that the plugin needs to a tape from ``lowering.py``."""
         return tape
 
     def submit(self, job: Submission) -> Any:
-        """Run preprocessed circuits as one job, and return a result for each."""
+        """Run the job's preprocessed circuits, and return the device's answer to each."""
         return self.device.execute(job.circuits, job.config)
 
     def collect(self, job_id: str, job: Submission) -> str:
-        """Wait for a job that ``submit`` noted as accepted, perhaps in another process.
+        """Wait for the job ``job_id``, which ``submit`` sent earlier, perhaps in another process.
 
-        ``job`` has circuits with the same measurements, and gets the answers that there are. This
-        returns what became of any others, such as "failed". It raises if that is not yet known.
+        ``job`` has blank circuits with the real ones' measurements, and gets the answers that
+        exist. Return the words for what became of any other circuits, such as "failed". Raise if
+        the job's fate is not yet known.
         """
         raise NotImplementedError
 
     def explained(self, error: Exception) -> Exception | None:
-        """An error that names the cause, if the plugin tripped over a job without results."""
+        """A clearer error to raise instead, if ``error`` comes from a job without results."""
         return None
 
     def empty_job(self, advice: str = "") -> RuntimeError:

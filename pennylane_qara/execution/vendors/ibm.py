@@ -23,9 +23,10 @@ from .settings import described
 _SHOTS_A_JOB = 10_000_000
 _CIRCUITS_A_JOB = 2000
 _USUAL_BATCH = 256
-"""IBM bills mostly by the job, so batches are large. But a failed job loses all its circuits."""
+"""The circuits of a default batch. IBM bills mostly by the job, which favours large batches, but a
+failed job loses all its circuits."""
 _LEAST_BLOCK, _MOST_BLOCKS = 64, 32
-"""Unless told otherwise, twirling takes blocks of at least so many shots, and at most so many."""
+"""By default, IBM's twirling runs a circuit in at most 32 blocks of at least 64 shots."""
 _LAYOUT_OPTIONS = ("initial_layout", "layout_method")
 
 
@@ -35,12 +36,16 @@ class IBM(Vendor):
 
     @property
     def backend(self) -> Any:
-        """The one that runs the jobs, which in a session is the session's."""
+        """The Qiskit back end that runs the jobs, which is the session's if there is a session."""
         return ibm_chip.backend_of(self.device)
 
     @cached_property
     def _sampler(self) -> CompiledSampler | None:
-        """Our way to submit, if there is a ``Hardware`` and it bypasses nobody's ``execute``."""
+        """The sampler that sends a batch as one job, or ``None`` if the plugin is to send jobs.
+
+        The plugin sends them unless the device is in a ``Hardware`` and has the plugin's own
+        ``execute``.
+        """
         runs = getattr(self.device.execute, "__module__", "")
         ours = self.wrapped and runs == "pennylane_qiskit.qiskit_device"
         return CompiledSampler(self.device) if ours else None
@@ -132,7 +137,7 @@ class IBM(Vendor):
 
 
 def with_edges(options: dict[str, Any]) -> dict[str, Any]:
-    """These options, with a ``CouplingMap`` as the list of its pairs."""
+    """Copy Qiskit's ``options``, with a ``CouplingMap`` replaced by the list of its pairs."""
     if not has_coupling_object(options):
         return options
     return options | {"coupling_map": sorted(options["coupling_map"].get_edges())}
@@ -143,7 +148,7 @@ def has_coupling_object(options: dict[str, Any]) -> bool:
 
 
 def is_simulated(backend: Any) -> bool:
-    """Whether this computer would simulate the back end, as a full state."""
+    """Whether this computer simulates the back end, with a state vector or a density matrix."""
     if "fake_provider" in getattr(getattr(backend, "run", None), "__module__", ""):
         return True
     method = getattr(getattr(backend, "options", None), "method", None)
@@ -155,14 +160,17 @@ def is_generic(backend: Any) -> bool:
 
 
 def _numbers(layout: Any) -> Any:
-    """A layout in any of Qiskit's forms, as text that does not change between processes."""
+    """Describe an ``initial_layout``, in any of Qiskit's forms, alike in every process."""
     if hasattr(layout, "get_virtual_bits"):
         layout = layout.get_virtual_bits()
     return list(map(repr, layout.items())) if isinstance(layout, dict) else layout
 
 
 def _twirled_shots(twirling: Any, shots: int) -> int:
-    """Twirling runs a circuit in equal blocks of shots, as IBM's ``TwirlingOptions`` describes."""
+    """The shots that IBM runs for a circuit of ``shots`` under these ``TwirlingOptions``.
+
+    Twirling runs a circuit in equal blocks of shots, and so rounds their number up.
+    """
     options = twirling if isinstance(twirling, dict) else vars(twirling)
     if not (options.get("enable_gates") or options.get("enable_measure")):
         return shots

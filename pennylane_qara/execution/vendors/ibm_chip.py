@@ -6,11 +6,13 @@ from typing import Any
 
 from ..layout.placement import Chip
 
-# Both are ten times a chip's median error or more. A broken coupler is listed with an error of 1.
+# The error rates from which a coupler or a qubit is not used: ten times a chip's median or more.
+# IBM lists a broken coupler with a rate of 1.
 _WORST_COUPLER = 0.1
 _WORST_QUBIT = 0.25
 _SX_GATES = 10
-"""About how many a qubit of a window gets, for weighing their error against its misread's."""
+"""About how many ``sx`` gates each qubit of a patch runs. A qubit's error rate is that of so many
+gates and one measurement."""
 _CNOT_GATES = {"cx", "cz", "ecr"}
 
 
@@ -23,7 +25,7 @@ def backend_of(device: Any) -> Any:
 
 
 def compiling(device: Any) -> Any:
-    """The device, or a twin of it, that compiles for the chip that runs its jobs."""
+    """The device, or a copy of it, whose ``compile_circuits`` suits the chip that runs its jobs."""
     own_choice = device.compile_backend is not device.backend
     backend = _without_rzz(device.compile_backend if own_choice else backend_of(device))
     if backend is device.compile_backend:
@@ -34,7 +36,10 @@ def compiling(device: Any) -> Any:
 
 
 def chip_of(target: Any, narrowing: Iterable[Iterable[Sequence] | None]) -> Chip | None:
-    """Its working qubits and couplers, within each given list of pairs. It may name no couplers."""
+    """The working qubits and couplers of a Qiskit ``Target``, or ``None`` if it lists no couplers.
+
+    ``narrowing`` has lists of pairs, or ``None``. A coupler is kept only if every list has it.
+    """
     if not (couplers := _couplers(target)):
         return None
     for allowed in narrowing:
@@ -56,9 +61,10 @@ def error_of(target: Any, gate: str, qubits: tuple[int, ...] | None) -> float | 
 
 
 def _without_rzz(backend: Any) -> Any:
-    """A chip without that fractional gate, if it has another for a CNOT.
+    """A copy of the back end without the gate ``rzz``, if it has that and another for a CNOT.
 
-    The service takes its angle only from 0 to π/2, and the compiler does not keep to that.
+    The service takes the angle of ``rzz`` only from 0 to π/2, and the compiler does not keep to
+    that.
     """
     target = backend.target
     if "rzz" not in target or None in target["rzz"] or _CNOT_GATES.isdisjoint(target):
@@ -73,7 +79,10 @@ def _without_rzz(backend: Any) -> Any:
 
 
 def _couplers(target: Any) -> dict[frozenset, float]:
-    """The error of a CNOT's gate on each coupled pair. Of several, the compiler may take any."""
+    """The error rate of a CNOT on each coupled pair of qubits of a Qiskit ``Target``.
+
+    Where several gates could make the CNOT, the worst counts, since the compiler may take any.
+    """
     couplers: dict[frozenset, float] = {}
     for gate in sorted(_CNOT_GATES.intersection(target) or target):
         for qubits, error in _errors(target, gate).items():
@@ -83,7 +92,10 @@ def _couplers(target: Any) -> dict[frozenset, float]:
 
 
 def _errors(target: Any, gate: str) -> dict[tuple[int, ...], float]:
-    """A gate's error wherever it can act. One that is missing among listed ones counts as 1."""
+    """A gate's error rate on each tuple of qubits on which a Qiskit ``Target`` allows it.
+
+    A rate that is not listed counts as 1, or as 0 if the gate has no listed rate at all.
+    """
     sites = [qubits for qubits in target[gate] if qubits] if gate in target else []
     listed = {qubits: error_of(target, gate, qubits) for qubits in sites}
     missing = 0.0 if set(listed.values()) == {None} else 1.0

@@ -21,12 +21,15 @@ def is_refusal(error: BaseException) -> bool:
 
     if (status := _http_status(error)) is not None:
         return 400 <= status < 500
-    # Its own checks raise these. A reply that is no JSON gives an error that is an OSError too.
+    # The client's own checks raise these classes. A reply that is no JSON raises an OSError too.
     return isinstance(error, IBMError | ValueError) and not isinstance(error, OSError)
 
 
 def wait(handle: Any, job: Submission, indices: Sequence[int]) -> None:
-    """Put the answers of a job, which come in the order of these indices, into ``job``."""
+    """Wait for Qiskit's job ``handle``, and put its answers into ``job``.
+
+    ``indices`` has the circuits of ``job`` in the order in which they were sent.
+    """
     try:
         answers = handle.result()
     except Exception as error:
@@ -41,7 +44,10 @@ def wait(handle: Any, job: Submission, indices: Sequence[int]) -> None:
 
 
 def collect(backend: Any, job_id: str, job: Submission) -> str:
-    """As ``Vendor.collect``. Only the instance that owns the job is believed that it is gone."""
+    """Wait for the job ``job_id``, and put its answers into ``job``. See ``Vendor.collect``.
+
+    The job counts as gone only if the IBM instance that owns it says so.
+    """
     from qiskit_ibm_runtime import RuntimeJobV2
 
     client = _owners_client(backend.service, job_id, job.instance)
@@ -55,10 +61,11 @@ def collect(backend: Any, job_id: str, job: Submission) -> str:
 
 
 def _owners_client(service: Any, job_id: str, instance: str | None) -> Any:
-    """A network client for the job's instance, which is searched for if it is ``None``.
+    """A network client for the IBM ``instance`` that owns a job. ``None`` means to search for it.
 
-    The service's own ``job`` would leave it switched to another instance, which then gets the bill
-    for all later jobs. It also takes an instance that is down for one that lacks the job.
+    ``service.job`` would leave the user's service switched to another instance, which then gets the
+    bill for all later jobs. That method also takes an instance that is down for one that lacks the
+    job.
     """
     from qiskit_ibm_runtime.exceptions import IBMError
 
@@ -77,7 +84,10 @@ def _owners_client(service: Any, job_id: str, instance: str | None) -> Any:
 
 
 def interrupted_by(error: BaseException) -> set[str]:
-    """The id of the job that the plugin was waiting for. Only the traceback still has it."""
+    """The id of the job that the plugin was waiting for when ``error`` struck, as a set.
+
+    The plugin keeps no id, so it is read from the traceback. The set is empty if the job has ended.
+    """
     from qiskit_ibm_runtime import RuntimeJobV2
 
     owners = (frame.f_locals.get("self") for frame, _ in walk_tb(error.__traceback__))
@@ -86,12 +96,15 @@ def interrupted_by(error: BaseException) -> set[str]:
 
 
 def measured_wires(tape: QuantumScript) -> Wires:
-    """In the order of their classical bits."""
+    """The wires that ``tape`` measures, in the order of the classical bits that they go to."""
     return Wires.all_wires([measurement.wires for measurement in tape.measurements])
 
 
 def _measured(tape: QuantumScript, shots: np.ndarray) -> tuple:
-    """The tape's probabilities, from a row of bytes for each shot. The first bit is the lowest."""
+    """The probabilities for each measurement of ``tape``, from the bits that IBM returned.
+
+    ``shots`` has shape (shots, bytes). Classical bit 0 is the lowest bit of a row's last byte.
+    """
     order, tables = measured_wires(tape), []
     for measurement in tape.measurements:
         states = np.zeros(len(shots), np.intp)
@@ -116,7 +129,7 @@ def _fate(error: BaseException) -> str | None:
 
 
 def _http_status(error: BaseException) -> int | None:
-    """That of the request behind an error, or -1 if it had no reply. The service wraps these."""
+    """The HTTP status behind an error of IBM's client, -1 for no reply, or ``None`` if not HTTP."""
     from qiskit_ibm_runtime.api.exceptions import RequestsApiError
     from qiskit_ibm_runtime.exceptions import IBMRuntimeError
 

@@ -17,13 +17,13 @@ from .ibm_chip import backend_of, compiling
 
 
 class _Compiled(NamedTuple):
-    """The circuit for all tapes of one structure."""
+    """A compiled Qiskit circuit that serves all tapes that differ only in their angles."""
 
     circuit: Any
     constants: np.ndarray
-    """The angles of the tape that it was made from."""
+    """The angles of the first such tape, in the order of its gates."""
     free: np.ndarray
-    """Which of those became parameters. The compiler can merge the others' gates."""
+    """For each angle, whether it became a parameter. The compiler can merge the other gates."""
 
 
 class CompiledSampler:
@@ -33,12 +33,15 @@ class CompiledSampler:
         self._device, self._backend = device, backend_of(device)
         self._compiler = compiling(device)
         self.target = self._compiler.compile_backend.target
-        """The gates that it compiles to."""
+        """Qiskit's ``Target`` for the chip, which lists the gates that circuits are compiled to."""
         self._compiled: dict[tuple, _Compiled] = {}
         self._layout: list | None = None
 
     def settle(self, qubits: Sequence[Hashable] | None, probes: list[QuantumScript]) -> list:
-        """Compile these tapes onto these qubits, and return the qubits of their gates."""
+        """Compile ``probes`` with each wire on its qubit in ``qubits``, or on Qiskit's choice.
+
+        Return, for each compiled circuit, the bits of its two-qubit gates and of its measurements.
+        """
         self._layout = None if qubits is None else list(qubits)
         groups = [[probes[index] for index in group] for group in _by_structure(probes)]
         circuits = [self._circuit(tapes).circuit for tapes in groups]
@@ -52,7 +55,7 @@ class CompiledSampler:
         ]
 
     def run(self, job: Submission) -> list:
-        """One job, with results in the form that the device's own ``execute`` gives them."""
+        """Send the circuits as one Sampler job, and return answers like those of ``execute``."""
         from qiskit_ibm_runtime import IBMBackend, SamplerV2
 
         device, tapes, job.unsent = self._device, job.circuits, set(job.indices)
@@ -78,11 +81,13 @@ class CompiledSampler:
         return [job.answers[index] for index in sorted(job.answers)]
 
     def _pub(self, tapes: list[QuantumScript]) -> tuple[Any, np.ndarray]:
+        """The Sampler's input for tapes of one structure: a circuit, and a row of values a tape."""
         circuit = self._circuit(tapes).circuit
         # A parameter is named after its angle's index, and the compiler may have dropped some.
         return circuit, _angles(tapes)[:, [parameter.index for parameter in circuit.parameters]]
 
     def _circuit(self, tapes: list[QuantumScript]) -> _Compiled:
+        """The circuit for tapes of one structure, compiled anew if a constant angle now varies."""
         structure, angles = _structure(tapes[0]), _angles(tapes)
         known = self._compiled.get(structure)
         known = known or _Compiled(None, angles[0], np.zeros(angles.shape[1], bool))
@@ -93,6 +98,7 @@ class CompiledSampler:
         return known
 
     def _compile(self, tape: QuantumScript, free: np.ndarray) -> Any:
+        """Compile ``tape`` for the chip, with a parameter for each angle that ``free`` marks."""
         from pennylane_qiskit.converter import circuit_to_qiskit
         from qiskit import ClassicalRegister
         from qiskit.circuit import ParameterVector
@@ -129,7 +135,7 @@ class CompiledSampler:
 
 
 def _structure(tape: QuantumScript) -> tuple:
-    """All about a tape but its angles."""
+    """A key that is equal for tapes that differ only in their angles."""
     gates = (
         (gate.name, gate.wires, *(np.asarray(v).tobytes() for v in gate.data if np.ndim(v)))
         for gate in tape.operations
@@ -138,7 +144,7 @@ def _structure(tape: QuantumScript) -> tuple:
 
 
 def _by_structure(tapes: Sequence[QuantumScript]) -> list[list[int]]:
-    """The indices of the tapes of each structure."""
+    """Group the indices of the tapes that differ only in their angles."""
     groups: dict[tuple, list[int]] = {}
     for index, tape in enumerate(tapes):
         groups.setdefault(_structure(tape), []).append(index)
@@ -146,5 +152,6 @@ def _by_structure(tapes: Sequence[QuantumScript]) -> list[list[int]]:
 
 
 def _angles(tapes: list[QuantumScript]) -> np.ndarray:
+    """The scalar parameters of each tape's gates, of shape (tapes, angles)."""
     rows = [[v for gate in t.operations for v in gate.data if not np.ndim(v)] for t in tapes]
     return np.array(rows, float)

@@ -9,7 +9,7 @@ from .default import UNLIMITED, Storage, Vendor
 from .settings import settings_of
 
 _DEBIASING_SHOTS = 500
-"""From so many shots on, IonQ by default runs a circuit as variants on different ions."""
+"""From this many shots on, IonQ by default runs a circuit as variants on different ions."""
 
 
 class IonQ(Vendor):

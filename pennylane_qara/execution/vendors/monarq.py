@@ -10,7 +10,8 @@ from .settings import settings_of
 
 _MOST_SHOTS = 1000
 _SHARED = "_instance", "_qubits_and_couplers", "_machine", "_benchmark", "_last_update"
-"""What the plugin keeps for all its devices together, from the one that was made last."""
+"""The attributes of ``ApiAdapter`` that all the plugin's devices share. The device that was made
+last has set them."""
 _SHARING = RLock()
 
 
@@ -24,7 +25,7 @@ class MonarQ(Vendor):
 
     def machine(self) -> Any:
         host = getattr(getattr(self.plugin, "_client", None), "host", None)
-        # Some processors add noise, and others mitigate it.
+        # Some of the plugin's processors add noise, and others mitigate it.
         processors = [type(processor).__name__ for processor in self.plugin.processing_config.steps]
         return [host, processors, settings_of(self.plugin, "machine_name")]
 

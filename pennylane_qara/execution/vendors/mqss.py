@@ -1,4 +1,4 @@
-"""The Munich Quantum Software Stack. Its ``probs`` covers all wires, which ``results`` undoes."""
+"""The Munich Quantum Software Stack. Its ``probs`` covers all wires, which ``results.py`` mends."""
 
 from .default import UNLIMITED, Storage, Vendor
 
@@ -6,7 +6,7 @@ from .default import UNLIMITED, Storage, Vendor
 class MQSS(Vendor):
     modules = ("mqss.pennylane_adapter.",)
     only_samples = True
-    widest_probs = UNLIMITED  # It has no counts.
+    widest_probs = UNLIMITED  # The plugin cannot measure counts.
 
     def storage(self, wires: int, pack: int) -> Storage | None:
         return Storage(idle_wires=False)

@@ -15,7 +15,7 @@ class QDMI(Vendor):
 
     @cached_property
     def couplings(self) -> list[Pair] | None:
-        """The control and the target of each two-qubit gate that the device's wires allow."""
+        """The ordered pairs of the device's wires on which the chip has a two-qubit gate."""
         chip, wires = self.plugin.qdmi_device, self.device.wires
         listed = [gate.site_pairs() for gate in chip.operations() if gate.qubits_num() == 2]
         sites = next(filter(None, listed), None) or chip.coupling_map()
@@ -25,7 +25,7 @@ class QDMI(Vendor):
         return [(wires[a], wires[b]) for a, b in numbers if max(a, b) < len(wires)]
 
     def adapted(self, tape: QuantumScript) -> QuantumScript:
-        """Hadamards turn a CNOT round, where a coupler works one way only."""
+        """Reverse each CNOT with Hadamards where its coupler works only in the other direction."""
         pairs = set(self.couplings or ())
         gates = []
         for gate in tape.operations:

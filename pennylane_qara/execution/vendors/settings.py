@@ -11,12 +11,13 @@ _SECRETS = ("token", "key", "secret", "password", "credential", "default_shots")
 
 
 def settings_of(plugin: Any, *attributes: str) -> dict[str, Any]:
-    """Those of these attributes that are set, as JSON values and arrays."""
+    """Describe each of the plugin's ``attributes`` that is set, as JSON values and arrays."""
     settings = {name: described(getattr(plugin, name, None)) for name in attributes}
     return {name: value for name, value in settings.items() if value is not None}
 
 
 def described(value: Any) -> Any:
+    """Turn a setting into JSON values and arrays, without credentials and random ids."""
     if isinstance(value, str | int | float | None):
         return value
     if isinstance(value, np.ndarray | np.number | complex):

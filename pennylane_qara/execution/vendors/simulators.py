@@ -1,4 +1,4 @@
-"""PennyLane's own simulators, and ours. They go by name, so a renamed subclass is a stranger."""
+"""PennyLane's simulators, and ours. They are known by name, so a renamed subclass is untested."""
 
 from typing import Any, ClassVar
 
@@ -21,7 +21,7 @@ class Simulator(Vendor):
     shot_vectors = shots_known = True
 
     def options(self, seed: int | None) -> dict[str, Any]:
-        self.check()  # That needs no device, and spares the user installing one in vain.
+        self.check()  # Checking a name spares the user installing a useless device.
         return {} if seed is None or self.name in _UNSEEDED else {"seed": seed}
 
     def storage(self, wires: int, pack: int) -> Storage | None:
@@ -56,7 +56,7 @@ class Lightning(Simulator):
         return Storage() if self.name in ("lightning.qubit", "lightning.kokkos") else None
 
     def keeps_template(self, heralded: bool) -> bool:
-        # A few CNOTs cost a state vector less than reading the tags for their sake.
+        # On a state vector, the template's extra CNOTs cost less than measuring the tag wires.
         return not (heralded or self.wrapped)
 
 

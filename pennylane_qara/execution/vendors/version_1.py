@@ -14,17 +14,17 @@ _ATTRIBUTES = (
     "_simulator",  # Cirq
 )
 _CONFUSED = iqm.IQM, mqss.MQSS, pytket.Pytket, qdmi.QDMI, qrack.Qrack, scaleway.Scaleway
-"""None of those attributes tells these plugins' machines apart."""
+"""The vendors whose machines none of the attributes in ``_ATTRIBUTES`` tells apart."""
 
 
 def identity(vendor: Vendor) -> dict[str, Any]:
-    """How it knew any device."""
+    """The description of a device that went into version 1's name for a call."""
     plugin = vendor.plugin
     return {"name": vendor.name, "class": type(plugin).__name__} | settings_of(plugin, *_ATTRIBUTES)
 
 
 def told_apart(vendor: Vendor) -> bool:
-    """Whether that told this machine from the plugin's others."""
+    """Whether version 1's ``identity`` told this machine from its plugin's others."""
     if isinstance(vendor, aer.Aer):
         return not ibm.has_coupling_object(vendor.plugin.run_args)
     if isinstance(vendor, ibm.IBM):
