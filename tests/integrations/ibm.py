@@ -178,7 +178,9 @@ class Cloud:
             return Reply(503)
         match request.path.removeprefix("/api/v1").split("/")[1:]:
             case ["v3", "resources", "search"]:
-                return Reply(200, {"items": list(map(_listed, self.instances))})
+                page = int(json.loads(request.body).get("search_cursor", 0))  # One instance a page.
+                more = {"search_cursor": str(page + 1)} if self.instances[page + 1 :] else {}
+                return Reply(200, {"items": [_listed(self.instances[page])]} | more)
             case ["free" | "paid" | "foreign" as plan]:
                 pricing = {"type": "free" if plan == "free" else "paid"}
                 return Reply(200, {"metadata": {"pricing": pricing}})

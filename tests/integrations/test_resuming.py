@@ -4,17 +4,21 @@ import shutil
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from copy import copy
+from copy import copy, deepcopy
+from itertools import count
 from pathlib import Path
 from threading import Barrier
 
 import pytest
 from botocore.exceptions import ClientError
+from qiskit_ibm_runtime import Session
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.exceptions import IBMRuntimeError
 
 import pennylane_qara as qara
 from tests.execution.test_journal import rows
 from tests.integrations.ibm import FOREIGN, FREE, IBM, PAID, Cloud
+from tests.integrations.network import Reply
 from tests.integrations.services import Braket, s3_error
 from tests.integrations.test_collecting import FORTE, GARNET, Site, each_kind
 
@@ -62,7 +66,8 @@ def ibm_state_of(device):
     # A back end works out its target and its couplings when they are first asked for.
     assert device.backend.target
     assert device.backend.coupling_map
-    return state_of(device, device.backend, device.backend.service)
+    options = deepcopy([device._kwargs, device._transpile_args])
+    return options, state_of(device, device.backend, device.backend.service)
 
 
 @pytest.mark.parametrize("owner", [FREE, PAID])
@@ -89,6 +94,32 @@ def test_a_job_that_is_gone_is_paid_again_on_the_users_instance(owner, path):
         run(device, path)
     assert ibm_state_of(device) == before
     assert [instance for instance, _ in cloud.jobs.values()] == [FREE] * 3
+
+
+def test_a_device_in_a_session_keeps_its_options(path):
+    cloud = Cloud(IBM())
+    backend = cloud.backend()
+    options = {"twirling": {"enable_measure": True}, "environment": {"job_tags": ["mine"]}}
+    device = cloud.device(4, backend, session=Session(backend), optimization_level=1, **options)
+    before = ibm_state_of(device), state_of(device.session)
+    interrupt(cloud, 2, device, path)
+    assert run(device, path) == [30] * 6
+    assert (ibm_state_of(device), state_of(device.session)) == before
+
+
+@each_kind
+def test_a_job_that_is_still_running_is_waited_for(kind, path):
+    class Slow(dict):
+        def get(self, number):
+            return "RUNNING" if number == 2 and next(polls) < 3 else None
+
+    site, polls = Site(kind), count()
+    device = site.device(4, **{} if site.is_ibm else {"poll_interval_seconds": 0.01})
+    interrupt(site.service, 2, device, path)
+    site.service.troubles = Slow()
+    assert run(device, path) == [30] * 6
+    assert next(polls) > 3
+    assert site.machine.billed[0] == UNDISTURBED
 
 
 def test_the_owner_is_the_active_instance_and_not_the_back_ends(path):
@@ -289,6 +320,24 @@ def test_ibms_client_repeats_a_job_whose_reply_was_lost_and_tags_show_it(path):
     assert run(hardware, path) == [30] * 6
     assert [request["tags"] for request in cloud.requests] == [["mine"]] * 5
     assert hardware.spent.round_trips == 4
+
+
+def test_ibms_client_makes_six_jobs_at_most_and_the_error_warns_of_them(path):
+    cloud = Cloud(IBM())
+    cloud.unconfirmed.update(range(1, 20))
+    with pytest.raises(IBMRuntimeError, match="may have accepted a job"):
+        run(cloud.device(4), path)
+    assert len(cloud.jobs) == 1 + 5
+
+
+def test_a_refused_repeat_hides_that_the_first_request_was_accepted(path):
+    # docs/hardware.md lists this too.
+    cloud = Cloud(IBM(), refusals={2: Reply(429)})
+    cloud.unconfirmed.add(1)
+    with pytest.raises(IBMRuntimeError, match="429") as caught:
+        run(cloud.device(4), path)
+    assert list(cloud.jobs) == ["job-1"]
+    assert "may have accepted" not in " ".join(caught.value.__notes__)
 
 
 def test_amazons_client_repeats_such_a_request_without_a_second_task(path):

@@ -205,7 +205,7 @@ class Journal:
             raise self._damaged("its schema is unreadable") from error
         except sqlite3.DatabaseError as error:
             code = getattr(error, "sqlite_errorname", "")
-            unwritable = "full" in str(error) or code.startswith("SQLITE_IOERR")
+            unwritable = code.startswith(("SQLITE_FULL", "SQLITE_IOERR"))
             faults = ("SQLITE_ERROR", "SQLITE_CORRUPT", "SQLITE_NOTADB")
             if not unwritable and (not code or code.startswith(faults)):
                 raise self._damaged(error) from error
