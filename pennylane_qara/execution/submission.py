@@ -11,8 +11,8 @@ from pennylane.tape import QuantumScript
 class Submission:
     """The circuits of one job, and the vendor's notes on how far each circuit got.
 
-    A circuit is known by its index in ``circuits``. The service may take the circuits under several
-    ids, as Braket does with a task for each.
+    A circuit is known by its index in ``circuits``. The service may take the circuits under one id,
+    or under an id each.
     """
 
     def __init__(self, circuits: Sequence[QuantumScript], config: ExecutionConfig) -> None:

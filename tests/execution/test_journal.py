@@ -87,7 +87,8 @@ def test_after_kill_9(path):
     assert hardware.spent == Cost(4, 400, 2)
 
 
-def test_a_write_that_was_cut_off_is_rolled_back(path):
+@pytest.mark.parametrize("header_first", [False, True])
+def test_a_write_that_was_cut_off_is_rolled_back(header_first, path):
     shutil.copy(VERSION_1, path)
     code = """if True:
         import os, sqlite3, sys
@@ -99,7 +100,10 @@ def test_a_write_that_was_cut_off_is_rolled_back(path):
         os._exit(0)
     """
     subprocess.run([sys.executable, "-c", code, path], check=True)
-    assert path.read_bytes() != VERSION_1.read_bytes()
+    content = path.read_bytes()
+    assert content != VERSION_1.read_bytes()
+    if header_first:  # Its count of pages has reached the disk, and the new pages have not.
+        path.write_bytes(content[:28] + (9999).to_bytes(4) + content[32:])
     Hardware("qara.qubit", journal=path)
     assert path.read_bytes() == VERSION_1.read_bytes()
 

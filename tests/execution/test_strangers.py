@@ -160,6 +160,23 @@ def test_calibration_catches_one_unreadable_tag(chances):
         qara_filter(SPIKY, 4, device=Hardware(flipping(chances)))
 
 
+@pytest.mark.parametrize("habit", ["refuses", "warns"])
+def test_a_device_without_an_exact_mode_asks_for_shots(habit):
+    @qml.transform
+    def sampling(tape):
+        warnings.warn("No analytic mode, so 1,024 shots are taken.", stacklevel=1)
+        return [tape], lambda results: results[0]
+
+    class Sampling(strangers.Stranger):
+        def preprocess_transforms(self, execution_config=None):
+            refusing = qml.devices.preprocess.no_analytic
+            return qml.CompilePipeline(refusing if habit == "refuses" else sampling)
+
+    with pytest.raises(ValueError, match="needs shots"):
+        qara_filter(SPIKY, 4, device=(device := Sampling(4)))
+    assert not device.submitted
+
+
 def test_a_budget_needs_shots_that_we_know():
     device = strangers.HiddenShots(4)
     with pytest.raises(ValueError, match=r"max_shots cannot be kept.*pass shots"):

@@ -19,6 +19,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import pennylane_qara as qara
 from tests import oracles
@@ -122,6 +123,14 @@ def test_a_tensor_network_takes_a_wide_pack():
     device = qml.device("qiskit.aer", wires=50, method="matrix_product_state", seed_simulator=0)
     hardware = qara.Hardware(device, pack=12)
     assert (qara.qara_filter(SPIKY, 4, device=hardware, **MEAN) == 10).all()
+
+
+@pytest.mark.parametrize("method", ["automatic", "matrix_product_state"])
+def test_a_fake_back_end_takes_more_shots_than_its_chip(method):
+    (backend := FakeManilaV2()).set_options(method=method)
+    shots = backend.configuration().max_shots + 1
+    device = qml.device("qiskit.remote", wires=2, backend=backend)
+    assert qara.estimate_cost([1], 2, method="mean", shots=shots, device=device).shots == shots
 
 
 def test_a_pack_too_wide_for_a_fake_back_end_says_so():

@@ -7,7 +7,6 @@ import numpy as np
 from pennylane.tape import QuantumScript
 
 from .. import probes
-from ..paid.hardware import Hardware, unwritten_of
 from ..target import Target
 from .digest import digest
 from .records import Records, Setup
@@ -15,14 +14,12 @@ from .records import Records, Setup
 
 def records_of(target: Target) -> Records | None:
     """The ``Records`` of the target's account, made on first use, or ``None`` without a journal."""
-    if (account := target.account) and account.journal and account.records is None:
-        setup = _setup(target, account.hardware)
-        account.records = Records(account.journal, unwritten_of(account.hardware), setup)
-    return account.records if account else None
+    return target.account.open_journal(lambda: _setup(target)) if target.account else None
 
 
-def _setup(target: Target, hardware: Hardware) -> Setup:
-    vendor = target.vendor
+def _setup(target: Target) -> Setup:
+    assert target.account
+    hardware, vendor = target.account.hardware, target.vendor
     machine, plugin = vendor.machine(), type(vendor.plugin)
     # The preprocessed gates show any noise or mitigation that the user has added. On a plugin's
     # own device they would only show the qubits that it likes today.

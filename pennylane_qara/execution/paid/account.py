@@ -1,7 +1,7 @@
 """One call's or one stream's dealings with a ``Hardware``."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import RLock
 from typing import Any, Protocol
@@ -10,11 +10,11 @@ import numpy as np
 
 from ..._checks import Refused
 from ..._warning import warn
-from ..journal.records import Records
+from ..journal.records import Records, Setup
 from ..request import Request, Sheet
 from .budget import Cost
 from .calibration import Calibration
-from .hardware import Hardware, budget_of
+from .hardware import Hardware, budget_of, unwritten_of
 
 
 class Outlook(Protocol):
@@ -50,6 +50,12 @@ class Account:
     @property
     def uncalibrated(self) -> bool:
         return self.hardware.calibrate and self.calibration is None
+
+    def open_journal(self, setup: Callable[[], Setup]) -> Records | None:
+        """The journal's records, or ``None`` without one. Only the first use calls ``setup``."""
+        if self.journal and self.records is None:
+            self.records = Records(self.journal, unwritten_of(self.hardware), setup())
+        return self.records
 
     def restart(self) -> None:
         """Forget the calibration and the waiting windows, as a stream begins a new signal."""
