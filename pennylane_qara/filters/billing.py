@@ -21,11 +21,11 @@ from .settings import Settings
 from .tiling.schedule import tile_shape
 
 
-def tiles_of(settings: Settings, shape: tuple[int, ...], spread: bool) -> Tiles:
+def tiles_of(settings: Settings, shape: tuple[int, ...], for_executor: bool) -> Tiles:
     """Count the tiles of an array of this shape, for each pass, without listing them."""
     axes = [
         [(extent, length // extent), (length % extent, 1)]
-        for length, extent in zip(shape, tile_shape(settings, shape, 1, spread), strict=True)
+        for length, extent in zip(shape, tile_shape(settings, shape, 1, for_executor), strict=True)
     ]
     tiles: Counter[tuple[int, int]] = Counter()
     for kind in product(*[[pair for pair in axis if all(pair)] for axis in axes]):

@@ -17,7 +17,7 @@ class Gate:
         self._account = settings.target.account
         self._first_name = billing.first_name(settings, arguments)
         self._names: dict[int, str] = {}
-        """The stream's version 1 names, by samples received before and after a push."""
+        """Maps a count of samples to the name that journal version 1 gave the stream after them."""
 
     def restart(self) -> None:
         """Begin a new signal, for which a paid device calibrates again."""

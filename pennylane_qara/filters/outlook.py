@@ -61,22 +61,22 @@ class Outlook:
             requests = self._requests(request.pass_number)[request.stage + 1 :]
             total = self._of_requests(requests, max(doubted, len(request.angles)))
             # Any window that has not been through the first pass may turn out doubted.
-            suspects = sum(lines * length * n for (lines, length), n in self._left[0].items())
+            in_doubt = sum(lines * length * n for (lines, length), n in self._left[0].items())
             for number, tiles in enumerate(self._left):
-                suspects += account.doubted[number]
+                in_doubt += account.doubted[number]
                 own = number == request.pass_number
                 others = tiles - Counter([shape] * own)
-                total += self._at_most(number, others, suspects - doubted * own)
+                total += self._at_most(number, others, in_doubt - doubted * own)
         return total
 
-    def _at_most(self, number: int, tiles: Counter[Shape], suspects: int) -> Cost:
-        """Bound the cost of pass ``number`` on these tiles, if at most ``suspects`` are doubted."""
+    def _at_most(self, number: int, tiles: Counter[Shape], in_doubt: int) -> Cost:
+        """Bound the cost of pass ``number`` on these tiles, with at most ``in_doubt`` doubts."""
         worst = self._of_tiles(number, tiles)
         if number == 0:
             return worst
         # Each tile may end in a pack that is not full.
-        spare = (self._target.pack - 1) * max(min(tiles.total(), suspects) - 1, 0)
-        likely = self._of_requests(self._requests(number), max(suspects, 0) + spare)
+        spare = (self._target.pack - 1) * max(min(tiles.total(), in_doubt) - 1, 0)
+        likely = self._of_requests(self._requests(number), max(in_doubt, 0) + spare)
         return min(worst, likely, key=lambda cost: cost.shots)
 
     def _of_tiles(self, number: int, tiles: Counter[Shape]) -> Cost:

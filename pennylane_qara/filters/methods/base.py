@@ -18,7 +18,7 @@ class Changes(NamedTuple):
     windows: np.ndarray | None
     """The numbers of the windows whose output may differ from their centre, or ``None`` for all."""
     places: np.ndarray
-    """The place of each such window's output. Copying from there keeps outputs bit-exact."""
+    """For each of ``windows``, the place of its output. Copying from there keeps it bit-exact."""
     shifts: np.ndarray | None = None
     """With ``fill="mean"``, the level to add to the sample at each of ``places``."""
 

@@ -79,10 +79,10 @@ def slide(
 def _easy_shots(
     stretch: _Stretch, sampler: Sampler, scale: float, start: int, reference: float
 ) -> tuple[int, float]:
-    """Take one-shot steps from ``start`` on, for as long as ``_RATIOS`` can decide them.
+    """Take one-shot steps from ``start`` on, while a table can tell where each shot lands.
 
-    A shot that meets a spare slot or a missing sample ends the loop too. Return the first step that
-    was not taken, and its reference.
+    The loop ends at a shot that needs the exact cosine, or meets a spare slot or a missing sample.
+    Return the first step that was not taken, and its reference.
     """
     levels, size, ends, first, position, chosen = stretch
     for step in range(start, len(chosen)):

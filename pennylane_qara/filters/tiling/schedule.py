@@ -171,8 +171,9 @@ def _lines_of(box: Box) -> tuple[int, ...]:
 def _mend(sweep: _Sweep, box: Box) -> None:
     """Correct a box that began from a guessed reference, now that the true one is known.
 
-    Two runs that draw the same shots agree for good once they have had the same output, and with
-    one shot that takes a few samples. So threads can share a single line, with no other result.
+    Two runs of feedback with the same random numbers stay equal from their first equal output on.
+    With one shot they meet within a few samples, so usually only the box's head must run again.
+    Threads can therefore share one line, and still give the outputs of a single thread.
     """
     head = (*box[:-1], slice(box[-1].start, min(box[-1].start + _HEAD, box[-1].stop)))
     true = Tile.run(*sweep.arguments(head))
@@ -184,16 +185,16 @@ def _mend(sweep: _Sweep, box: Box) -> None:
 
 
 def tile_shape(
-    settings: Settings, shape: tuple[int, ...], threads: float, spread: bool
+    settings: Settings, shape: tuple[int, ...], threads: float, for_executor: bool
 ) -> list[int]:
     """Return the extents of a tile, for an array of this ``shape`` that ``threads`` share.
 
-    With ``spread`` they are made small enough to keep an executor's workers busy.
+    With ``for_executor`` they are made small enough to keep all of its workers busy.
     """
     windows, extents = tile_windows(settings), [1] * len(shape)
     # A Hardware runs one job at a time, and smaller tiles would only leave its packs half empty.
-    spread = spread and settings.target.account is None
-    if spread:
+    for_executor = for_executor and settings.target.account is None
+    if for_executor:
         windows = min(windows, ceil(prod(shape) / _EXECUTOR_SHARES))
     if settings.target.closed_form:
         # Each thread holds a few arrays of its tile's size. With the output, and the trust
@@ -208,9 +209,9 @@ def tile_shape(
         extents = thick if prod(thick) <= windows else extents
     elif settings.method.sequential:
         # Only different lines can share a batch of circuits. A worker takes its lines whole.
-        lines = ceil(prod(shape[:-1]) / (_EXECUTOR_SHARES if spread else 1))
+        lines = ceil(prod(shape[:-1]) / (_EXECUTOR_SHARES if for_executor else 1))
         grow(extents, shape[:-1], min(lines, settings.target.batch_size * settings.target.pack))
-        extents[-1] = shape[-1] if spread else min(shape[-1], settings.target.lookahead)
+        extents[-1] = shape[-1] if for_executor else min(shape[-1], settings.target.lookahead)
     elif settings.target.pack > 1:
         # Tiles of equal length would each end in a pack that is not full.
         extents[-1] = min(shape[-1], windows)

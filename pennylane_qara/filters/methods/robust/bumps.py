@@ -14,7 +14,11 @@ from .slots import tally, total
 
 
 def furthest_look(along: np.ndarray) -> list[int]:
-    """Return the most strides that a sample looks in each direction: to its top, and on from it."""
+    """Return how many strides away, in each direction, the search for a rounded spike may read.
+
+    It goes from a sample to its spike's top, and then to the ground beyond. ``along`` is
+    ``Lines.along``.
+    """
     return [longest + _look_from_top(longest) for longest in longest_spikes(along)]
 
 
@@ -26,7 +30,8 @@ def bump_members(lines: Lines, places: np.ndarray, usual: np.ndarray) -> np.ndar
     """Mark the slots of each window that belong to a rounded spike through its centre.
 
     The result has shape (slots, windows). ``places`` are those of the centres, and ``usual`` has
-    the usual tolerance at every place of the frame. A spike must be one in all directions.
+    the usual tolerance at every place of the frame. In a plane, the data must look like a spike
+    along both directions.
     """
     found = np.zeros((len(lines.along), len(places)), bool)
     windows = np.arange(len(places))
@@ -86,8 +91,10 @@ class _Section(NamedTuple):
     """A cut through the data at each of some samples, measured from the ground beside it."""
 
     heights: np.ndarray
-    """How far the samples of each line lie from the ground, towards the one in the middle row.
-    The shape is (samples of a line, lines)."""
+    """How far each sample lies from its line's ground, with shape (samples of a line, lines).
+
+    Heights are positive on the side of the ground on which the line's middle sample lies.
+    """
     top: np.ndarray
     """The height of each line's middle sample."""
     tolerance: np.ndarray

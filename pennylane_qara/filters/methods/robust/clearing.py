@@ -34,9 +34,10 @@ def are_calm(distances: np.ndarray, scales: np.ndarray, neighbours: np.ndarray) 
 
 
 def _most_lost(slots: int, real: np.ndarray) -> np.ndarray:
-    """Return the weight that a calm window may lose over its neighbours' ``slots``.
+    """Return, for each window, the limit on its neighbours' lost weight under which it is calm.
 
-    ``real`` says for each window how many of those slots hold a sample. An empty one loses 1.
+    A slot loses 1 less its weight, and so loses 1 if it holds no sample. A window has ``slots``
+    neighbouring slots, and ``real`` says for each window how many of them hold one.
     """
     # Beside a gap, a short run is most of what its samples see. So half of the whole window must
     # agree too, unless no real neighbour is far off.

@@ -18,9 +18,12 @@ SURE = 0.9
 LOW_TRUST = 0.5
 """As the neighbours' mean trust falls from this to 0, each gains up to ``Judging.doubt``."""
 REMOTE = 7.51
-"""A short run is remote at this many times the tolerance, and the range of its window's other
-samples. A true peak stays under 4. A neighbour is remote at this many times the distance in value
-of the nearest trusted one, and after a survey it then gains no ``Judging.doubt``."""
+"""A run is remote if its height exceeds this many tolerances, and this many times the range of its
+window's other samples. A true peak's ratio stays under 4.
+
+Likewise, a neighbour is remote if it differs from the centre this many times as much as the closest
+trusted one does. After a survey it then gains no ``Judging.doubt``.
+"""
 FLAT = 1e-5
 """An error code varies by under this share of its height, which admits rounding and a drifting
 gain. A true pulse varies by more, even if only by one count of a 16-bit converter."""
@@ -38,14 +41,18 @@ KEPT = 0.5 - 1e-9
 PROFILE = 3
 """A profile's samples to each side: enough to reach the foot of a peak that is 3 wide."""
 PEAK = 5.0
-"""A true peak's tolerance is this many times its height less its roughness. At a width of 2.5
-samples that remainder is about a tenth of the height, and the top stands out by half."""
+"""A true peak's tolerance is this many times its smooth height: the range of its profile, less what
+sharp bends account for. For a peak 2.5 samples wide, the smooth height is about a tenth of the
+range, and the top stands out by half of the range.
+"""
 END_DIFFERENCE = 1.5
 """The difference at a profile's end is multiplied by this and counts as a bend, since an outlier
 there has no bend of its own."""
 LEAST_KINK = 0.2
-"""A sample's *kink*, its distance from the cubic through four neighbours, counts as at least this
-share of the largest bend. That is about a narrow peak's, and stands in where a gap hides it."""
+"""A sample's *kink* is its distance from the cubic through four neighbours. It counts as at least
+this share of its profile's largest bend, as is typical of a narrow peak. That share is also used
+where a gap leaves no cubic.
+"""
 LEAN = 0.45
 """On a slope the reference of a replacement moves away from the outlier by this share of one
 stride's rise. That decides between the two nearest neighbours, and cannot reach a third."""
@@ -58,29 +65,40 @@ PROMINENT = 2.0
 """A spike's least height in tolerances. It is measured from the lowest of the ground, and plain
 noise spans more than one."""
 UNEVEN = 0.25
-"""The ground beside a spike has a mean height under this share of its own. A wave's has a half."""
+"""The mean height of the ground beside a spike must be under this share of the spike's height.
+Beside the crest of a wave the share is a half.
+"""
 
 # The survey, and its noise.
 
 LINE_CELL, PLANE_CELL = 64, 16
 """A cell's length along a line, and its side in a plane."""
 REACH = 3
-"""The most cells to each side that have a say. With ``LINE_CELL`` it sets a stream's lag."""
+"""A cell's results depend on at most this many cells to each side. With ``LINE_CELL``, this sets a
+stream's lag.
+"""
 FEW = 4
-"""Two lone outliers make this many jumps. It takes as many to show a pattern."""
+"""A cell needs this many jumps or moves before they count as signs of a telltale value or of a
+resolution. Two lone outliers make as many.
+"""
 SPARSE = 0.25
-"""Missing or telltale samples are sparse up to this share of a cell. Enough then stay in a row."""
+"""Missing or telltale samples are sparse up to this share of a cell. Enough of the other samples
+are then next to each other to measure their noise.
+"""
 CONSTANT = 8
 """This many differences of zero in a row make a constant region. Rounded noise of half the
 resolution seldom has them."""
 IN_ONE_PIECE = 0.75
-"""Data beside a constant region has over this share of its samples next to each other. Specks
-do only where they hit most of the samples."""
+"""The varying samples beside a constant region are data if over this share of them follow one
+another. Specks reach that share only if they hit most of the samples.
+"""
 SEPARATIONS = 6.5
 """The tolerance is this many times an upper quantile of a cell's separations, which ``noise``
 defines. For Gaussian noise that quantile is 0.5 to 0.9 σ."""
 TIED = 0.051
-"""A separation under this share of their upper quantile is a tie, and says nothing of the noise."""
+"""A separation under this share of their upper quantile counts as zero, and is left out of the
+noise.
+"""
 COMMON_BEND, COMMON_BENDS = 0.47, 2.0
 """The tolerance is at least twice this quantile of the bends, 3 σ of Gaussian noise. Outliers would
 have to be a fifth of the samples to raise it."""
@@ -100,7 +118,9 @@ SINGLE_RANGE = 60
 SPARED = 2.5
 """The least tolerance, in resolutions: deviations of one or two stay."""
 TIES = 0.1
-"""At least this share of rounded data's bends are ties, or else its noise shows without help."""
+"""Data is taken for rounded only if at least this share of its bends are ties. With fewer ties, the
+noise can be measured as in any other data.
+"""
 MOVE = 30.3
 """A move is this many times the ``TIES`` quantile of the bends. For Gaussian bends that is 4 σ, so
 noise has none."""
@@ -112,17 +132,22 @@ MOST_RUNGS = 4.0
 STRAYS = 2.0
 """A move off the ladder cancels this many on it, so outliers of many heights make no ladder."""
 READING = 16.5
-"""A move of more resolutions than this is an outlier's. A reading that lies as far from zero gets
-the credit of one more rung."""
+"""A move of more resolutions than this is an outlier's. A ladder also counts for one more rung for
+every so many resolutions that its values lie from zero.
+"""
 OFF_LADDER = 4.4
-"""A bend this many times smaller than a cell's median move is a tie, since the median move would
-not fit on a ladder of ``MOST_RUNGS`` such bends."""
+"""A bend counts as a tie if the cell's median move is this many times as large. Were that bend the
+resolution, the median move would be more than ``MOST_RUNGS`` of it.
+"""
 OFF_GRID = 60.5
-"""A price off the grid lies at least one part in so many of the resolution from it. An error code
-dwarfs the flicker of the readings beside it by more."""
+"""Rounded data may have a few values between its rungs, as prices do. Small bends may be of that
+kind if the jumps to a suspect value are under this many times as large. An error code dwarfs the
+bends of the samples beside it by more.
+"""
 BLUR = 3.0
-"""Moves that are a share s of the bends must be this over s³ times the ties. Equal spikes at one
-sample in ten then pass for a resolution only above 300 σ."""
+"""If moves are a share s of the bends, they show a resolution only if they are BLUR / s³ times as
+large as the ties. Equal spikes at one sample in ten then pass for a resolution only above 300 σ.
+"""
 
 # Telltale values.
 
@@ -141,9 +166,13 @@ FAR = 0.7
 VOTES = 2 * FEW
 """The votes that make an extreme value telltale. Each abrupt jump to it gives up to one."""
 MISLED = VOTES / 4
-"""The most votes that one cell's gradual approaches take away, as an edge may have misled it."""
+"""A cell votes against a value that its samples reach gradually, but with at most this many votes,
+since an edge in the cell may look gradual.
+"""
 VETO = 2 * VOTES
-"""The most votes that one cell's bunched holders take away. So many are a true patch, and stay."""
+"""A cell votes against a value whose holders lie in bunches, with at most this many votes. A cell
+that casts them all holds a true area of that value, which stays.
+"""
 LINES = 12
 """The lines of an image to each side that vote: enough for a single scratch on rough ground."""
 
@@ -162,8 +191,9 @@ class Judging(NamedTuple):
     doubt: float
     """The trust that every neighbour gets where none has earned any."""
     nearness: float
-    """The power of one over its distance in a neighbour's share of the reference. For a
-    replacement, which should match this very spot, it is one more."""
+    """A neighbour's share of the reference falls as 1 / (its distance in space) to this power. For
+    a replacement the power is one more, so that the nearest neighbours count for more.
+    """
 
 
 GIVEN = Judging(3.0, UNTRUSTED, 5.5, spreads=1.5, doubt=0.01, nearness=1.0)
@@ -179,19 +209,23 @@ class Tuning(NamedTuple):
     """The tolerance is ``SEPARATIONS`` times this quantile of a cell's separations."""
     bend_quantile: float
     bends: float
-    """The tolerance is at most this many times the ``bend_quantile`` of a cell's bends. That limit
-    is the lower one on a slope."""
+    """The tolerance is at most this many times the ``bend_quantile`` of a cell's bends. This limit
+    matters on a slope, which raises the separations.
+    """
     least_separations: float
     """The usual tolerance is at least this many times the ``separation_quantile`` of the cells'
     separations, which spares fine detail."""
     flanks: float
-    """To count as a lone outlier, a sample must jump further by this many times the differences
-    between the samples beside it."""
+    """A lone outlier's jump must exceed ``JUMP`` tolerances, plus this many times the differences
+    between the samples beside it.
+    """
     dense_quantile: float
     usual: float
     dense: float
-    """A cell's *crowding* rises from 0 to 1 as the ``dense_quantile`` of the lone outliers'
-    shares in the cells around goes from ``usual``, which clean data has too, to ``dense``."""
+    """Crowding is 0 while lone outliers are a share ``usual`` of the samples, as in clean data, and
+    rises to 1 at the share ``dense``. The share that counts is the ``dense_quantile`` of the cells
+    around.
+    """
     fall: float
     """The tolerance is divided by 1 plus this times the crowding."""
     review_scale: float

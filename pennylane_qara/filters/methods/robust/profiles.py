@@ -101,8 +101,10 @@ def _best_two(rows: np.ndarray, better: np.ufunc, worse: np.ufunc) -> tuple[np.n
 def _smooth_height(levels: np.ndarray, differences: np.ndarray) -> np.ndarray:
     """Return each profile's height less its roughness, in the direction where that is least.
 
-    An outlier bends the profile by its whole height or more, and lies far from the cubic through
-    the four samples beside it. A true peak does neither.
+    ``levels`` has shape (samples of a profile, directions, profiles), and ``differences`` one row
+    fewer. The *roughness* is the largest bend, plus the middle sample's distance from the cubic
+    through the four samples beside it. An outlier's is its whole height or more, and a true peak's
+    is less.
     """
     height, bends = np.fmax.reduce(levels) - np.fmin.reduce(levels), np.diff(differences, axis=0)
     bend = np.fmax(np.fmax.reduce(abs(bends)), END_DIFFERENCE * np.fmax(*abs(differences[[0, -1]])))

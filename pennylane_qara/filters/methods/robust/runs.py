@@ -69,10 +69,11 @@ def _is_short(along: np.ndarray, in_run: np.ndarray, missing: np.ndarray) -> np.
 def _is_cut_off(
     lines: Lines, places: np.ndarray, margin: np.ndarray, varies: np.ndarray
 ) -> np.ndarray:
-    """Tell whether each run may be a piece of good data that a gap or the window's edge cuts short.
+    """Tell whether each run may be good data that a gap or the window's edge cuts short.
 
-    The sample at each place looks a whole window to each side. The samples within its ``margin``
-    are *alike*. ``varies`` says whether the run holds more than exactly one value.
+    The run is followed for a whole window to each side of its sample at ``places``, and takes in
+    the samples that differ from that one by under its ``margin``. ``varies`` says whether the run
+    holds more than exactly one value.
     """
     area, lead = np.ones(len(places)), np.zeros(len(places))
     is_stroke, is_open = np.zeros((2, len(places)), bool)

@@ -27,7 +27,9 @@ class Survey(NamedTuple):
 
     tolerance: np.ndarray
     usual: np.ndarray
-    """The tolerance of most cells around, if it is less. A wide spike raises its own cell's."""
+    """The median tolerance of the cells around, or the cell's own if that is less. Rounded spikes
+    are measured by this, since a wide spike raises the tolerance of the cell that holds it.
+    """
     pepper: np.ndarray
     salt: np.ndarray
     """A sample at or below ``pepper``, or at or above ``salt``, is telltale. NaN means none is."""
@@ -99,7 +101,10 @@ def _measure(lines: Levels, grid: Grid, precision: float) -> _Measured:
 def _is_flat_ground(
     extremes: telltales.Extremes, bends: Ranked, rounding: np.ndarray
 ) -> np.ndarray:
-    """Mark the cells that have suspect samples, and few ``bends`` beyond the suspects' scatter."""
+    """Mark the cells that have suspect samples on a ground with next to no noise.
+
+    Most ``bends`` of such a ground are small enough to be rounding, or the suspects' own variation.
+    """
     suspect = extremes.suspect()
     scatter = np.where(suspect, extremes.scatter, 0).max(axis=0)
     distance = np.where(suspect, extremes.distance, 0).max(axis=0)

@@ -78,7 +78,11 @@ class Grid:
         return around.sum(axis=0) if chosen is None else np.einsum("ij,ij->j", around, chosen)
 
     def reaches(self, lines: int) -> dict[int, int]:
-        """Map each axis to how many cells away a cell may look. Across lines that is ``lines``."""
+        """Map each axis to how many cells away a cell may look along it.
+
+        That is ``REACH`` along the window's axes. If an image is filtered line by line, a cell may
+        also look ``lines`` lines to each side.
+        """
         return dict.fromkeys(self.axes, REACH) | dict.fromkeys(self._across, lines)
 
     def greatest(self, values: np.ndarray) -> np.ndarray:

@@ -39,7 +39,10 @@ class Noise(NamedTuple):
 
 
 def measure(differences: Differences, bends: Ranked, flicker: np.ndarray, grid: Grid) -> Noise:
-    """Measure each cell's noise. A sample within its cell's ``flicker`` counts as no outlier."""
+    """Measure each cell's noise, and its share of lone outliers.
+
+    ``flicker`` has a distance for each cell. A sample that jumps less far is no outlier there.
+    """
     tuning, (before, own, after) = grid.tuning, differences
     across = before + own
     beside = abs(across)
@@ -112,8 +115,9 @@ def pool(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Combine each cell's noise with that of the cells around it.
 
-    Returns each cell's tolerance, the usual tolerance around it, and its crowding. The first two
-    are NaN where there are no differences to measure.
+    Returns each cell's tolerance, the usual tolerance around it, and its crowding. A cell's
+    tolerance exceeds the usual one where its own noise is louder. Both are NaN where there are no
+    differences to measure.
     """
     tuning, reach = grid.tuning, 1 if grid.is_plane else 2
 

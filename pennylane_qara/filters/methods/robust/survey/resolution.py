@@ -84,8 +84,9 @@ def measure(bends: Ranked, rounding: np.ndarray) -> Moves:
 def pool(moves: Moves, extremes: Extremes, grid: Grid) -> np.ndarray:
     """Return each cell's resolution, or zero if the moves around it may as well be outliers.
 
-    Equal specks move as evenly as rounded data does. So the rarer the moves, the more rungs the
-    ladder of values must have, and the sharper the moves must be. Each test is passed in full at 1.
+    Specks of one height make moves of one size, just as rounding does. So the rarer the moves are,
+    the more rungs the ladder must have, and the more the moves must exceed the ties. The resolution
+    fades to zero as the weaker of these two signs falls from what is needed to half of that.
     """
     if not (looks_rounded := moves.net_on_ladder > FEW).any():
         return np.zeros(len(looks_rounded))
@@ -129,9 +130,10 @@ def _share_on_the_ladder(
 
 
 def _is_steady(agrees: np.ndarray, moves: Moves, extremes: Extremes, grid: Grid) -> np.ndarray:
-    """Mark where a lone signal has moves that last, as no speck does, and is still in between.
+    """Mark the cells of a single signal that stays on its values for a while, without noise.
 
-    An error code may last too, but the readings between two of them vary.
+    Specks do not stay. An error code may, but the samples between its runs have noise. ``agrees``
+    has shape (cells within reach, cells), and marks those whose moves have the cell's resolution.
     """
     if not grid.is_alone:
         return np.zeros(len(moves.size), bool)

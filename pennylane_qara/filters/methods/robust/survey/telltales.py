@@ -33,22 +33,25 @@ class Extremes(NamedTuple):
     """
 
     value: np.ndarray
-    """The least value is negated, so that in both rows greater is further out."""
+    """Each cell's least value, negated, and its greatest. Greater thus always means further out."""
     band: np.ndarray
     """How far a sample may be from the value, and hold it."""
     samples: np.ndarray
     """How many of the cell's samples are not missing."""
     holders: np.ndarray
     lasting: np.ndarray
-    """How many holders follow another, unless they are the cell's ground."""
+    """How many holders directly follow another holder, or 0 if most of the cell holds the value."""
     bunched: np.ndarray
-    """How many more holders there are than their runs would have if they were scattered."""
+    """How many holders are in bunches: the excess over what as many runs of random hits would have.
+    """
     approaches: np.ndarray
     """How often two other samples in a row lead up to a holder, if the holders are scattered."""
     distance: np.ndarray
-    """The geometric mean of the jumps by which those approaches reach the value."""
+    """The geometric mean of the jumps from other samples to the holders."""
     gradual: np.ndarray
-    """The greatest ``distance`` that the differences before the jumps, or the scatter, explain."""
+    """The value is reached abruptly if ``distance`` exceeds this. It is a multiple of the mean
+    difference just before a jump to a holder, or of the holders' ``scatter`` if that is more.
+    """
     scatter: np.ndarray
     """How far the holders are from the value, on average."""
 
@@ -166,10 +169,10 @@ def pool(extremes: Extremes, far: np.ndarray, grid: Grid) -> tuple[np.ndarray, n
 
 
 def _elected(extremes: Extremes, side: int, far: np.ndarray, grid: Grid) -> np.ndarray:
-    """Let the cells that share the outermost value around each cell vote on whether it is telltale.
+    """Let the cells around each cell vote on whether their outermost value is telltale.
 
-    ``side`` is 0 for the least value and 1 for the greatest. Returns that value less its band
-    where it is elected, and NaN elsewhere.
+    ``side`` is 0 for the least value and 1 for the greatest. Where the value is elected, the result
+    is the level from which on a sample holds it, and elsewhere NaN.
     """
     value = extremes.value[side]
     # A gross error on the other side widens a cell's band, until it takes in the ground.
@@ -201,10 +204,11 @@ def _elected(extremes: Extremes, side: int, far: np.ndarray, grid: Grid) -> np.n
 
 
 def _votes(far: np.ndarray, *evidence: np.ndarray) -> np.ndarray:
-    """Return each cell's votes for its extreme being telltale, from four fields of ``Extremes``.
+    """Return each cell's votes for its extreme being telltale.
 
-    An approach gives up to one vote, as far as it is abrupt and ``far``, or else takes up to one.
-    Each bunched holder takes one. ``MISLED`` and ``VETO`` limit what one cell can take.
+    ``evidence`` is the ``approaches``, ``distance``, ``gradual`` and ``bunched`` of ``Extremes``.
+    Each jump to a holder gives up to one vote if it is abrupt and ``far``, and otherwise takes up
+    to one. Each holder in a bunch takes one. ``MISLED`` and ``VETO`` limit what one cell can take.
     """
     approaches, distance, gradual, bunched = evidence
     margin = np.log2(distance / np.maximum(gradual, far)).clip(-1, 1)
