@@ -1,4 +1,4 @@
-"""Running a QNode's circuits on a plugin the way that the filters run theirs."""
+"""Running a QNode's circuits through ``jobs.run``, which keeps to a plugin's gates and limits."""
 
 from collections.abc import Sequence
 from itertools import islice

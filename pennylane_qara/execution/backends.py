@@ -109,7 +109,11 @@ def _check_width(vendor: Vendor, each: int, pack: int) -> None:
 
 
 def register_widths(index_width: int, bits: int, form: str, unique: bool = True) -> dict[str, int]:
-    """How many wires each register of a window takes, by the name of the template's argument."""
+    """How many wires each register of a window takes, by the name of the template's argument.
+
+    ``bits`` is the width of the paper form's data and reference registers. The tag register is
+    empty unless ``unique`` is true.
+    """
     widths = {"index_wires": index_width, "tag_wires": index_width if unique else 0}
     return widths if form == "compact" else widths | {"data_wires": bits, "reference_wires": bits}
 
@@ -117,7 +121,7 @@ def register_widths(index_width: int, bits: int, form: str, unique: bool = True)
 def registers(device: Device, widths: dict[str, int], number: int = 0) -> dict[str, Wires]:
     """Share out consecutive wires of the device among registers of these ``widths``.
 
-    Patch ``number`` 0 begins at the device's first wire, and each later patch follows the last.
+    The wires are those of patch ``number``, if patches lie end to end from the device's first wire.
     """
     total = sum(widths.values())
     labels = range(total * (number + 1)) if device.wires is None else device.wires.labels
@@ -139,9 +143,9 @@ def placed(
 ) -> tuple[list[Patch], list[Hashable] | None]:
     """Choose a patch for each window of a pack, keeping to the chip's or the user's couplings.
 
-    The second result lists the chip's qubit for each wire, or is ``None`` unless the plugin's
-    compiler is to lay wires on qubits of our choice. ``named`` says that the user gave the device's
-    name, so that the device can still be made with whichever wires are chosen.
+    Return the patches, and the chip's qubit for each wire if the plugin's compiler is to lay wires
+    on qubits of our choice, or else ``None``. ``named`` says that the user gave the device's name,
+    so that the device can still be made with whichever wires are chosen.
     """
     chip, width = vendor.chip(couplings), sum(widths.values())
     # A compiler routes the paper's form better than we do.

@@ -16,7 +16,8 @@ from .vendors.default import Vendor
 
 _LEAST_SHOTS = 2 * patterns.SHOTS_A_SLOT
 _GROUP = 4
-"""The wires of a window of 4, which is the smallest that has two tags to mix up."""
+"""How many wires ``check_device`` checks in one circuit. They hold a window of 4 slots, the
+smallest that has two tag wires to mix up."""
 _USUAL_WIRES = 8
 """The most wires that ``check_device`` checks by default, which a window of 16 takes."""
 

@@ -49,9 +49,10 @@ def first_of(flags: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=32)
 def _countdown(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Two tables for ``first_of``: a column from ``count`` down to 1, and each number's row.
+    """Two tables with which ``first_of`` finds the first true row among ``count`` by a maximum.
 
-    The second table gives the row -1 for the number 0.
+    The first, of shape (count, 1), scores the rows from ``count`` down to 1. The second, of shape
+    (count + 1,), maps a score back to its row, and the score 0 to -1.
     """
     countdown = np.arange(count, 0, -1, dtype=np.min_scalar_type(count))
     return countdown[:, None], np.append(-1, np.arange(count)[::-1])

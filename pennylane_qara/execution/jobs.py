@@ -26,7 +26,7 @@ class Meter(Protocol):
         """Charge a job that is about to go, or raise to stop it. ``keys`` names its circuits."""
 
     def ended(self, job: Submission, answered: Collection[int]) -> None:
-        """Settle a job that is over. ``answered`` has the indices of its answered circuits."""
+        """Record what a finished or failed job cost, given the indices of its answered circuits."""
 
 
 class Prepared(NamedTuple):
@@ -117,7 +117,7 @@ def attend(vendor: Vendor, job: Submission, action: Callable[[Submission], Any])
 
 
 def _left_behind(vendor: Vendor, job: Submission) -> str:
-    """The note for an error that names the unread jobs, and says how to get their results."""
+    """A note to add to an error, with the ids in ``job.pending`` and how to get their results."""
     way_on = "Fetch or cancel them at the service. A Hardware with a journal would collect them."
     if job.pending <= job.recorded:
         way_on = (

@@ -1,4 +1,4 @@
-"""Rewriting a circuit in *common gates*, which every plugin takes, and on coupled wires."""
+"""Rewriting a circuit in the few gates that every plugin takes, and on coupled wires."""
 
 from collections.abc import Hashable, Iterable
 

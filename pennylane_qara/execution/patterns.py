@@ -1,6 +1,6 @@
-"""Two circuits whose weights are known, and the verdict on a device's readouts of them.
+"""The two calibration circuits, whose weights are known, and the test of a device's readouts.
 
-Calibration and ``check_device`` both run these circuits.
+A ``Hardware`` and ``check_device`` both run these circuits.
 """
 
 import numpy as np
@@ -33,11 +33,11 @@ def angles(slots: int, pack: int) -> np.ndarray:
 
 
 def nudged(rows: np.ndarray) -> np.ndarray:
-    """Copy angles of shape (windows, slots), and make each window's first a little larger.
+    """Copy angles of shape (windows, slots), and make each window's first angle a little larger.
 
     Where angles are equal, a compiler drops the multiplexer's rotations and then its CNOTs. The
-    calibration's circuits would be shorter than the filter's, and lie on other qubits. The nudge
-    reaches every rotation, and moves one weight by at most 0.005.
+    calibration's circuits would be shorter than the filter's, and lie on other qubits. This small
+    change reaches every rotation, and moves one weight by at most 0.005.
     """
     turned = rows.copy()
     turned[:, 0] += min(_NUDGE * rows.shape[1], _LARGEST_NUDGE)

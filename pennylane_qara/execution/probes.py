@@ -28,9 +28,10 @@ def circuits(target: Target, shots: int) -> list[QuantumScript]:
 
 
 def on_any_qubits(target: Target) -> list[QuantumScript]:
-    """The preprocessed circuits of a probe that does not depend on today's best qubits.
+    """The preprocessed circuits of a probe whose wires do not change with a chip's error rates.
 
-    Where we choose a chip's qubits by their error rates, this probe lies on the first wires.
+    If the target's qubits were chosen by those rates, the probe lies on the device's first wires.
+    Otherwise it lies on the target's patches.
     """
     plain = backends.first_patches(target.vendor.device, target.widths, target.pack)
     patches = plain if target.qubits else None
@@ -38,7 +39,10 @@ def on_any_qubits(target: Target) -> list[QuantumScript]:
 
 
 def site(target: Target) -> Any:
-    """Have the vendor compile for the target's patches, and describe the qubits that they use."""
+    """Have the vendor compile probes on the target's patches, and describe the qubits they use.
+
+    The result is that of ``Vendor.settle``, and is cached in the target.
+    """
     if "site" not in target.prepared:
         # One angle has a share in every rotation, so the two circuits differ in all that can vary.
         other, shots = angles(target.slots), target.shots or 0

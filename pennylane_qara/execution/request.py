@@ -28,7 +28,8 @@ class Sheet(NamedTuple):
     """The readouts of a request, which are filled in as they arrive."""
 
     readouts: np.ndarray
-    """The readouts, of shape (windows, slots). The rows of missing windows hold anything."""
+    """The readouts, of shape (windows, slots). A row is uninitialised while ``missing`` marks
+    it."""
     missing: np.ndarray
     """For each window, whether its readout has yet to come."""
 

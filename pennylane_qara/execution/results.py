@@ -27,7 +27,10 @@ def checked(vendor: Vendor, tape: QuantumScript, result: Any) -> Any:
 
 
 def counted(vendor: Vendor, results: Any, expected: int, things: str) -> Any:
-    """Return ``results`` if it has ``expected`` items, or raise an error that counts ``things``."""
+    """Return a device's ``results`` if they are a sequence of ``expected`` items, or else raise.
+
+    ``things`` is the error's word for what each item should answer, such as "circuits".
+    """
     listed = isinstance(results, (list, tuple)) or np.ndim(results)
     if listed and len(results) == expected:
         return results
@@ -69,7 +72,10 @@ def _checked_one(
 
 
 def _probabilities(vendor: Vendor, tape: QuantumScript, wires: Sequence, result: Any) -> np.ndarray:
-    """Turn ``result`` into the array of the probabilities of ``wires``, or raise if it is none."""
+    """Turn a device's ``result`` into an array of the probabilities of ``wires``, or else raise.
+
+    The shape is (2 ** len(wires),), after a leading axis if ``tape`` is broadcast.
+    """
     try:
         table = np.asarray(result, float)
     except (TypeError, ValueError) as error:

@@ -16,8 +16,8 @@ from .vendors.default import Vendor
 class Runner:
     """The source that runs circuits on the target's device, in batches.
 
-    It appends each request's ``Sheet`` to the list ``finished``. A new runner that gets this list,
-    and then the same requests, reuses their readouts and does not run them again.
+    It appends each request's ``Sheet`` to its argument ``finished``, a list. A new runner that gets
+    this list, and then the same requests, reuses their readouts and does not run them again.
     """
 
     closed_form = False
@@ -84,7 +84,7 @@ class Runner:
         return sheet.readouts[repeats, :size]
 
     def _answer(self, request: Request, sheet: Sheet) -> None:
-        """Run the windows that ``sheet`` lacks. After a failure it keeps the readouts that came."""
+        """Run the windows that ``sheet`` lacks, filling in their readouts as they arrive."""
         for rows in sheet.batches(self._target.batch(request.shots)):
             self._send(request, rows, request.angles.take(rows, axis=0), sheet.fill)
 
@@ -141,7 +141,7 @@ class Runner:
 
 
 def _blank(angles: np.ndarray) -> np.ndarray:
-    """Zero for each slot that has a sample, and NaN for the others."""
+    """An array like ``angles``, with NaN where they are NaN (no sample), and zero elsewhere."""
     return np.where(np.isnan(angles), np.nan, 0.0)
 
 
@@ -157,9 +157,10 @@ def _distinct(angles: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np
 
 
 def _one_shot_of(tally: np.ndarray, position: int) -> np.ndarray:
-    """Draw one of a repeat's shots at random, to stand for the circuit whose shots all missed.
+    """Draw one shot at random from the repeat of a circuit whose shots all hit no real sample.
 
-    ``tally`` has the repeat's count for each slot. The result has a 1 in the drawn slot, if any.
+    ``tally`` has the repeat's count for each slot. The result has that shape, with a 1 in the drawn
+    slot, or all zeros if ``tally`` is. The window's ``position`` helps to seed the draw.
     """
     counts = np.rint(tally).astype(int)
     if not counts.any():

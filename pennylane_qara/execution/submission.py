@@ -24,13 +24,15 @@ class Submission:
         self.unsent: set[int] = set()
         """The indices of the circuits that the service has surely not accepted."""
         self.pending: set[str] = set()
-        """The ids that the service has accepted, and that have neither failed nor been read."""
+        """The job ids that the service has given out, for jobs that have neither failed nor been
+        read."""
         self.recorded: set[str] = set()
-        """The ids for which a journal has a receipt."""
+        """The job ids for which a journal has a receipt."""
         self.instance: str | None = None
         """The part of the user's cloud account that owns the job, if the id does not show it."""
         self.on_acceptance: Callable[[str, Sequence[int]], None] | None = None
-        """What ``accepted`` calls with its arguments, so that a journal can get a receipt."""
+        """An optional callback that gets a job's id and its circuits' indices as soon as the
+        service accepts the job, so that a journal can store a receipt."""
 
     @contextmanager
     def sending(
@@ -56,7 +58,10 @@ class Submission:
             raise
 
     def accepted(self, job_id: str, indices: Sequence[int]) -> None:
-        """Note that the service took these circuits under ``job_id``, and answers in this order."""
+        """Note that the service has accepted the circuits with these ``indices`` as ``job_id``.
+
+        ``indices`` is in the order in which the service will answer them.
+        """
         self.pending.add(job_id)
         if self.on_acceptance:
             self.on_acceptance(job_id, indices)

@@ -14,8 +14,8 @@ from .layout.patches import Blueprint, Patch, along
 from .vendors.default import Vendor
 
 _RARE = 0.25
-"""A tag that gets less than this part of its equal share of the shots is taken to have been read
-from the wrong wires."""
+"""In a calibration, a tag that is measured less often than ``_RARE / slots`` of the time is taken
+to have been read from the wrong wires."""
 
 
 class Circuitry:
@@ -42,7 +42,10 @@ class Circuitry:
         self._measurements: dict[tuple[int, bool], list] = {}
 
     def tapes(self, angles: np.ndarray, shots: int) -> list[QuantumScript]:
-        """The tapes for angles of shape (windows, slots): one for each pack, or one broadcast."""
+        """The tapes for angles of shape (windows, slots).
+
+        There is a tape for each pack, or on some simulators one tape that broadcasts over windows.
+        """
         pack = len(self._patches)
         if self._broadcasts and len(angles) > 1:
             return [self._tape([angles], shots)]
@@ -104,7 +107,11 @@ class Circuitry:
 
 
 def template(patch: Patch, angles: np.ndarray) -> Operator:
-    """One window's circuit as a template: ``QARA`` if the patch has data wires, or else compact."""
+    """The template that applies these ``angles``, one for each slot, on the wires of ``patch``.
+
+    It is ``QARA`` if the patch has wires for that template's data and reference registers, and
+    otherwise ``CompactQARA``. For the latter, ``angles`` may also have shape (windows, slots).
+    """
     index, tags, rest, _ = patch
     if not (bits := len(rest) // 2):
         return CompactQARA(angles, index, tags)
@@ -112,7 +119,10 @@ def template(patch: Patch, angles: np.ndarray) -> Operator:
 
 
 def _quantised(angles: np.ndarray, bits: int) -> tuple[np.ndarray, int]:
-    """The ``bits``-bit values and reference for which ``QARA`` comes closest to these angles."""
+    """The integers that make ``QARA`` come closest to these ``angles``, one for each slot.
+
+    Return a value for each slot, and the reference. Each fits in ``bits`` bits.
+    """
     top = 2**bits - 1
     # Try the paper's own divisions first. A window that spans the whole scale needs one fewer.
     for divisions in (top + 1, top):

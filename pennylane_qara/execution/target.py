@@ -43,18 +43,19 @@ class Target:
     """How many wires each register of one window takes."""
     shots: int | None
     seed: int | None
-    """The user's seed, if it can reach the device."""
+    """The user's ``seed`` argument. It is ``None`` if there was none, if there are no shots to
+    seed, or if we have no way to seed the device."""
     batch_size: int
     max_circuits: int | None
     on_qara_qubit: bool
-    """Whether the device is a bare ``qara.qubit``."""
+    """Whether the device is ``qara.qubit``, as a name or an object, and is in no ``Hardware``."""
     limits: Limits = _NO_LIMITS
     account: Account | None = None
     """The call's account, if the user gave a ``Hardware``. ``device`` is then the wrapped one."""
     default_shots: bool = False
     """Whether ``shots`` is a remote plugin's default, which the user did not choose."""
     patches: list[Patch] | None = None
-    """The patch of each window of a pack. A bare ``qara.qubit`` given by name has none."""
+    """The patch of each window of a pack, or ``None`` if the user passed the name "qara.qubit"."""
     qubits: list[Hashable] | None = None
     """The chip's qubit for each wire, if we chose the qubits."""
     key: int = 0
@@ -147,7 +148,10 @@ class Target:
         )
 
     def keyed(self) -> Self:
-        """A copy with the ``key`` of a new run, from the seed, the device or else chance."""
+        """A copy of this target with the ``key`` that seeds the shots of a new call or stream.
+
+        The key comes from ``seed``, or else from a ``qara.qubit`` object's generator, or is random.
+        """
         if not self.shots:
             return self
         seed = self.seed
@@ -210,14 +214,20 @@ class Target:
 
     @property
     def closed_form(self) -> bool:
-        """Whether the closed form answers, with no circuits. An active tracker needs circuits."""
+        """Whether readouts come from the closed form, so that no circuit is run.
+
+        That takes ``qara.qubit``, the compact form, and no active ``qml.Tracker`` on the device.
+        """
         if not self.on_qara_qubit or "data_wires" in self.widths:
             return False
         return isinstance(self.device, str) or not self.device.tracker.active
 
     @property
     def metered(self) -> bool:
-        """Whether each call's worst cost must be worked out first, for a budget or a warning."""
+        """Whether a call's greatest possible cost must be worked out before it runs.
+
+        A ``Hardware`` needs that for its budget, and a remote plugin's default shots for a warning.
+        """
         return self.account is not None or self.default_shots
 
     def admit(self, circuits: int) -> None:

@@ -1,4 +1,7 @@
-"""The file of results and jobs. docs/hardware.md describes the format, which must stay readable."""
+"""Reading and writing a journal's SQLite file.
+
+docs/hardware.md describes the format. Files that were written earlier must stay readable.
+"""
 
 import errno
 import os
@@ -116,7 +119,7 @@ class Journal:
             database.executemany(_INSERT, map(_stored, rows))
 
     def make_room(self, rows: Sequence[Row]) -> None:
-        """Write stand-ins for ``rows`` and delete them again, which fails if the disk is full."""
+        """Raise if the disk lacks room for ``rows``, by writing dummy copies and deleting them."""
         with self._transaction() as database:
             _upgrade(database)
             # The pages that fall free are then written too, so the disk really grants them.
@@ -143,7 +146,10 @@ class Journal:
                 database.executemany("DELETE FROM jobs WHERE job = ? AND setup = ?", keys)
 
     def _rows(self, query: str, keys: list[tuple]) -> list[tuple]:
-        """Run a query of the table ``readouts`` with each key, and list the first row of each."""
+        """Run a query of ``readouts`` once for each tuple of SQL parameters in ``keys``.
+
+        Return the first row of each run that finds any.
+        """
         with self._transaction() as database:
             if _version(database) == 1:
                 return []
@@ -236,7 +242,10 @@ def _stored(row: Row) -> tuple:
 
 
 def _checksum(*columns: object) -> str:
-    """The SHA-256 of a row: each column but the last as text with a space, and then the blob."""
+    """The SHA-256 of a row's columns, of which the last is bytes.
+
+    Each earlier column is hashed as its text followed by a space.
+    """
     *texts, blob = columns
     assert isinstance(blob, bytes)
     return sha256("".join(f"{text} " for text in texts).encode() + blob).hexdigest()

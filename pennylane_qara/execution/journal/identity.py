@@ -39,7 +39,10 @@ def _setup(target: Target) -> Setup:
 
 
 def _wires(target: Target) -> list:
-    """The wires of all the patches, each as its index on the device, or else as text."""
+    """The wires of the target's patches, as indices into the device's wires.
+
+    If the device has no fixed wires, the result has their labels as text.
+    """
     known = target.vendor.device.wires
     return [known.index(w) if known else str(w) for w in target.circuitry(True).wires]
 

@@ -24,7 +24,8 @@ class Receipt(NamedTuple):
     """For each circuit of the job, its pack, and its index among the circuits that error mitigation
     made for that pack."""
     calibration: list[list[float]] | None
-    """The floors, gains and leaks by which to correct the job's weights, if it has any."""
+    """The fields of the ``Calibration`` that corrects the job's weights, as lists of shape (3,
+    pack). It is ``None`` if the job's readouts are not to be corrected."""
     instance: str | None
     """The part of the user's cloud account that owns the job, where the id does not show it."""
 
@@ -36,7 +37,8 @@ class Receipt(NamedTuple):
 class Receipts:
     """A journal's receipts for the jobs of one setup.
 
-    The name ``setup`` must also cover the patches' wires, because the answers are read by wire.
+    ``setup`` is a digest of the setup's name and of the patches' wires, because a job's answers are
+    read by wire.
     """
 
     def __init__(self, journal: Journal, setup: str) -> None:
@@ -56,9 +58,10 @@ class Receipts:
         self._journal.drop_jobs([(receipt.job, self._setup) for receipt in receipts])
 
     def passed_over(self, samples: str) -> set[str]:
-        """The ids of the journal's jobs that a call on ``samples`` has no later chance to collect.
+        """The ids of the jobs that a call on the input named ``samples`` cannot collect later.
 
-        Only this setup's jobs for other samples are left out, since a stream may yet reach them.
+        These are all the journal's jobs except this setup's jobs for other inputs, since a stream
+        may yet reach those inputs.
         """
         condition = "setup != ? OR samples IN (?, ?)"
         rows = self._journal.select("jobs", condition, self._setup, samples, NO_SAMPLES)

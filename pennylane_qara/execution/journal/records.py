@@ -33,24 +33,28 @@ class Setup(NamedTuple):
     wires: list
     """The wires of all the patches, by which a job's answers are read."""
     stranger: str | None
-    """The device's name, if we cannot tell this machine from its plugin's others."""
+    """The device's name, for a warning, if neither its settings nor a label tell which of its
+    plugin's machines it is. Otherwise it is ``None``."""
     vaguely: str | None = None
-    """The ``name`` that older releases gave this setup, if theirs differs. They left out how the
-    device's transforms combine results."""
+    """The ``name`` that older releases gave this setup, or ``None`` if it is the same. Those
+    releases left out of the digest how the device's transforms combine results."""
 
 
 class Older(Protocol):
-    """The readouts that a journal of version 1 has for one call. See ``version_1.Results``."""
+    """The readouts that a journal in format version 1 has for one call of a filter.
+
+    ``version_1.Results`` is the implementation.
+    """
 
     def take(self, request: Request, row: int) -> np.ndarray | None:
-        """Hand over the readout of window ``row`` of the request, if there is one."""
+        """Remove and return the stored readout of the request's window ``row``, or ``None``."""
 
     def has_leftovers(self) -> bool:
-        """Whether the call has readouts that ``take`` has not handed over."""
+        """Whether any window's readout is still stored here, which ``take`` has not returned."""
 
 
 class Records:
-    """One call's or stream's access to a journal: it names windows, and recalls and stores them."""
+    """One call's or stream's access to a journal, for looking up and storing readouts."""
 
     def __init__(self, path: Path, unwritten: list[Row], setup: Setup) -> None:
         self.journal, self._unwritten, self._setup = Journal(path), unwritten, setup
@@ -59,17 +63,18 @@ class Records:
         self.restart()
 
     def restart(self) -> None:
-        """Forget what was replayed and warned of, as a stream begins a new signal."""
+        """Forget which readouts were reused and which warnings were given, as a stream is reset."""
         self._origin: str | None = None
         self._replayed = self._has_paid = False
         self._doubts: set[str] = set()
         self._used = 0
 
     def begin(self, samples: str, opening: str, older: Older | None) -> None:
-        """Begin a call or a ``push``, whose input has the name ``samples``.
+        """Begin a filter's call or a stream's ``push``, whose input has the name ``samples``.
 
-        ``opening`` names the samples by which a repeated call is recognised: all of an array's, or
-        a stream's first. ``older`` has the call's readouts from version 1, if any.
+        ``opening`` is a digest of the samples by which a repeated call is recognised: all of an
+        array's, or a stream's first. ``older`` has any readouts that the journal holds for this
+        call in format version 1.
         """
         self._samples, self._opening, self._older = samples, opening, older
         self._collected: set[str] = set()
@@ -77,7 +82,8 @@ class Records:
     def recall(self, request: Request, sheet: Sheet, cut_otherwise: bool = False) -> None:
         """Fill ``sheet`` with the request's readouts that the journal has.
 
-        With ``cut_otherwise``, only calls on other samples or in other chunks may supply them.
+        With ``cut_otherwise``, skip those stored under the current input's name. That leaves the
+        readouts of calls that had other samples, or cut them into other chunks.
         """
         self._flush()
         if not len(rows := np.flatnonzero(sheet.missing)):
@@ -98,7 +104,11 @@ class Records:
                 sheet.fill(row, readout)
 
     def recall_calibration(self, check: Request, sheet: Sheet) -> None:
-        """Fill in the calibration of an earlier attempt, if it is fresh and of the same qubits."""
+        """Fill ``sheet`` with the journal's readouts for ``check``, a calibration's request.
+
+        They must come from an earlier attempt at this call on the same qubits. Those that are older
+        than ``_CALIBRATION_LIFE`` are deleted instead.
+        """
         names = self.names(check, check.positions)
         found = self._read(names, since=time.time() - _CALIBRATION_LIFE)
         for row, name in enumerate(names):
@@ -109,7 +119,11 @@ class Records:
             self.journal.forget(self._setup.name, stale)
 
     def warn_before_paying(self, request: Request, sheet: Sheet) -> None:
-        """Warn, once a signal, if the journal has readouts of this input that cannot be reused."""
+        """Warn if the journal has readouts of the current input that cannot be reused.
+
+        This is checked once for a call or stream, before it first pays. It also fills ``sheet``
+        with any readouts that have reached the journal meanwhile.
+        """
         if self._has_paid:
             return
         # A flat window's circuit turns up in any data.
@@ -151,7 +165,10 @@ class Records:
         self.redeem()
 
     def redeem(self) -> None:
-        """Write any unwritten readouts, and drop each receipt whose windows all have readouts."""
+        """Write the readouts that await the journal, and drop each receipt that is fulfilled.
+
+        A receipt is fulfilled when the journal has a readout for each of its windows.
+        """
         self._flush()
         self.receipts.drop(
             receipt
@@ -170,7 +187,10 @@ class Records:
         return owed
 
     def write_collected(self, results: Iterable[tuple[Receipt, Pack, np.ndarray]]) -> None:
-        """Store the readouts of collected packs, under the input and time of their receipts."""
+        """Store the readouts of collected jobs, under the input and time of their receipts.
+
+        Each item has a receipt, the names of one pack's windows, and a row of readouts for each.
+        """
         self._unwritten += [
             Row(name, self._setup.name, receipt.samples, receipt.time, readout)
             for receipt, pack, readouts in results
@@ -191,14 +211,18 @@ class Records:
         return [digest(*kind, position, angles) for position, angles in windows]
 
     def _flush(self) -> None:
-        """Write the unwritten readouts. If that fails, the ``Hardware`` goes on holding them."""
+        """Write the readouts that await the journal. If that fails, the ``Hardware`` keeps them."""
         with _FLUSHING:
             if waiting := list(self._unwritten):
                 self.journal.write(waiting)
                 del self._unwritten[: len(waiting)]
 
     def _read(self, names: list[str], **conditions: Any) -> dict[str, np.ndarray]:
-        """The stored readouts of these windows, under the setup's name or else its older one."""
+        """The journal's readouts of the windows with these ``names``, by name.
+
+        Each is sought under ``Setup.name`` and then ``Setup.vaguely``. ``conditions`` go to
+        ``Journal.read``.
+        """
         found = self.journal.read(self._setup.name, names, **conditions)
         if self._setup.vaguely and (rest := [name for name in names if name not in found]):
             vague = self.journal.read(self._setup.vaguely, rest, **conditions)
@@ -224,13 +248,16 @@ class Records:
         self._replayed = True
 
     def _warn_once(self, contents: str) -> None:
-        """Warn "journal … has ``contents``", unless this signal has already had that warning."""
+        """Warn "journal <file> has <contents>", unless this call or stream has already done so."""
         if contents not in self._doubts:
             warn(f"journal {self.journal.path.name} has {contents}")
             self._doubts.add(contents)
 
     def stamp(self, request: Request) -> tuple[str, int]:
-        """The columns ``samples`` and ``time`` for a row that is written for this request now."""
+        """The name of the request's input and the present time, for a journal's row or receipt.
+
+        A calibration has no input, and gets the name ``NO_SAMPLES``.
+        """
         return NO_SAMPLES if request.stage == CALIBRATION else self._samples, int(time.time())
 
     def _rows(self, request: Request, rows: np.ndarray, readouts: np.ndarray) -> list[Row]:

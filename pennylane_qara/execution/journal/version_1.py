@@ -28,9 +28,10 @@ _CALIBRATION_SHOTS_A_SLOT = 64
 
 
 def first_name(target: Target, arguments: dict[str, Any], window: Any, number: Callable) -> str:
-    """Version 1's name for a call before its first sample, or "" if it can have no rows.
+    """The digest of a filter's arguments and device with which version 1 began a call's name.
 
-    ``arguments`` are the filter's, and ``number(name, value)`` makes a plain number of one of them.
+    It is "" if the journal can have no rows of version 1 for the call. ``window`` is the filter's
+    window geometry, and ``number(name, value)`` makes a plain number of one of its ``arguments``.
     """
     records = records_of(target)
     if not (records and records.journal.select("results", "TRUE LIMIT 1")):

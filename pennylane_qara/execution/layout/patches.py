@@ -41,19 +41,25 @@ def routes_to(end: Hashable, graph: Graph, through: Collection[Hashable]) -> dic
     return routes
 
 
-def _ladder(route: Sequence[Hashable]) -> list[Pair]:
-    """The CNOTs that add the XOR of a route's other wires to its last, and restore the others."""
+def _cascade(route: Sequence[Hashable]) -> list[Pair]:
+    """The CNOTs that XOR all the earlier wires of ``route`` into its last wire.
+
+    Each is a pair (control, target) of neighbours on the route. The earlier wires end unchanged.
+    """
     pairs = list(pairwise(route))
     return pairs + pairs[-2::-1]
 
 
 def bridged(control: Hashable, target: Hashable, graph: Graph | None) -> list[Pair]:
-    """A CNOT between any two wires, as the pairs of CNOTs between neighbours in ``graph``."""
+    """The CNOTs between neighbours in ``graph`` that amount to one from ``control`` to ``target``.
+
+    Each is a pair (control, target). Without a graph, any two wires are neighbours.
+    """
     if graph is None or target in graph.get(control, ()):
         return [(control, target)]
     if (route := routes_to(target, graph, graph).get(control)) is None:
         raise ValueError(f"No chain of couplings joins the wires {control!r} and {target!r}.")
-    return _ladder(route) + _ladder(route[1:])
+    return _cascade(route) + _cascade(route[1:])
 
 
 def along(graph: Graph | None, gates: Sequence[Operator]) -> list[Operator]:
@@ -68,13 +74,14 @@ def along(graph: Graph | None, gates: Sequence[Operator]) -> list[Operator]:
 
 
 class Patch(NamedTuple):
-    """The wires of one window. The rotations act on the last index wire, the *centre*."""
+    """The wires of one window's circuit. The multiplexer rotates the last of the index wires."""
 
     indices: tuple[Hashable, ...]
     tags: tuple[Hashable, ...]
     """The wires that hold the tag. The later a wire stands, the more CNOTs it controls."""
     rest: tuple[Hashable, ...] = ()
-    """The data wires and then the reference wires, which only the paper's form has."""
+    """The wires of ``QARA``'s data register and then its reference register, in the paper form. The
+    compact form has none."""
     graph: Graph | None = None
     """The couplings among the patch's wires, or ``None`` if any two can share a gate."""
 
@@ -88,22 +95,23 @@ class Patch(NamedTuple):
         return Patch(index, tags, rest, graph)
 
     def flips(self) -> list[list[Pair]]:
-        """The CNOTs that follow each rotation of the multiplexer, in the order of a Gray code.
+        """The CNOTs that follow each rotation of the multiplexer, as pairs (control, target).
 
-        A tag wire that is no neighbour of the centre reaches it along other tag wires, and flips it
-        by their XOR. That only renumbers the slots, as does leaving the last ladder of CNOTs
-        undone.
+        The tag wires take turns, in the order of a Gray code, at flipping the last index wire. One
+        that is not coupled to that wire reaches it by a cascade of CNOTs along other tag wires, and
+        flips it by their XOR. That only renumbers the slots, as does not restoring the tag wires
+        after the last cascade.
         """
         centre, tags = self.indices[-1], self.tags
         routes = routes_to(centre, self.graph, tags) if self.graph else {}
         codes = [number ^ (number >> 1) for number in range(2 ** len(tags))]
         controls = [tags[-(code ^ after).bit_length()] for code, after in pairwise([*codes, 0])]
-        ladders = {tag: _ladder(routes.get(tag, [tag, centre])) for tag in tags}
-        *flips, last = [ladders[tag] for tag in controls]
+        cascades = {tag: _cascade(routes.get(tag, [tag, centre])) for tag in tags}
+        *flips, last = [cascades[tag] for tag in controls]
         return [*flips, last[: len(last) // 2 + 1]]
 
     def cnots(self) -> list[Pair]:
-        """The control and target of every CNOT that the compact circuit takes on this patch."""
+        """The control and target of every CNOT that the compact form takes on this patch."""
         wanted = [*pairwise(self.indices)] * 2 + [pair for flip in self.flips() for pair in flip]
         return [cnot for pair in wanted for cnot in bridged(*pair, self.graph)]
 
@@ -111,8 +119,8 @@ class Patch(NamedTuple):
 class Blueprint:
     """A patch's gates, made once, since windows differ only in the multiplexer's angles.
 
-    The index wires start at zero, and a shot's slot is its index XOR its tag. If the blueprint is
-    ``paired``, the index starts as a copy of the tag, as in ``CompactQARA``, and is the slot.
+    The index wires start at zero, and a shot's slot is its index XOR its tag. If ``paired`` is
+    true, the index starts as a copy of the tag, as in ``CompactQARA``, and is itself the slot.
     """
 
     def __init__(self, patch: Patch, paired: bool) -> None:
@@ -144,9 +152,9 @@ class Blueprint:
 def _shares(patch: Patch, flips: list[list[Pair]]) -> np.ndarray:
     """The matrix, of shape (slots, rotations), that turns slots' angles into the multiplexer's.
 
-    It is found by following every state of the tag wires through the CNOTs of ``flips``. A rotation
-    runs backwards while the centre is flipped. These signs make a Hadamard matrix, whose inverse is
-    its transpose over its size.
+    It is found by following every state of the tag wires through the CNOTs of ``flips``, which is
+    ``patch.flips()``. A rotation's angle counts as negative while its wire is flipped. These signs
+    make a Hadamard matrix, whose inverse is its transpose over its size.
     """
     centre, states = patch.indices[-1], np.arange(len(flips))
     bits = {tag: states >> bit & 1 for bit, tag in enumerate(reversed(patch.tags))}

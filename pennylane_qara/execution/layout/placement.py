@@ -10,16 +10,17 @@ import numpy as np
 from .patches import Graph, Pair, Patch, graph_of, routes_to
 
 _EFFORT = 2**13
-"""The most sets of qubits that the search compares, times a window's slots. This is enough for all
-the sets of a heavy-hex chip at a window of 8."""
+"""Divided by a window's slots, this is the most sets of qubits that are compared as candidates for
+a patch. It is enough for all the sets of a heavy-hex chip at a window of 8."""
 _CHAINS = 4
-"""The most chains of index wires that the search tries from one centre qubit."""
+"""The most paths of coupled qubits that are tried as a patch's index wires, for each choice of the
+qubit that the multiplexer rotates."""
 _GATE_COST = 0.05
 """What each CNOT adds to a patch's cost, besides its error rate. It is large, so that few gates
 count for more than error rates, which are never fresh."""
 _NODES = 200
-"""The nodes after which the solver stops looking for better patches. Unlike a time limit, this
-gives the same choice in every run."""
+"""The most branch-and-bound nodes that SciPy's ``milp`` may visit as it chooses patches. Unlike a
+time limit, this gives the same choice in every run."""
 
 
 class Chip(NamedTuple):
@@ -94,9 +95,9 @@ def _connected_sets(chip: Chip, graph: dict[Any, list], width: int) -> list[tupl
 
 
 def _partition(graph: Graph, width: int) -> list[tuple]:
-    """Cut the chip into disjoint sets of ``width`` connected qubits.
+    """Cut a chip's coupling ``graph`` into disjoint sets of ``width`` connected qubits.
 
-    The cuts follow the rim of the unused part, so that few qubits are left over.
+    Each set grows by the qubit with the fewest unused neighbours, so that few qubits are left over.
     """
     free, groups, group = dict.fromkeys(graph), [], list[Any]()
 
@@ -115,9 +116,10 @@ def _partition(graph: Graph, width: int) -> list[tuple]:
 
 
 def _arrangements(group: tuple, whole: Graph, index_width: int) -> Iterator[Patch]:
-    """Yield patches on the qubits of ``group``, with each qubit in turn as the centre.
+    """Yield patches on the qubits of ``group``, with each qubit in turn as the last index wire.
 
-    The index wires form a chain where they can, and the tag wires are the nearest of the rest.
+    ``whole`` is the chip's coupling graph. The index wires form a path in it where they can, and
+    the tag wires are the other qubits that are nearest to the last index wire.
     """
     graph = {qubit: [near for near in whole[qubit] if near in group] for qubit in group}
     for centre in group:

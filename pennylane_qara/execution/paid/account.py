@@ -18,10 +18,13 @@ from .hardware import Hardware, budget_of, unwritten_of
 
 
 class Outlook(Protocol):
-    """A filter's bound on what its unfinished tiles can cost. ``filters/outlook.py`` has it."""
+    """An upper bound on what a call's unfinished tiles can cost, from ``filters/outlook.py``."""
 
     def begin(self, shape: tuple[int, int], trust: np.ndarray | None) -> None:
-        """Note that this thread begins a tile of (lines, length), with the last pass's trust."""
+        """Note that this thread begins a pass over a tile of shape (lines, samples in a line).
+
+        ``trust`` is the tile's trust from the previous pass, or ``None`` if there is no such pass.
+        """
 
     def finish(self, number: int, trust: np.ndarray | None) -> None:
         """Note that this thread's tile has finished pass ``number``, which gave this trust."""
@@ -44,7 +47,8 @@ class Account:
         self.lock = RLock()
         self.outlook: Outlook | None = None
         self.doubted: Counter[int] = Counter()
-        """For each pass, how many windows wait for that pass and may need its circuits."""
+        """By the number of a pass, how many doubted samples wait for it and may need its
+        circuits."""
         self._admitted = self._told_of_shots = False
 
     @property
@@ -52,13 +56,16 @@ class Account:
         return self.hardware.calibrate and self.calibration is None
 
     def open_journal(self, setup: Callable[[], Setup]) -> Records | None:
-        """The journal's records, or ``None`` without one. Only the first use calls ``setup``."""
+        """The ``Records`` of the account's journal, or ``None`` if it has no journal.
+
+        They are made on first use, and only then is ``setup`` called.
+        """
         if self.journal and self.records is None:
             self.records = Records(self.journal, unwritten_of(self.hardware), setup())
         return self.records
 
     def restart(self) -> None:
-        """Forget the calibration and the waiting windows, as a stream begins a new signal."""
+        """Forget the calibration and the counts of doubted samples, as a stream is reset."""
         self.calibration = self.readings = None
         self.doubted = Counter()
         if self.records:

@@ -89,7 +89,7 @@ class Budget:
             self._unanswered += shots
 
     def settle(self, shots: int, spent: Cost) -> None:
-        """Replace ``shots`` that ``submitting`` counted by what they really cost, ``spent``."""
+        """Add a job's real cost, ``spent``, and free the ``shots`` that ``submitting`` held."""
         with self._lock:
             self.spent += spent
             self._unanswered -= shots

@@ -29,7 +29,11 @@ class Collector:
     """
 
     def __init__(self, target: Target, request: Request, as_sent: Callable) -> None:
-        """``as_sent`` pads and nudges a pack's angles, as was done when the jobs were sent."""
+        """Prepare to collect the jobs that hold windows of ``request``.
+
+        ``as_sent`` maps a pack's angles, of shape (windows, slots), to those that the device would
+        be sent, with any windows that fill up the pack.
+        """
         assert target.account
         assert target.account.records
         self._target, self._request, self._as_sent = target, request, as_sent
@@ -65,8 +69,8 @@ class Collector:
     def _fetch(self, receipt: Receipt, answers: Answers) -> str:
         """Wait for a receipt's job, and add its answers to ``answers``.
 
-        Return the words for a warning, such as "failed", in case some answers are lacking or
-        faulty.
+        Return a phrase for what became of the job, such as "failed". A warning quotes it if some
+        answers turn out to be lacking or faulty.
         """
         vendor = self._target.vendor
         circuits = [self._blank(len(pack)).circuits[part] for pack, part in receipt.circuits]
@@ -102,7 +106,7 @@ class Collector:
             yield receipt, pack, readouts
 
     def _prepared(self, windows: int) -> jobs.Prepared:
-        """A blank tape for a pack of ``windows`` windows, preprocessed as the real one was."""
+        """A tape for a pack of ``windows`` windows of zeros, preprocessed like a real one."""
         angles = self._as_sent(np.zeros((windows, self._target.slots)))
         tapes = self._circuitry.tapes(angles, self._request.shots)
         (made,), _ = jobs.prepared(self._target.vendor, tapes)

@@ -9,7 +9,10 @@ from .budget import Cost
 
 
 def are_known(target: Target) -> bool:
-    """Whether we know a circuit's shots. A plugin that we have not met may have hidden ones."""
+    """Whether we know how many shots the target's device will run for a circuit.
+
+    If the target has no shots, an unfamiliar plugin may add some of its own without saying so.
+    """
     return bool(target.shots) or target.vendor.shots_known
 
 
@@ -37,10 +40,10 @@ def of_request(target: Target, windows: int, shots: int) -> Cost:
 
 
 def calibration_shots(target: Target) -> int:
-    """The shots of each calibration circuit.
+    """The shots of each calibration circuit, or 0 with exact probabilities.
 
-    They are enough for a verdict, unless the device forbids so many, or would then treat the
-    circuits differently from the call's own.
+    They are the target's shots, raised to what ``patterns.judge`` needs, unless the device forbids
+    so many or would then treat the circuits differently from the filter's own.
     """
     if not target.shots:
         return 0

@@ -29,7 +29,7 @@ class Meter:
     def __init__(
         self, account: Account, limits: Limits, request: Request, packs: Sequence[Pack] = ()
     ) -> None:
-        """``packs`` has the journal's names for each tape's windows, or is empty without one."""
+        """``packs`` has the journal's names for each tape's windows, if there is a journal."""
         self._account, self._limits, self._budget = account, limits, budget_of(account.hardware)
         self._request, self._packs = request, packs
         self.known: dict[Key, Any] = {}
@@ -46,7 +46,7 @@ class Meter:
         self._account.spent += spent
 
     def collected(self, job_id: str, job: Submission) -> None:
-        """Settle a job of an earlier call, unless another ``Hardware`` submitted that job."""
+        """Record the cost of a collected job, if this ``Hardware`` object submitted it."""
         if job_id in self._budget.awaited:
             self._budget.awaited.remove(job_id)
             self.ended(job, job.answers)
@@ -57,7 +57,10 @@ class Meter:
     def _note(
         self, job: Submission, keys: Sequence[Key], job_id: str, indices: Sequence[int]
     ) -> None:
-        """Give the journal a receipt for a job that the service has just accepted."""
+        """Give the journal a receipt for a job that the service has just accepted as ``job_id``.
+
+        ``keys`` names all the circuits of ``job``, and ``indices`` picks those that have this id.
+        """
         records, calibration = self._account.records, self._account.calibration
         assert records
         circuits = [(self._packs[number], part) for number, part in (keys[at] for at in indices)]

@@ -41,7 +41,7 @@ class PaidRunner(Runner):
                     self._pay(request, sheet)
 
     def _replay(self, request: Request, sheet: Sheet, recall: Callable) -> None:
-        """Fill ``sheet`` with the journal's readouts, and collect the jobs that have others.
+        """Fill ``sheet`` from the journal, and collect any earlier jobs for the windows it lacks.
 
         ``recall`` is the method of ``Records`` that looks up this kind of request.
         """
@@ -119,9 +119,10 @@ class PaidRunner(Runner):
         sheet.fill(rows, readouts)
 
     def _as_sent(self, request: Request, angles: np.ndarray) -> np.ndarray:
-        """Pad and nudge a batch's angles, of shape (windows, slots), where the device needs it.
+        """The angles to send for a batch whose own ``angles`` have shape (windows, slots).
 
-        Padding adds windows of zeros that only fill up the last pack.
+        Where the device or its calibration needs it, windows of zeros fill up the last pack, and
+        ``patterns.nudged`` keeps a compiler from dropping gates.
         """
         target = self._target
         # A calibration holds only for circuits like its own: full packs, with all their gates. An
@@ -138,11 +139,12 @@ class NotRecorded(Exception):
 
 
 class Replayer(PaidRunner):
-    """A source that runs nothing, and answers feedback step by step from the journal.
+    """A source for the feedback filter that runs nothing, and reads each step from the journal.
 
-    Which circuits a lookahead runs depends on where its tile begins, but the circuits on the true
-    chain of references do not. So an earlier call that cut the samples into other tiles may have
-    left all that is needed. If the journal lacks a circuit, this raises ``NotRecorded``.
+    Under lookahead, which circuits are run for possible references depends on where a tile begins.
+    This source asks only for the circuit of the reference that each step really gets, which does
+    not. So an earlier call that cut the samples into other tiles may have left all that is needed.
+    If the journal lacks a circuit, this raises ``NotRecorded``.
     """
 
     def __init__(self, target: Target, pass_number: int) -> None:

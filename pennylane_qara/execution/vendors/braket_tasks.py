@@ -20,7 +20,7 @@ def failure(name: str) -> RuntimeError:
 
 
 class Tasks:
-    """A proxy for the plugin's ``AwsDevice``, which notes each task that it makes in ``job``."""
+    """A proxy for the plugin's ``AwsDevice``, which tells ``job`` of each Braket task it makes."""
 
     def __init__(self, plugin: Any, job: Submission) -> None:
         self._plugin, self._job = plugin, job

@@ -61,17 +61,18 @@ class Limits(NamedTuple):
 
 
 class Storage(NamedTuple):
-    """How a plugin keeps a table of all basis states on this computer, which must fit in memory."""
+    """How a simulator keeps its state vector or density matrix in this computer's memory."""
 
     idle_wires: bool = True
-    """Whether the table also covers the device's wires that a circuit does not use."""
+    """Whether the stored state also includes the device's wires that a circuit does not use."""
     density_matrix: bool = False
 
 
 class Vendor:
     """One device, and what we know of its plugin.
 
-    ``device`` may be a name, of which only ``options`` and ``storage`` are asked before it is made.
+    ``device`` may be the name of a device that is yet to be made. Such a vendor serves only for
+    making it, as through ``options`` and ``storage``.
     """
 
     modules: ClassVar[tuple[str, ...]] = ()
@@ -85,11 +86,13 @@ class Vendor:
     decomposes = False
     """Whether the plugin decomposes templates itself. If not, ``lowering.py`` does."""
     preprocesses = True
-    """Whether even circuits of basic gates must go through the device's preprocessing."""
+    """Whether even circuits of basic gates, such as RY and CNOT, need the device's
+    preprocessing."""
     batches = False
     """Whether the plugin sends all the circuits of a batch as one job."""
     usual_batch = 0
-    """The circuits of a ``Hardware``'s default batch, if more than the usual 64 are cheaper."""
+    """The default ``batch_size`` under a ``Hardware``, if batches of more than the usual 64
+    circuits are cheaper on this device. Otherwise it is 0."""
     several_measurements = False
     """Whether a circuit may have more than one measurement."""
     shot_vectors = False
@@ -101,7 +104,8 @@ class Vendor:
     shots_known = False
     """Whether we know that the plugin adds no shots that ``default_shots`` does not report."""
     full_packs = False
-    """Whether a last pack must be filled up, so that all circuits have the same gates."""
+    """Whether a batch's last pack must be filled up with dummy windows, so that all circuits have
+    the same gates."""
 
     def __init__(self, device: str | Device, wrapped: bool = False) -> None:
         self.name, self.wrapped = name_of(device), wrapped
@@ -115,7 +119,7 @@ class Vendor:
         return hasattr(self.device, "original_device")
 
     def layers(self) -> list[Any]:
-        """The device without the user's transforms, and then with each further one applied."""
+        """The device at each depth of the user's transforms, from the bare one to the outermost."""
         layers = [self.device]
         while hasattr(layers[0], "original_device"):
             layers.insert(0, layers[0].original_device)
@@ -129,7 +133,7 @@ class Vendor:
 
     @cached_property
     def tested(self) -> bool:
-        """Whether we have a module for this very plugin, and not just for one that it builds on."""
+        """Whether ``vendors/`` supports this very plugin, and not just one that it builds on."""
         if not self.modules:
             return self.name in self.names
         package = type(self.original).__module__.partition(".")[0]
@@ -173,7 +177,10 @@ class Vendor:
         )
 
     def storage(self, wires: int, pack: int) -> Storage | None:
-        """How the plugin stores the states of ``wires`` wires here, or ``None`` if it does not."""
+        """How the device stores the state of ``pack`` windows on ``wires`` wires in all.
+
+        The result is ``None`` if we are not to check that the state fits in this computer's memory.
+        """
         return None
 
     def check(self) -> None:
@@ -266,8 +273,9 @@ class Vendor:
     def keeps_template(self, heralded: bool) -> bool:
         """Whether ``CompactQARA`` is cheaper on this device than our circuit of fewer CNOTs.
 
-        Our circuit does not copy the tag to the index, and so must measure the tag wires too.
-        ``heralded`` says that weights are wanted, for which both circuits measure them.
+        That circuit, which ``Blueprint`` makes, does not copy the tag to the index, and so must
+        measure the tag wires too. ``heralded`` says that weights are wanted, for which both
+        circuits measure them.
         """
         return False
 
@@ -289,7 +297,7 @@ class Vendor:
         raise NotImplementedError
 
     def explained(self, error: Exception) -> Exception | None:
-        """A clearer error to raise instead, if ``error`` comes from a job without results."""
+        """A clearer error to raise if ``error`` means that a job has no results, or ``None``."""
         return None
 
     def empty_job(self, advice: str = "") -> RuntimeError:

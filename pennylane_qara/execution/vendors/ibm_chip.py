@@ -25,7 +25,10 @@ def backend_of(device: Any) -> Any:
 
 
 def compiling(device: Any) -> Any:
-    """The device, or a copy of it, whose ``compile_circuits`` suits the chip that runs its jobs."""
+    """A ``qiskit.remote`` device, or a copy of it, that compiles for the chip that runs its jobs.
+
+    A ``compile_backend`` that the user chose is kept. Either way, ``_without_rzz`` is applied.
+    """
     own_choice = device.compile_backend is not device.backend
     backend = _without_rzz(device.compile_backend if own_choice else backend_of(device))
     if backend is device.compile_backend:

@@ -116,7 +116,7 @@ def _measured(tape: QuantumScript, shots: np.ndarray) -> tuple:
 
 
 def _fate(error: BaseException) -> str | None:
-    """What became of a job, if this error shows that its results will never come."""
+    """A phrase such as "failed" if ``error`` shows that a job's results will never come."""
     from qiskit_ibm_runtime import exceptions
 
     if isinstance(error, exceptions.RuntimeJobFailureError | exceptions.RuntimeJobMaxTimeoutError):

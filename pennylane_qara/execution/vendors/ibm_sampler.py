@@ -21,9 +21,10 @@ class _Compiled(NamedTuple):
 
     circuit: Any
     constants: np.ndarray
-    """The angles of the first such tape, in the order of its gates."""
+    """The gates' angles, in order, in the first tape for which the circuit was compiled."""
     free: np.ndarray
-    """For each angle, whether it became a parameter. The compiler can merge the other gates."""
+    """For each of ``constants``, whether that angle is a parameter of the circuit. The others are
+    fixed, so that the compiler can merge their gates."""
 
 
 class CompiledSampler:
@@ -40,7 +41,8 @@ class CompiledSampler:
     def settle(self, qubits: Sequence[Hashable] | None, probes: list[QuantumScript]) -> list:
         """Compile ``probes`` with each wire on its qubit in ``qubits``, or on Qiskit's choice.
 
-        Return, for each compiled circuit, the bits of its two-qubit gates and of its measurements.
+        Return a sorted list of index pairs for each compiled circuit: the qubits of each two-qubit
+        gate, and the qubit and classical bit of each measurement.
         """
         self._layout = None if qubits is None else list(qubits)
         groups = [[probes[index] for index in group] for group in _by_structure(probes)]
@@ -81,13 +83,19 @@ class CompiledSampler:
         return [job.answers[index] for index in sorted(job.answers)]
 
     def _pub(self, tapes: list[QuantumScript]) -> tuple[Any, np.ndarray]:
-        """The Sampler's input for tapes of one structure: a circuit, and a row of values a tape."""
+        """One input of Qiskit's Sampler, for tapes that differ only in their angles.
+
+        It is their compiled circuit, and its parameters' values, of shape (tapes, parameters).
+        """
         circuit = self._circuit(tapes).circuit
         # A parameter is named after its angle's index, and the compiler may have dropped some.
         return circuit, _angles(tapes)[:, [parameter.index for parameter in circuit.parameters]]
 
     def _circuit(self, tapes: list[QuantumScript]) -> _Compiled:
-        """The circuit for tapes of one structure, compiled anew if a constant angle now varies."""
+        """The cached, compiled circuit for tapes that differ only in their angles.
+
+        It is compiled anew if these tapes change an angle that it holds fixed.
+        """
         structure, angles = _structure(tapes[0]), _angles(tapes)
         known = self._compiled.get(structure)
         known = known or _Compiled(None, angles[0], np.zeros(angles.shape[1], bool))

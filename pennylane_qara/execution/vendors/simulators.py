@@ -1,4 +1,7 @@
-"""PennyLane's simulators, and ours. They are known by name, so a renamed subclass is untested."""
+"""The vendors of PennyLane's simulators and of ``qara.qubit``.
+
+They are recognised by the device's name, so a subclass with another name gets the default vendor.
+"""
 
 from typing import Any, ClassVar
 
