@@ -226,7 +226,11 @@ def estimate_tolerance(
 
 
 def _parsed(given: dict[str, Any], runs: bool = True) -> tuple[Masked, int, Settings]:
-    """Check ``qara_filter``'s arguments; return the samples, the lines' axis and the settings."""
+    """Check the arguments ``given`` to ``qara_filter``, by name.
+
+    Return the samples, the axis that their lines run along, and the settings. ``runs`` is false for
+    a cost estimate, which submits nothing.
+    """
     data, size, footprint = as_samples("input", given["input"]), given["size"], given["footprint"]
     filtered = parse_axes(given["axes"], data.samples.ndim)
     # Lines run along the last axis, so the last filtered axis moves there. It passes only axes on

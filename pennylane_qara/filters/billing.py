@@ -57,10 +57,10 @@ def metered(
     limited: bool = True,
     streaming: bool = False,
 ) -> AbstractContextManager[None]:
-    """Check a call's worst cost, open its records, and return the context in which to run it.
+    """Check a call's worst cost, tell the journal of it, and return the context to run it in.
 
-    ``call`` is its name in journal version 1, or empty. ``max_circuits`` applies only if the call
-    is ``limited``.
+    ``call`` is the name that version 1 of the journal's format gave the call, or is empty.
+    ``max_circuits`` applies only if the call is ``limited``.
     """
     target, outlook = settings.target, Outlook(settings, data, tiles)
     _check_worst_case(target, _with_calibration(settings, outlook), limited)
@@ -90,7 +90,10 @@ def _begin_records(target: Target, data: Masked, tiles: Tiles, call: str, stream
 
 
 def failure_note(settings: Settings, error: BaseException, samples: str, in_pass: str) -> str:
-    """Return the note for an error, which says how far ``qara_filter`` got and how to go on."""
+    """Return the note for an error, which says how far ``qara_filter`` got and how to go on.
+
+    ``samples`` and ``in_pass`` are phrases for it, such as "5 of 80 samples" and " in pass 2 of 3".
+    """
     account = settings.target.account
     # A Hardware's first jobs finish no sample, but they have been paid for.
     if account:
@@ -115,7 +118,10 @@ def first_name(settings: Settings, arguments: dict[str, Any]) -> str:
 
 
 def named(settings: Settings, earlier: str, data: Masked) -> str:
-    """Extend the name ``earlier`` by these samples, as journal version 1 did. Empty stays empty."""
+    """Return the digest of the name ``earlier`` and ``data``, as version 1 of the journal did.
+
+    If ``earlier`` is empty, so is the result.
+    """
     return earlier and _with_samples(earlier, data)
 
 

@@ -47,9 +47,11 @@ class Kernel:
         self._compiled: dict[Hashable, Callable] = {}
 
     def form_for(self, arguments: tuple, types: Hashable, work: int, compiling: int) -> Callable:
-        """Return the compiled loop if it exists or ``compiling`` allows it, or else the plain one.
+        """Return the compiled loop if it exists or is worth compiling now, or else the plain one.
 
-        ``types`` stands for the types of the ``arguments``, each set of which is compiled apart.
+        ``types`` is a key for the types of the ``arguments``, since each set of types is compiled
+        apart. ``work`` is this call's. ``compiling`` says which calls may wait for the compiler:
+        ``IF_WORTHWHILE``, ``IF_LONG_AND_WORTHWHILE`` or ``ALWAYS``.
         """
         if types not in self._compiled:
             self._work[types] += work + _CALL
@@ -71,7 +73,7 @@ def inner(function: _Function, compiled: Callable | None = None, **options: Any)
 def inlined(function: _Function) -> _Function:
     """Let kernels call ``function`` from their innermost loops, where it is compiled in line.
 
-    It must not allocate an array, because it counts no references.
+    ``function`` must not allocate an array, because Numba compiles it without reference counting.
     """
     return inner(function, forceinline=True, _nrt=False)
 

@@ -10,10 +10,10 @@ from .tiling.backlog import Backlog
 
 
 class Gate:
-    """Admits each call of one stream, and has a paid device account for it."""
+    """Checks each push or flush of one stream against its limits, and bills it to any account."""
 
     def __init__(self, settings: Settings, **arguments: Any) -> None:
-        """Take the user's ``arguments`` too, from which version 1 of the journal named a stream."""
+        """``arguments`` are the user's, from which version 1 of the journal named a stream."""
         self._account = settings.target.account
         self._first_name = billing.first_name(settings, arguments)
         self._names: dict[int, str] = {}
@@ -30,8 +30,8 @@ class Gate:
     ) -> AbstractContextManager[None]:
         """Check a push or a flush against the limits, and return the context in which to run it.
 
-        ``due`` counts each pass's windows. ``backlog`` already ends with ``chunk``, which is
-        ``None`` for a flush. No limit refuses a flush but the budget.
+        ``due`` has, for each pass, how many windows of one channel are about to run. ``backlog``
+        already ends with ``chunk``, which is ``None`` for a flush. Only the budget refuses a flush.
         """
         settings, held = backlog.settings, backlog.held
         if held is None:

@@ -30,7 +30,9 @@ class Outlook:
         self._repeats = bool(self._target.shots) and settings.may_repeat(data)
         self._left = [Counter(counted) for counted in tiles]
         self._running: dict[int, tuple[Shape, int]] = {}
-        """The tile that each thread is at, and how many of its windows may need a circuit."""
+        """Maps a thread to its tile's shape, and how many of that tile's windows may need a
+        circuit.
+        """
         self._lock = RLock()
 
     def whole(self) -> Cost:
@@ -42,7 +44,10 @@ class Outlook:
         self._running[get_ident()] = shape, shape[0] * shape[1] if trust is None else _doubts(trust)
 
     def finish(self, number: int, trust: np.ndarray | None) -> None:
-        """Note that this thread's tile has finished a pass. The last pass gives no trust."""
+        """Note that this thread's tile has finished pass ``number``, and the ``trust`` it gave.
+
+        The last pass gives no trust.
+        """
         account = self._target.account
         assert account
         with self._lock:
@@ -70,7 +75,10 @@ class Outlook:
         return total
 
     def _at_most(self, number: int, tiles: Counter[Shape], in_doubt: int) -> Cost:
-        """Bound the cost of pass ``number`` on these tiles, with at most ``in_doubt`` doubts."""
+        """Bound the cost of pass ``number`` on these ``tiles``.
+
+        At most ``in_doubt`` of their samples are doubted.
+        """
         worst = self._of_tiles(number, tiles)
         if number == 0:
             return worst

@@ -30,7 +30,9 @@ class Sampler(NamedTuple):
     """The state from which all the random numbers of one pass derive."""
     slots: int
     compiling: int
-    """Which calls of a kernel may wait for the compiler; see ``compiling.py``."""
+    """Which calls of a kernel may wait for the compiler: ``IF_WORTHWHILE``,
+    ``IF_LONG_AND_WORTHWHILE`` or ``ALWAYS``.
+    """
 
     # These two are no fields, since Numba checks the type of each field at every call.
     @property
@@ -86,7 +88,10 @@ class Sampler(NamedTuple):
 
 
 def weights_of(ratios: np.ndarray) -> np.ndarray:
-    """Return the weight cos²(φ/2) for each ratio of a distance to its scale. NaN stays NaN."""
+    """Return the weight cos²(πr/2) for each ratio r of a distance to its scale.
+
+    A ratio beyond ±1 has weight 0, and NaN stays NaN.
+    """
     # NumPy vectorises the tangent of a float64, but not its cosine.
     return 1 / (1 + np.tan(ratios.clip(-1, 1) * (pi / 2)) ** 2)
 
@@ -119,10 +124,11 @@ def winner(
     position: int,
     counts: np.ndarray,
 ) -> int:
-    """Return the winning slot of the window from ``levels[first]`` on, or -1 if none is real.
+    """Return the most frequent real slot of one circuit's shots, or -1 if no slot is real.
 
-    ``counts`` is scratch space, as long as the window. One shot reads two samples only, whatever
-    that length.
+    With no shots it is the most probable one. The window begins at ``levels[first]``, and is as
+    long as ``counts``, which is scratch space. One shot reads two samples only, whatever that
+    length.
     """
     size, slots, shots = len(counts), sampler.slots, sampler.shots
     if shots == 0:
@@ -152,7 +158,11 @@ def winner(
 def _most_probable(
     levels: np.ndarray, first: int, size: int, slots: int, reference: float, scale: float
 ) -> int:
-    """Return the first slot that is as probable as the one nearest the reference."""
+    """Return the most probable slot of the window ``levels[first : first + size]``, or -1.
+
+    That is the first slot which is as probable as the one nearest the reference. ``slots`` counts
+    the spare ones too.
+    """
     nearest = scale
     for slot in range(size):
         nearest = lesser(abs(reference - levels[unsigned(first + slot)]), nearest)
@@ -178,7 +188,10 @@ def inverse(scale: float) -> float:
 
 @inlined
 def weight(ratio: float) -> float:
-    """Return the weight cos²(φ/2) for one ratio of a distance to its scale, inside a kernel."""
+    """Return the weight cos²(πr/2) for one ratio r of a distance to its scale, inside a kernel.
+
+    A ratio beyond ±1 has weight 0.
+    """
     centred = lesser(abs(ratio), 1.0) - 0.5
     square, total = centred * centred, 0.0
     for coefficient in _SINE:

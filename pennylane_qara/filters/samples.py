@@ -47,7 +47,10 @@ class Masked(NamedTuple):
         return self.real() & ((given.samples != self.samples) | ~given.real())
 
     def last_real(self, earlier: "Masked | None") -> "Masked":
-        """Return each line's last real sample, or its entry in ``earlier`` if the line has none."""
+        """Return each line's last real sample, or its entry in ``earlier`` if the line has none.
+
+        The result is flat, and is masked for a line that has neither.
+        """
         lines = self.apply(lambda part: part.reshape(-1, part.shape[-1]))
         if False not in (ends := lines.at(np.s_[:, -1])).real().tolist():
             return Masked(ends.samples.copy(), None)
@@ -124,7 +127,10 @@ def _from_objects(name: str, objects: np.ndarray, mask: np.ndarray | None) -> Ma
 
 
 def _no_number(name: str, item: Any, position: list[int]) -> str:
-    """Word the error for an ``item`` that is no number. ``position`` is empty if it came alone."""
+    """Word the error for an ``item`` that is no number, in the user's argument ``name``.
+
+    ``position`` is the item's index in that array, or is empty if the item is the whole argument.
+    """
     found = (
         f"the text {item!r}" if isinstance(item, str | bytes) else f"a {type(item).__name__} object"
     )
@@ -251,7 +257,10 @@ def to_levels(*arrays: Masked, exponent: int | None = None) -> tuple[list[Levels
 
 
 def _check_range(array: Masked, exponent: int, greatest: Any) -> None:
-    """Refuse neighbouring samples that levels with this exponent could no longer tell apart."""
+    """Refuse neighbouring samples that levels with this exponent could no longer tell apart.
+
+    The error blames ``greatest``, the magnitude that made the exponent so large.
+    """
     samples = array.samples[array.real()].astype(np.longdouble)
     faint = (samples == 0) | (np.frexp(samples)[1] - exponent < _FAINTEST)
     if (merged := faint[1:] & faint[:-1] & (samples[1:] != samples[:-1])).any():

@@ -43,7 +43,10 @@ class Settings(NamedTuple):
         target.admit(sum(n * p.circuits * (1 + (repeats and p.chooses)) for n, p in passes))
 
     def may_repeat(self, data: Masked) -> bool:
-        """Tell whether all of a circuit's shots may hit empty slots, so that it must run again."""
+        """Tell whether all of a circuit's shots may fall on spare slots or missing samples.
+
+        Such a circuit must run again.
+        """
         window = self.method.window
         return bool(
             window.size < window.slots

@@ -108,7 +108,10 @@ def soft_filter(
 
 
 def _tensors(input: TensorLike, scale: TensorLike, cval: TensorLike) -> tuple[Any, Any, Any, str]:
-    """Return the checked arguments in one framework and float type, and the result's type."""
+    """Check the arguments, and return them in one framework and float type.
+
+    The fourth result names the dtype of the filter's output, which may be narrower than theirs.
+    """
     # One at a time, or the input would take the scale's precision.
     (data,), (scale,), (cval,) = (
         real_tensors(input=input),

@@ -43,7 +43,7 @@ class Source(Protocol):
 
     @property
     def lookahead(self) -> int:
-        """How many steps of feedback should go into one call of ``choose``."""
+        """How many successive steps of feedback on a line should go into one call of ``choose``."""
 
     @property
     def shots(self) -> int:
@@ -80,7 +80,7 @@ class Run(Protocol):
 
 
 class Pass(NamedTuple):
-    """One sweep over the data, which sees the method's ``reach`` round each sample."""
+    """One sweep over the data, which reads levels within ``Method.reach`` of a sample."""
 
     run: Run
     circuits: int
@@ -100,15 +100,20 @@ class Method(ABC):
     reference: Any = None
     """The user's first reference for each line, if the method is sequential."""
     block = 1
-    """``fitted`` learns from a signal in blocks of this length, so a stream waits for whole ones.
+    """The length of the *blocks*, the stretches of a signal that ``fitted`` measures as one, such
+    as the survey's cells. A stream waits for whole blocks.
     """
     context = 0
-    """To learn about one block, ``fitted`` reads this many samples to each side of it."""
+    """How many samples ``fitted`` needs on each side of a stretch of ``block`` samples, to judge
+    that stretch as it would in the whole signal. A stream waits for them too.
+    """
 
     def __init__(self, window: Window) -> None:
         self.window = window
         self.reach = window
-        """The box round a sample whose levels a pass reads. It reads trust only in the window."""
+        """The window, widened to hold every level that a pass reads for one sample. A pass reads
+        trust only in the window itself.
+        """
 
     @abstractmethod
     def rule(self, frame: Frame, cover: tuple[int, ...], exponent: int) -> Any:
@@ -126,7 +131,7 @@ class Method(ABC):
         return self
 
     def within(self, box: Box, shape: tuple[int, ...]) -> Self:
-        """Return this method with its per-sample arrays cut down to one ``box`` of the data.
+        """Return this method with its per-sample arrays cut down to the cover of one ``box``.
 
         ``shape`` is that of all the data. The result is small enough to send to another machine.
         """

@@ -30,7 +30,11 @@ def _step_by_step(
     block: int,
     out: np.ndarray,
 ) -> None:
-    """Advance all lines together, so that one call of ``choose`` takes a step on each of them."""
+    """Run feedback on ``block`` lines at once, so that one call of ``choose`` takes a step on each.
+
+    ``fields`` are those of a ``Frame``. ``scales`` and the columns of ``references``, of shape (2,
+    lines), go with its lines. ``out`` gets the place of each window's output.
+    """
     frame = Frame(*fields)
     if _ran_ahead(frame, scales, references, source, out):
         return
@@ -52,9 +56,11 @@ def _line_by_line(
     _: int,
     out: np.ndarray,
 ) -> None:
-    """Run feedback along one line after another, with ``slide``.
+    """Run feedback along one line after another, and write each output's place to ``out``.
 
-    A line's first steps build their circuits, until its reference is known and fits one float.
+    ``fields`` are those of a ``Frame``, and ``references`` has shape (2, lines). A line's first
+    steps build their circuits, until its reference is known and fits one float. The faster
+    ``slide`` takes the rest.
     """
     frame = Frame(*fields)
     for line in range(len(frame.starts)):
@@ -79,8 +85,9 @@ def _follow(
 ) -> None:
     """Make each window's winning slot its output, and the next reference of its line.
 
-    ``places``, ``slots`` and the columns of ``references`` go with ``windows``. ``out`` gets the
-    place of each output. A window with no real output leaves the reference as it was.
+    Each of ``windows`` has its centre in ``places``, its winner in ``slots``, and a column of
+    ``references`` that is updated in place, unless the output is missing. ``out`` gets the place of
+    each output.
     """
     for at, slot in enumerate(slots):
         place = out[windows[at]] = places[at] + (frame.offsets[slot] if slot >= 0 else 0)
@@ -91,10 +98,11 @@ def _follow(
 def _ran_ahead(
     frame: Frame, scales: np.ndarray, references: np.ndarray, source: Source, out: np.ndarray
 ) -> bool:
-    """Run the whole tile as one request if the source looks ahead, and tell whether it does.
+    """Run feedback on a whole frame in one request, if the source's lookahead exceeds 1.
 
-    Each window runs for every reference that it might get. The true chain then picks its way
-    through the results, and sees no circuit that it would not have asked for itself.
+    Return whether it does. Each window runs for every reference that it might get. Each line is
+    then followed step by step through the results, using only the circuits that it would have run
+    without lookahead. ``out`` gets the place of each window's output.
     """
     if source.lookahead == 1:
         return False
@@ -125,7 +133,8 @@ def _next_references(
 ) -> np.ndarray:
     """Return every reference that can follow this window, if it gets one of ``references``.
 
-    Both arrays have shape (2, count), for the high and the low part of each level.
+    ``references`` and the result have shape (2, count), for the high and the low part of each
+    level. ``scratch`` has an entry for each window of the frame, and may be overwritten.
     """
     first = references[:, :1].copy()
     (place,), circuits = against_references(frame, np.array([window]), first, scales)

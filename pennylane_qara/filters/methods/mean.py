@@ -18,7 +18,11 @@ from .paper import against_references, run
 def _loop(
     fields: tuple, scales: np.ndarray, _: None, source: Source, block: int, out: np.ndarray
 ) -> None:
-    """Write the place of each window's output to ``out``, for ``block`` windows at a time."""
+    """Run each window against its mean, and write the place of its output to ``out``.
+
+    ``fields`` are those of a ``Frame``, and ``scales`` has an entry for each line. One call of
+    ``choose`` takes ``block`` windows.
+    """
     frame = Frame(*fields)
     for begin in range(0, len(out), block):
         windows = np.arange(begin, min(begin + block, len(out)))

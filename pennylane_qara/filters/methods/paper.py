@@ -20,6 +20,7 @@ def run(
 ) -> Changes:
     """Carry out a pass with a ``kernel`` that writes the place of each window's output.
 
+    ``scales`` has an entry for each line, and ``references`` has shape (2, lines) or is ``None``.
     The kernel gets the frame's fields as a plain tuple, which Numba recognises far sooner.
     """
     places, size = np.empty(len(frame.starts) * frame.length, np.intp), len(frame.offsets)

@@ -45,7 +45,11 @@ class _Stretch(NamedTuple):
 
 
 def can_slide(frame: Frame) -> bool:
-    """Tell whether each window is a contiguous slice of ``frame.high`` that holds its centre."""
+    """Tell whether ``slide`` can run feedback on this frame.
+
+    Each window must be a contiguous slice of ``frame.high`` that holds its centre. The levels must
+    have no low part, and missing samples must be filled.
+    """
     unbroken = frame.offsets.item(-1) - frame.offsets.item(0) < len(frame.offsets)
     return unbroken and frame.low is None and frame.centre >= 0 and not frame.keeps_missing
 
@@ -54,7 +58,11 @@ def can_slide(frame: Frame) -> bool:
 def slide(
     frame: Frame, number: int, reference: float, scale: float, sampler: Sampler, out: np.ndarray
 ) -> None:
-    """Run feedback on the last ``len(out)`` windows of a line, and write their outputs' places."""
+    """Run feedback on the last ``len(out)`` windows of line ``number``, from this ``reference``.
+
+    ``out`` gets the place of each output. A ``scale`` of NaN stands for the span of each window and
+    its reference.
+    """
     size, skipped = len(frame.offsets), frame.length - len(out)
     block = size * max(min(_BLOCK, len(out)) // size, 1)
     ends, counts = np.empty((2, block)), np.empty(size, np.int64)
@@ -79,10 +87,11 @@ def slide(
 def _easy_shots(
     stretch: _Stretch, sampler: Sampler, scale: float, start: int, reference: float
 ) -> tuple[int, float]:
-    """Take one-shot steps from ``start`` on, while a table can tell where each shot lands.
+    """Take steps of feedback with one shot each, from window ``start`` of the stretch on.
 
-    The loop ends at a shot that needs the exact cosine, or meets a spare slot or a missing sample.
-    Return the first step that was not taken, and its reference.
+    A table of cosines decides each shot. The loop ends at one that the table is too coarse for, or
+    that meets a spare slot or a missing sample. Return the first step that was not taken, and its
+    reference.
     """
     levels, size, ends, first, position, chosen = stretch
     for step in range(start, len(chosen)):

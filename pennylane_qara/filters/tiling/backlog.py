@@ -35,7 +35,7 @@ class Backlog(NamedTuple):
 
     settings: Settings
     reach: Window
-    """The stretch of time round a sample whose levels a pass reads."""
+    """The window, widened to hold every level that a pass reads for one sample."""
     row: tuple[int, ...]
     """The shape of what arrives at one time: ``()``, or ``(channels,)``."""
     done: tuple[int, ...]
@@ -77,7 +77,10 @@ class Backlog(NamedTuple):
         return self._replace(held=held, trust=trust, outputs=outputs, fitted=None)
 
     def due(self) -> list[int]:
-        """Count, for each pass, the windows of one channel that the samples so far let it run."""
+        """Count, for each pass, the windows of one channel that it can run now.
+
+        These are *due*: they have not run yet, and the samples and trust that they need have come.
+        """
         method, window = self.settings.method, self.reach
         (before,), (after,) = window.before, window.after
         # The first window also waits for the samples that its left side mirrors.
@@ -94,7 +97,7 @@ class Backlog(NamedTuple):
         return due
 
     def tiles(self) -> list[Counter[tuple[int, int]]]:
-        """Count, for each pass, the tiles that are due, by their number of lines and length."""
+        """Count, for each pass, the tiles that it can run now, by their (lines, length)."""
         tiles, most, lines = [], self._tile_length(), self.channels
         for number, due in enumerate(self.due()):
             first = 0
@@ -112,9 +115,10 @@ class Backlog(NamedTuple):
         return max(most // self.channels, 1) if self.settings.target.closed_form else most
 
     def begun(self, due: list[int]) -> Self:
-        """Return this backlog with a tile under way, from the earliest pass that has windows due.
+        """Return this backlog with a tile under way, from the earliest pass that can run windows.
 
-        A tile that was already under way stays so.
+        ``due`` has, for each pass, how many windows of one channel it can run now. A tile that was
+        already under way stays so.
         """
         assert self.held
         number = [windows > 0 for windows in due].index(True)

@@ -70,7 +70,10 @@ def run_passes(
     helpers: Executor | None,
     progress: Progress,
 ) -> None:
-    """Filter ``data`` into ``output``, on the user's executor, or else here with ``helpers``."""
+    """Filter ``data`` into ``output``, on the user's ``executor`` if there is one.
+
+    Otherwise this thread does the work, with the pool of threads ``helpers``.
+    """
     shape, passes = data.samples.shape, len(settings.method.passes)
     wraps = settings.method.reach.mode == "wrap"
     if executor is not None or not settings.target.closed_form:
@@ -131,7 +134,8 @@ def tolerances(settings: Settings, data: Masked, out: np.ndarray) -> None:
 def overlaps(settings: Settings, shape: tuple[int, ...]) -> bool:
     """Tell whether each tile should go through all the passes at once, while it is in the cache.
 
-    The earlier passes must then cover the later ones' margins too, so those have to be thin.
+    Each pass must then also run on the margin that later passes read round the tile's box, so this
+    pays only if those margins are thin.
     """
     window, later = settings.method.window, len(settings.method.passes) - 1
     if not later or window.mode == "wrap" or not settings.target.closed_form:
@@ -169,7 +173,7 @@ def _lines_of(box: Box) -> tuple[int, ...]:
 
 
 def _mend(sweep: _Sweep, box: Box) -> None:
-    """Correct a box that began from a guessed reference, now that the true one is known.
+    """Correct a box whose feedback began from a guessed reference, now that the true one is known.
 
     Two runs of feedback with the same random numbers stay equal from their first equal output on.
     With one shot they meet within a few samples, so usually only the box's head must run again.

@@ -25,7 +25,8 @@ def thread_count() -> int:
 def helpers_for(samples: int) -> AbstractContextManager[Executor | None]:
     """Return a pool of threads to work beside this one, or no pool for only a few ``samples``.
 
-    Starting and joining a thread takes as long as 50,000 samples, so a call does it once.
+    Starting and joining a thread takes as long as filtering 50,000 samples, so one pool serves a
+    whole call of the filter.
     """
     threads = thread_count() if samples > SMALLEST_SHARE else 1
     return ThreadPoolExecutor(threads - 1) if threads > 1 else nullcontext()

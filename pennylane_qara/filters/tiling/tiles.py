@@ -62,7 +62,10 @@ class Tile:
         self._flat: tuple[Frame, Any, np.ndarray | None, int] | None = None
 
     def covering(self, trust: np.ndarray | None) -> np.ndarray | None:
-        """Take the trust at each place of this tile's frame from that of all the data, if any."""
+        """Cut this tile's cover out of ``trust``, which has an entry for each sample of the data.
+
+        The result is flat, with -1 in the padding unless that wraps round. ``None`` gives ``None``.
+        """
         if trust is None:
             return None
         # A copy beyond the ends is no witness: an outlier there would vouch for itself.
@@ -151,7 +154,8 @@ class Tile:
 def run_together(settings: Settings, data: Masked, boxes: list[Box], out: Masked) -> None:
     """Run each pass ``n`` on ``boxes[n]``, and write the last box's outputs to ``out``.
 
-    Each box holds the windows of the next one, which therefore must not wrap round.
+    Each box must hold all the samples that the next box's windows see, so the mode cannot be
+    ``"wrap"``.
     """
     tile, earlier = Tile(settings, data, boxes[0]), None
     trust = np.empty(tile.cover.samples.shape, np.float32)

@@ -17,7 +17,10 @@ _ROOM = 1024
 
 
 class _Buffer:
-    """A backlog's arrays with room for more samples, and each pass bound to a one-window frame."""
+    """The arrays that a trickle works in: a backlog's samples and trust, with room for more.
+
+    It also holds each pass, ready to run on a frame of one window that moves along those arrays.
+    """
 
     def __init__(self, backlog: Backlog, held: np.ndarray, levels: np.ndarray) -> None:
         settings, self.first = backlog.settings, backlog
@@ -56,7 +59,8 @@ class _Buffer:
     def output(self, newest: int) -> tuple[int, np.ndarray | None]:
         """Run each pass on the window that the sample at the place ``newest`` completes.
 
-        Return the place of the output that is then ready, and its ``Changes.shifts``.
+        Return the place of the output that is then ready, and with ``fill="mean"`` the level to add
+        to the sample there, if any.
         """
         shifts = None
         for run, lag, known, trust in self.passes:
@@ -155,7 +159,10 @@ class Trickle:
         return output, Trickle(buffer, held + 1, last_place, reference)
 
     def replaced(self, output: np.ndarray) -> np.ndarray:
-        """Mark whether the ``output`` that came with this trickle differs from its own sample."""
+        """Mark whether ``output`` differs from the sample that it stands for.
+
+        ``output`` is the one that ``pushed`` returned along with this trickle.
+        """
         if not len(output):
             return np.empty(0, bool)
         value, given = output.item(), self.buffer.samples.item(self.held - 1 - self.buffer.lag)

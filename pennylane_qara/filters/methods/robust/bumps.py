@@ -1,7 +1,7 @@
 """Rounded spikes, which ``peaks="remove"`` takes out.
 
-By itself, each sample of one looks like part of a slope or of a true peak. So each finds the top of
-its spike, and judges the whole from there. All of them then come to the same verdict.
+By itself, each sample of such a spike looks like part of a slope or of a true peak. So each sample
+finds the top of its spike, and judges the whole from there. All of them then come to one verdict.
 """
 
 from typing import NamedTuple
@@ -49,10 +49,11 @@ def bump_members(lines: Lines, places: np.ndarray, usual: np.ndarray) -> np.ndar
 def _ends(
     lines: Lines, places: np.ndarray, usual: np.ndarray, direction: int, longest: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Find the samples that lie in a rounded spike along one direction, and where it ends.
+    """Find which samples at ``places`` lie in a rounded spike along one direction, and its ends.
 
     Returns their indices into ``places``, and the strides from each to its spike's first and last
-    sample, with shape (2, samples found).
+    sample, with shape (2, samples found). ``usual`` has the usual tolerance at every place of the
+    frame, ``direction`` is a stride's offset, and a spike has at most ``longest`` samples.
     """
     chosen = np.flatnonzero(~_are_lone(lines, places, usual[places], direction))
     section = _section(lines, places[chosen], usual, direction, longest)
@@ -79,7 +80,11 @@ def _ends(
 def _are_lone(
     lines: Lines, places: np.ndarray, tolerance: np.ndarray, direction: int
 ) -> np.ndarray:
-    """Tell which samples jump from even ground on both sides. The passes remove those unaided."""
+    """Tell which samples at ``places`` are lone outliers, which need no search for a spike.
+
+    Such a sample jumps by over its ``tolerance`` from even ground on both sides, along
+    ``direction``. The passes remove it unaided.
+    """
     outer_left, _, over_left = lines.through(places - direction, direction, 1)
     over_right, _, outer_right = lines.through(places + direction, direction, 1)
     jumps = np.minimum(abs(over_left), abs(over_right)) > tolerance
@@ -88,7 +93,7 @@ def _are_lone(
 
 
 class _Section(NamedTuple):
-    """A cut through the data at each of some samples, measured from the ground beside it."""
+    """A short line through each of some samples, as heights above the ground on that line."""
 
     heights: np.ndarray
     """How far each sample lies from its line's ground, with shape (samples of a line, lines).
@@ -100,7 +105,10 @@ class _Section(NamedTuple):
     tolerance: np.ndarray
 
     def in_spike(self) -> np.ndarray:
-        """Mark each line's samples from the middle outwards, across any gap, up to the ground."""
+        """Mark each line's samples from the middle outwards, across any gap, up to the ground.
+
+        The ground begins at a height within the tolerance. The result has the shape of ``heights``.
+        """
         return until(self.heights <= self.tolerance)
 
 

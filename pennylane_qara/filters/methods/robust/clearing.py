@@ -1,6 +1,7 @@
-"""Which windows are *calm*: so even that an exact screen is sure to clear their sample.
+"""Which windows are *calm*: so even that an exact screen is sure to clear their centre.
 
-A neighbour that is turned by 2θ loses sin²θ of its weight, which is at most θ² and at most 1.
+A neighbour whose slot the circuit rotates by 2θ has the weight 1 - sin²θ. So it loses at most θ²,
+and at most 1, which bounds the screen's result without a sine.
 """
 
 import numpy as np
@@ -12,11 +13,16 @@ from .rule import Rule
 from .slots import total
 
 _SINGLE_LEVELS, _SLACK = 2.0**12, 0.002
-"""If no level exceeds 2¹² tolerances, rounding to float32 changes a weight by under the slack."""
+"""If no level exceeds ``_SINGLE_LEVELS`` tolerances, rounding the levels to float32 changes a
+weight by less than ``_SLACK``.
+"""
 
 
 def is_calm(levels: list[float], centre: int, scale: float) -> bool:
-    """Tell whether one window without gaps is calm. For a stream, NumPy would take longer."""
+    """Tell whether one window of real ``levels`` is calm, if the screen has this ``scale``.
+
+    ``centre`` is the centre's slot. This is plain Python, since NumPy is slower for one window.
+    """
     own, per_level = levels[centre], np.pi / 2 / max(scale, TINY)
     angles = [(level - own) * per_level for level in levels]
     return sum([min(angle * angle, 1.0) for angle in angles]) < (1 - CLEARED) * (len(levels) - 1)
@@ -25,7 +31,8 @@ def is_calm(levels: list[float], centre: int, scale: float) -> bool:
 def are_calm(distances: np.ndarray, scales: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
     """Tell which windows are calm, from their ``distances`` of shape (slots, windows).
 
-    ``scales`` has each window's scale in the screen, and ``neighbours`` its number of real ones.
+    ``scales`` has each window's scale in the screen, and ``neighbours`` counts its real samples
+    other than the centre.
     """
     angles = distances * (np.pi / 2 / np.maximum(scales, TINY))
     angles *= angles

@@ -16,13 +16,15 @@ UNTRUSTED = 0.4
 SURE = 0.9
 """Without a given tolerance, the trust that clears a sample in review, which saves a circuit."""
 LOW_TRUST = 0.5
-"""As the neighbours' mean trust falls from this to 0, each gains up to ``Judging.doubt``."""
+"""Where the mean trust of a sample's neighbours is under this, each neighbour is given extra trust.
+The extra grows to ``Judging.doubt`` as that mean falls to 0.
+"""
 REMOTE = 7.51
-"""A run is remote if its height exceeds this many tolerances, and this many times the range of its
-window's other samples. A true peak's ratio stays under 4.
+"""A run of one value is remote if its height exceeds this many tolerances, and this many times the
+range of its window's other samples. A true peak's ratio stays under 4.
 
 Likewise, a neighbour is remote if it differs from the centre this many times as much as the closest
-trusted one does. After a survey it then gains no ``Judging.doubt``.
+trusted one does. After a survey it then gets none of the extra trust of ``Judging.doubt``.
 """
 FLAT = 1e-5
 """An error code varies by under this share of its height, which admits rounding and a drifting
@@ -31,15 +33,19 @@ IN_SPIKE = -0.5
 """The trust that marks a sample of a remote run or a rounded spike. A negative trust, which the
 padding has too, leaves a sample no say at all."""
 DECIDING_SCALE = 2.0
-"""The last pass's scale, in allowances or spreads. A distance of one then has weight 1/2, where
-shots tell distances apart best."""
+"""The last pass's scale, in allowances or spreads. A distance of one allowance or spread then has
+weight 1/2, where shots tell distances apart best.
+"""
 KEPT = 0.5 - 1e-9
-"""The weight that keeps a sample. One exactly at its allowance stays, despite rounding."""
+"""The least weight at which the last pass keeps a sample. It is just under 1/2, so that a sample
+exactly at its allowance stays, despite rounding.
+"""
 
 # Slopes and true peaks.
 
 PROFILE = 3
-"""A profile's samples to each side: enough to reach the foot of a peak that is 3 wide."""
+"""How many samples a profile has to each side: enough to reach the foot of a peak that is 3 wide.
+"""
 PEAK = 5.0
 """A true peak's tolerance is this many times its smooth height: the range of its profile, less what
 sharp bends account for. For a peak 2.5 samples wide, the smooth height is about a tenth of the
@@ -54,16 +60,21 @@ this share of its profile's largest bend, as is typical of a narrow peak. That s
 where a gap leaves no cubic.
 """
 LEAN = 0.45
-"""On a slope the reference of a replacement moves away from the outlier by this share of one
-stride's rise. That decides between the two nearest neighbours, and cannot reach a third."""
+"""On a slope, the reference that picks a replacement moves away from the outlier's level, by this
+share of the slope's rise in one stride. That decides between the two nearest neighbours, and cannot
+reach a third.
+"""
 
 # Rounded spikes, with ``peaks="remove"``.
 
 LOOK = 1.5
-"""A spike is judged by this many windows to each side of its top: well past the longest foot."""
+"""The search for a rounded spike reads this many window lengths to each side of the spike's top:
+well past the longest foot.
+"""
 PROMINENT = 2.0
-"""A spike's least height in tolerances. It is measured from the lowest of the ground, and plain
-noise spans more than one."""
+"""A rounded spike's least height, in tolerances. The height is measured from the lowest of the
+ground, and plain noise spans more than one tolerance.
+"""
 UNEVEN = 0.25
 """The mean height of the ground beside a spike must be under this share of the spike's height.
 Beside the crest of a wave the share is a half.
@@ -100,16 +111,21 @@ TIED = 0.051
 noise.
 """
 COMMON_BEND, COMMON_BENDS = 0.47, 2.0
-"""The tolerance is at least twice this quantile of the bends, 3 σ of Gaussian noise. Outliers would
-have to be a fifth of the samples to raise it."""
+"""The tolerance is at least ``COMMON_BENDS`` times the ``COMMON_BEND`` quantile of a cell's bends,
+which is 3 σ of Gaussian noise. Outliers would have to be a fifth of the samples to raise it.
+"""
 OWN_CELL = 0.75
-"""A cell keeps this share of its own tolerance, since estimates of one noise vary by about that."""
+"""However quiet the cells around it, a cell's tolerance is at least this share of what its own
+noise calls for. Estimates of one noise vary by about that much.
+"""
 JUMP = 0.62
 """A sample that jumps this many tolerances, over 2 σ of plain noise, adds to the crowding."""
 UNSURE = 120.0
 """A tolerance from n separations is raised by the share UNSURE / (n + 2)², as few say little."""
 ROUNDING = 4.0
-"""The least tolerance, in epsilons of a floating-point dtype: what rounding adds to a bend."""
+"""Rounding adds up to this many epsilons of a floating-point dtype to a bend, relative to the
+samples' magnitude. No surveyed tolerance is less than that.
+"""
 SINGLE_RANGE = 60
 """Levels within this many powers of two from 1 have differences that are safe in float32."""
 
@@ -122,13 +138,17 @@ TIES = 0.1
 noise can be measured as in any other data.
 """
 MOVE = 30.3
-"""A move is this many times the ``TIES`` quantile of the bends. For Gaussian bends that is 4 σ, so
-noise has none."""
+"""A bend is a move only if it exceeds this many times the ``TIES`` quantile of its cell's bends.
+For Gaussian bends that is 4 σ, so noise has no moves.
+"""
 OFF_RUNG = 0.151
-"""A move may miss a whole number of resolutions by this share of one, as after a gain of 5 %. And
-this share of the moves may be under one resolution."""
+"""A move is on a rung if it misses a whole number of resolutions by under this share of one, as
+after a gain of 5 %. This is also the quantile of a cell's moves that is taken for one resolution.
+"""
 MOST_RUNGS = 4.0
-"""Rounding makes moves of up to this many resolutions, and a ladder of as many is convincing."""
+"""Rounding makes moves of up to this many resolutions. A ladder of this many rungs is the strongest
+sign of rounded data, and more rungs add nothing.
+"""
 STRAYS = 2.0
 """A move off the ladder cancels this many on it, so outliers of many heights make no ladder."""
 READING = 16.5
@@ -140,9 +160,9 @@ OFF_LADDER = 4.4
 resolution, the median move would be more than ``MOST_RUNGS`` of it.
 """
 OFF_GRID = 60.5
-"""Rounded data may have a few values between its rungs, as prices do. Small bends may be of that
-kind if the jumps to a suspect value are under this many times as large. An error code dwarfs the
-bends of the samples beside it by more.
+"""Rounded data may have a few values between its rungs, as prices do. A cell's small bends may come
+from such values, and not from noise, if the jumps to its suspects are under this many times as
+large. An error code dwarfs the bends of the samples beside it by more.
 """
 BLUR = 3.0
 """If moves are a share s of the bends, they show a resolution only if they are BLUR / s³ times as
@@ -152,17 +172,22 @@ large as the ties. Equal spikes at one sample in ten then pass for a resolution 
 # Telltale values.
 
 ALIKE = 1e-3
-"""Values within this share of a cell's range are the same extreme: under one of 256 levels."""
+"""A sample holds a cell's extreme value if it lies within this share of the cell's range from it.
+That is less than one of 256 grey values.
+"""
 MINORITY = 0.55
 """An extreme value that more than this share of a cell's samples hold is the cell's ground."""
 BUNCHED = 1.3
 """A telltale value's runs are at most this many times as long as chance would make them. A stroke's
 are longer."""
 ABRUPT = 2.01
-"""The jump to a telltale value is this many times the difference before it. The zeros of faint
-counts stay under that."""
+"""The jump to a telltale value exceeds this many times the difference between the two samples
+before it. The jumps to the zeros of faint counts stay under that.
+"""
 FAR = 0.7
-"""The jump to a telltale value is this many tolerances, about 3 σ, unlike noise's clipped tail."""
+"""The jump to a telltale value exceeds this many usual tolerances, about 3 σ. The jumps to the
+limit of clipped noise are smaller.
+"""
 VOTES = 2 * FEW
 """The votes that make an extreme value telltale. Each abrupt jump to it gives up to one."""
 MISLED = VOTES / 4
@@ -174,7 +199,9 @@ VETO = 2 * VOTES
 that casts them all holds a true area of that value, which stays.
 """
 LINES = 12
-"""The lines of an image to each side that vote: enough for a single scratch on rough ground."""
+"""If an image is filtered line by line, the cells on this many lines to each side vote on a
+telltale value: enough for a single scratch on rough ground.
+"""
 
 
 class Judging(NamedTuple):
@@ -187,9 +214,9 @@ class Judging(NamedTuple):
     review_scale: float
     """The scale of the review's circuit, in allowances."""
     spreads: float
-    """A sample's allowance is its tolerance plus this many of its neighbours' mean deviations."""
+    """A sample's allowance is its tolerance plus this many times its neighbours' spread."""
     doubt: float
-    """The trust that every neighbour gets where none has earned any."""
+    """The trust that each neighbour of a sample is given if none of them has earned any."""
     nearness: float
     """A neighbour's share of the reference falls as 1 / (its distance in space) to this power. For
     a replacement the power is one more, so that the nearest neighbours count for more.
@@ -199,11 +226,13 @@ class Judging(NamedTuple):
 GIVEN = Judging(3.0, UNTRUSTED, 5.5, spreads=1.5, doubt=0.01, nearness=1.0)
 """The constants for a ``tolerance`` from the user. Stored journals depend on their exact values."""
 SURVEYED = GIVEN._replace(screen_scale=3.5, unsupported=0.2)
-"""A surveyed tolerance is a tight one, so its screen is milder. A ``Tuning`` sets the rest."""
+"""The constants for a tolerance from the survey. That tolerance is tight, so the screen is milder
+than in ``GIVEN``. A ``Tuning`` replaces the fields for the later passes.
+"""
 
 
 class Tuning(NamedTuple):
-    """The fitted constants, which differ between windows that are lines and all others."""
+    """The fitted constants: one set for windows that are lines, and one for all other windows."""
 
     separation_quantile: float
     """The tolerance is ``SEPARATIONS`` times this quantile of a cell's separations."""
@@ -232,7 +261,7 @@ class Tuning(NamedTuple):
     spreads: float
     doubt: float
     nearness: float
-    """The last four fields take the place of those with the same names in ``Judging``."""
+    """``review_scale``, ``spreads``, ``doubt`` and ``nearness`` replace those of ``Judging``."""
 
     def judging(self) -> Judging:
         return SURVEYED._replace(
@@ -273,4 +302,4 @@ PLANE = Tuning(
     doubt=0.000688,
     nearness=5.26,
 )
-"""A plane's constants differ, since it offers two directions and far more samples near by."""
+"""The tuning for windows with two directions, which have far more samples near by than a line."""

@@ -28,7 +28,7 @@ class Findings(NamedTuple):
     """The part of the cover that is no padding."""
 
     def within(self, box: Box, shape: tuple[int, ...], reach: Window) -> Self:
-        """Keep only the cells that lie within ``reach`` of a box, in data of this shape."""
+        """Keep only the cells that the window ``reach`` sees from ``box``, in data of ``shape``."""
         axes = zip(reach.spans(box), shape, self.grid.cell, strict=True)
         crossed = [_cells_along(*axis, reach.mode == "wrap") for axis in axes]
         numbers, lengths, inside = zip(*crossed, strict=True)
@@ -39,9 +39,10 @@ class Findings(NamedTuple):
     def for_rule(
         self, frame: Frame, cover: tuple[int, ...], exponent: int, keeps_peaks: bool
     ) -> tuple[np.ndarray, np.ndarray, Surveyed]:
-        """Spread the cells over a frame, as a ``Rule``'s tolerance, witnesses and ``Surveyed``.
+        """Return the ``tolerance``, ``witnesses`` and ``surveyed`` of a frame's ``Rule``.
 
-        The frame's levels have the shape ``cover`` before they are flattened, and this exponent.
+        The first two have an entry for each place. The frame's levels have this ``exponent``, and
+        the shape ``cover`` before they are flattened.
         """
         grid, cells = self.grid, self.cells
         if shift := self.exponent - exponent:

@@ -38,7 +38,7 @@ def longest_spikes(along: np.ndarray) -> list[int]:
 def until(ends: np.ndarray) -> np.ndarray:
     """Mark each column's rows from the middle outwards, short of the first set flag on each side.
 
-    ``ends`` and the result are boolean, with the shape of the lines that ``Lines.through`` gives.
+    The flags are ``ends``. They and the result are boolean, of shape (samples of a line, lines).
     """
     has_ended, middle = ends.copy(), len(ends) // 2
     for side in has_ended[middle::-1], has_ended[middle:]:

@@ -12,8 +12,9 @@ from .slots import total
 class Neighbours:
     """The windows round some places of a frame, with the trust that an earlier pass gave them.
 
-    ``trust`` and ``rise`` have shape (slots, windows), and ``slope`` (directions, windows).
-    ``tolerance`` and ``in_spike`` have an entry for each window's centre.
+    ``slope`` is that of each centre's profile, with shape (directions, windows), and ``rise`` is
+    how far it lifts each slot above the centre. ``rise`` and ``trust`` have shape (slots, windows).
+    ``tolerance`` and the flags ``in_spike`` have an entry for each window's centre.
     """
 
     def __init__(self, frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray) -> None:
@@ -38,11 +39,11 @@ class Neighbours:
         self.rise = None if self.slope is None else rule.rise(self.slope)
 
     def predict(self, power: float, sparing: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """Return each slot's distance from the neighbours' weighted mean, and their *spread*.
+        """Return each slot's distance from the neighbours' weighted mean, and each window's spread.
 
-        The distances have shape (slots, windows), and the slope is taken out of them. The spread
-        is their weighted mean size in each window. A neighbour's share of the mean grows with its
-        trust, and falls with this ``power`` of its distance from the centre.
+        The distances have shape (slots, windows). The levels are first corrected for the slope of
+        the centre's profile. The *spread* is the weighted mean of a window's absolute distances. A
+        neighbour counts by its trust, times this ``power`` of its nearness to the centre in space.
         With ``sparing``, untrusted neighbours count only if there are no others.
         """
         missing = np.flatnonzero(np.isnan(self._high))
@@ -69,6 +70,7 @@ class Neighbours:
         """Return the slots' trust, raised a little where few have any, as in fine texture.
 
         The result has shape (slots, windows), and ``missing`` has its empty slots' flat indices.
+        With ``sparing``, trust is raised only in windows that have no trusted neighbour.
         """
         nearness, most = self._rule.nearness, self._rule.judging.doubt
         trust = np.maximum(self.trust, 0, dtype=float)

@@ -70,7 +70,11 @@ def review(frame: Frame, rule: Rule, earlier: np.ndarray, source: Source) -> np.
 
 @np.errstate(all="ignore")
 def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Source) -> Changes:
-    """Review again, and replace each sample that fails by the most probable of its neighbours."""
+    """Test each doubted sample against its trusted neighbours, and choose the replacements.
+
+    A sample beyond its allowance, or a missing or telltale one, gives way to the neighbour that a
+    second circuit weighs highest, or with ``fill="mean"`` to the neighbours' weighted mean.
+    """
     failed = frame.own(trust < 1).copy()
     # A telltale sample needs no test if it stands against its neighbours in their circuit.
     tested = frame.high if rule.means else rule.witnesses
@@ -100,10 +104,10 @@ def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Source) -> Chang
 def blocks(
     frame: Frame, chosen: np.ndarray, small: bool, levels: np.ndarray | None = None
 ) -> Iterator[tuple[np.ndarray, ...]]:
-    """Yield the ``chosen`` windows in blocks: their numbers, places and positions.
+    """Yield the ``chosen`` windows in groups, each as their numbers, places and positions.
 
-    ``chosen`` has a flag for each window. Those whose centre is NaN in ``levels`` are left out.
-    The closed form wants ``small`` blocks. For a device each is a request, so it gets only one.
+    ``chosen`` has a flag for each window. Those whose centre is NaN in ``levels`` are left out. The
+    closed form wants ``small`` groups. A device gets a single one, since each is a request.
     """
     numbers = np.flatnonzero(chosen if levels is None else chosen & frame.own(~np.isnan(levels)))
     size = max(frame.portion // len(frame.offsets) if small else len(numbers), 1)

@@ -14,7 +14,7 @@ _STRIDES = np.arange(-PROFILE, PROFILE + 1)[:, None, None]
 
 
 class Profiles:
-    """The profiles of one frame's samples. Each is read once, when a pass first doubts it."""
+    """The profiles of a frame's samples. Each is read once, when a pass first doubts its sample."""
 
     def __init__(self, lines: Lines, crowding: np.ndarray) -> None:
         self._lines, self._crowding = lines, crowding
@@ -43,7 +43,11 @@ class Profiles:
         self._readings = np.hstack([self._readings, readings.take(shown, axis=1)])
 
     def are_outvoted(self, places: np.ndarray) -> np.ndarray:
-        """Tell whether the rest of its profile, trusted or not, speaks against each sample."""
+        """Tell, for each sample at ``places``, whether the rest of its profile speaks against it.
+
+        That is so if the others lie close together and far from the sample, or are only its two
+        neighbours. Their trust plays no part.
+        """
         others = self._lines.through(places, self._lines.directions, PROFILE)
         others[PROFILE] = np.nan
         real = ~np.isnan(others)
@@ -56,7 +60,10 @@ class Profiles:
         return three_alone | (is_remote & (number > 2))
 
     def _read(self, places: np.ndarray) -> np.ndarray:
-        """Return the two results of ``at`` in one array, of shape (1 + directions, places)."""
+        """Measure the profiles at ``places``, into an array of shape (1 + directions, places).
+
+        Its first row is the tolerance that would spare a true peak, and the others are the slope.
+        """
         levels = self._lines.through(places, self._lines.directions, PROFILE)
         differences = levels[1:] - levels[:-1]
         slope = _slope(differences)
@@ -71,7 +78,8 @@ class Profiles:
 def _slope(differences: np.ndarray) -> np.ndarray:
     """Return the slope that each profile's differences agree on, as (directions, profiles).
 
-    An outlier makes one difference too high and one too low, so those two do not count.
+    ``differences`` are those of successive samples, along the first axis. An outlier makes one too
+    high and one too low, so the highest and the lowest do not count.
     """
     lowest, least = _best_two(differences, np.fmin, np.maximum)
     highest, most = _best_two(differences, np.fmax, np.minimum)

@@ -1,4 +1,4 @@
-"""What may replace a sample that has failed, is missing or is telltale."""
+"""What may replace a sample that is missing, telltale, or beyond its allowance in the last pass."""
 
 import numpy as np
 
@@ -14,9 +14,11 @@ from .rule import Rule
 def candidates(
     frame: Frame, rule: Rule, trust: np.ndarray, places: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each slot's distance from the best guess for its window's centre, and their spread.
+    """Return each slot's distance from the level predicted for its centre, and the spreads.
 
-    The distances have shape (slots, windows), and are NaN for slots that may not be the output.
+    The centres are at ``places``, and their trusted neighbours make the prediction. The distances
+    have shape (slots, windows), and are NaN for slots that may not be the output. Each window has
+    one spread.
     """
     neighbours = Neighbours(frame, rule, trust, places)
     sparing = rule.means or rule.surveyed is not None
@@ -58,7 +60,8 @@ def candidates(
 def means(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Express each window's weighted mean as its nearest slot, and a level to add to that sample.
 
-    ``distances`` comes from ``candidates``. A mean beyond all of them becomes the nearest one.
+    ``distances`` has shape (slots, windows), and holds the mean less each slot's level, or NaN for
+    a slot that may not be used. A mean beyond all the usable slots becomes the nearest one.
     """
     slots = best_slots(-abs(distances), 0)
     between = (distances < 0).any(axis=0) & (distances > 0).any(axis=0)

@@ -25,13 +25,13 @@ class Rule(NamedTuple):
 
     judging: Judging
     nearness: np.ndarray
-    """One over each slot's distance from the centre, with shape (slots, 1). The centre has zero."""
+    """One over how far each slot lies from the centre in space, as (slots, 1). The centre has 0."""
     side: int
     """1 to replace only samples that are too high, -1 only low ones, and 0 both."""
     means: bool
     """Whether a replacement is the neighbours' weighted mean, and not one of them."""
     tolerance: np.ndarray
-    """The tolerance at each place in the frame, before any allowance for a true peak."""
+    """The tolerance at each place in the frame, before it is raised on true peaks."""
     witnesses: np.ndarray
     """The levels of the samples that may earn trust and vouch in the screen, and NaN at the other
     places. After a survey, those others include telltale samples and the padding."""

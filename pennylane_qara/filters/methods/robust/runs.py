@@ -54,7 +54,8 @@ def run_members(
 def _is_short(along: np.ndarray, in_run: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """Tell whether each run fills under half of its window, and does not cross it as a stroke does.
 
-    ``in_run`` and ``missing`` mark slots, with shape (slots, runs).
+    ``in_run`` and ``missing`` mark slots, with shape (slots, runs). ``along`` has each slot's
+    strides from the centre, with shape (slots, directions).
     """
     crosses, enclosed = np.zeros(in_run.shape[1], bool), missing
     for strides in along.T[:, :, None]:

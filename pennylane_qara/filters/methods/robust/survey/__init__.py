@@ -73,7 +73,12 @@ def _joined(records: tuple[Any, ...]) -> Any:
 
 @np.errstate(all="ignore")
 def _measure(lines: Levels, grid: Grid, precision: float) -> _Measured:
-    """Measure each cell by itself, from levels of shape (cells, lines, length)."""
+    """Measure each cell by itself, from levels of shape (cells, lines, length).
+
+    Return the cells' noise, moves and extremes, and which cells are constant but for specks or
+    flicker. ``precision`` is the most that the dtype's rounding adds to a bend, relative to a
+    level.
+    """
     values = lines.rounded().reshape(len(lines.high), -1)
     missing, ends = np.isnan(values), span(values)
     samples = values.shape[1] - count(missing)
@@ -118,14 +123,19 @@ def _is_flat_ground(
 def _rounding(extremes: telltales.Extremes, precision: float) -> np.ndarray:
     """Return the most that the dtype's rounding adds to a bend in each cell.
 
-    It goes by the extreme of lesser magnitude, since the other may be an outlier.
+    That is ``precision`` times the magnitude of the cell's extreme nearer zero, since the other
+    extreme may be an outlier.
     """
     return precision * abs(extremes.value).min(axis=0)
 
 
 @np.errstate(all="ignore")
 def _pool(measured: _Measured, grid: Grid, precision: float, least: float) -> Survey:
-    """Combine the cells' measurements. ``least`` is the resolution that the dtype guarantees."""
+    """Combine each cell's measurements with those of the cells around it, into its results.
+
+    ``precision`` is the dtype's relative rounding error in a bend, and ``least`` is the resolution
+    that the dtype guarantees: one unit for integers, in levels, and zero for floats.
+    """
     noises, moves, extremes, is_flat = measured
     tolerance, usual, crowding = noise.pool(noises, is_flat, grid)
     spacing = resolution.pool(moves, extremes, grid)

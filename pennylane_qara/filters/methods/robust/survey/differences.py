@@ -49,9 +49,10 @@ class Differences(NamedTuple):
         return abs(self.own - self.before)
 
     def leave_out(self, left_out: np.ndarray, lines: Levels) -> None:
-        """Set to NaN the differences of the samples that are ``left_out``, a flag for each.
+        """Set to NaN the differences of the samples that ``left_out`` marks, as (cells, samples).
 
-        Where too few differences would remain, the cell's other samples close up instead.
+        In a cell where too few would remain, the differences are instead taken anew from ``lines``,
+        the cells' levels, as if the remaining samples were next to each other.
         """
         if not (indices := np.flatnonzero(left_out)).size:
             return

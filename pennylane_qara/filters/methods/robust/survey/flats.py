@@ -13,9 +13,9 @@ from .statistics import count
 def find(values: np.ndarray, differences: Differences) -> tuple[np.ndarray, np.ndarray]:
     """Mark the samples to leave out of their cell's noise, and the cells that are *flat*.
 
-    ``values`` and the first result have shape (cells, samples).
-    A cell that holds a constant region and other data is measured by that data alone. A flat cell
-    has only specks or flicker besides, which are no noise.
+    ``values`` holds the levels, and like the first result has shape (cells, samples). A constant
+    region is left out if its cell holds other data too. A flat cell is constant but for specks or
+    flicker, which are no noise.
     """
     left_out = np.zeros(values.shape, bool)
     begins_region = _begins_a_run(differences.own == 0, CONSTANT)

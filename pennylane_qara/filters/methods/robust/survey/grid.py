@@ -58,10 +58,11 @@ class Grid:
     def around(
         self, values: np.ndarray, reach: int, beyond: float = np.nan, axis: int | None = None
     ) -> np.ndarray:
-        """Gather for each cell the ``values`` of the cells within ``reach``, its own included.
+        """Gather for each cell the ``values`` of the cells up to ``reach`` cells away, and its own.
 
-        ``values`` has one for each cell, and the result has shape (cells within reach, cells).
-        They lie along the grid's ``axes``, or along ``axis``. Past the data stands ``beyond``.
+        ``values`` has one for each cell, and the result has shape (cells gathered, cells). The
+        cells gathered lie along the grid's ``axes``, or along ``axis``. Past the data, the value is
+        ``beyond``.
         """
         axes = self.axes if axis is None else [axis]
         sizes = [(n, min(reach, n - 1) * (each in axes)) for each, n in enumerate(self.counts)]
@@ -73,26 +74,32 @@ class Grid:
         return np.ndarray(shape, float, padded, 0, strides).reshape(-1, len(values))
 
     def total(self, values: np.ndarray, reach: int, chosen: np.ndarray | None = None) -> np.ndarray:
-        """Add up for each cell the values that ``around`` gathers, or those that are ``chosen``."""
+        """Add up for each cell the ``values`` of the cells up to ``reach`` cells away, and its own.
+
+        If ``chosen`` is given, it marks which of them count, with shape (cells gathered, cells).
+        """
         around = self.around(values, reach, 0)
         return around.sum(axis=0) if chosen is None else np.einsum("ij,ij->j", around, chosen)
 
     def reaches(self, lines: int) -> dict[int, int]:
-        """Map each axis to how many cells away a cell may look along it.
+        """Map each axis along which cells share their measurements to how many cells away they do.
 
-        That is ``REACH`` along the window's axes. If an image is filtered line by line, a cell may
-        also look ``lines`` lines to each side.
+        That is ``REACH`` along the grid's ``axes``. If an image is filtered line by line, it is
+        ``lines`` along the image's other axis.
         """
         return dict.fromkeys(self.axes, REACH) | dict.fromkeys(self._across, lines)
 
     def greatest(self, values: np.ndarray) -> np.ndarray:
-        """Return for each cell the greatest value within reach, on an image's other lines too."""
+        """Return for each cell the greatest of the ``values`` of the cells up to ``REACH`` away.
+
+        If an image is filtered line by line, the cells on as many lines to each side count too.
+        """
         for axis, reach in self.reaches(REACH).items():
             values = np.fmax.reduce(self.around(values, reach, axis=axis))
         return values
 
     def ranked(self, values: np.ndarray, reach: int) -> Ranked:
-        """Rank for each cell the ``values`` of the cells within ``reach``."""
+        """Sort into one row for each cell the ``values`` of those up to ``reach`` cells away."""
         return Ranked(self.around(values, reach).T.copy())
 
     def _lines_through_a_cell(self, length: int) -> np.ndarray:

@@ -31,7 +31,9 @@ class Noise(NamedTuple):
 
     tolerance: np.ndarray
     with_detail: np.ndarray
-    """The tolerance, raised for the edges between flat parts, which bends miss."""
+    """The tolerance, raised to a multiple of the cell's larger separations. That spares fine
+    detail, such as edges between flat parts, which the bends miss.
+    """
     separations: np.ndarray
     """How many separations the cell has."""
     density: np.ndarray
@@ -81,7 +83,7 @@ def measure(differences: Differences, bends: Ranked, flicker: np.ndarray, grid: 
 def _upper_quantile(separations: Ranked, quantile: float) -> np.ndarray:
     """Return this quantile of each cell's separations, leaving out those near zero.
 
-    Such ties, as in clipped noise or a quiet night, say nothing of how loud the other samples are.
+    Those, as in clipped noise or a quiet night, say nothing of how loud the other samples are.
     """
     largest_tie = TIED * separations.at_or_below(quantile)
     tied_share = count(separations.sorted < largest_tie[:, None]) / np.maximum(separations.count, 1)
@@ -117,12 +119,15 @@ def pool(
 
     Returns each cell's tolerance, the usual tolerance around it, and its crowding. A cell's
     tolerance exceeds the usual one where its own noise is louder. Both are NaN where there are no
-    differences to measure.
+    differences to measure. ``is_flat`` marks the cells that are constant but for specks or flicker.
     """
     tuning, reach = grid.tuning, 1 if grid.is_plane else 2
 
     def quantile_around(values: np.ndarray, reach: int, quantile: float) -> np.ndarray:
-        """Take this quantile of the cells within reach. Flat ones count only if all are flat."""
+        """Return for each cell this quantile of the ``values`` of the cells up to ``reach`` away.
+
+        Cells that ``is_flat`` marks count only if no other has a value.
+        """
         around = grid.around(values, reach)
         if is_flat.any():
             others = grid.around(np.where(is_flat, np.nan, values), reach)

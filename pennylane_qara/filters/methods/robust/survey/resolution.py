@@ -45,12 +45,18 @@ class Moves(NamedTuple):
     not. One that is so large as to be an outlier does not count."""
 
     def flicker(self) -> np.ndarray:
-        """Return the deviation to spare in each cell that looks rounded, and zero in the others."""
+        """Return how far a sample may flicker in each cell: ``SPARED`` times the cell's ``size``.
+
+        It is zero in a cell whose moves do not lie on a ladder.
+        """
         return np.where(self.net_on_ladder > 0, SPARED * self.size, 0)
 
 
 def measure(bends: Ranked, rounding: np.ndarray) -> Moves:
-    """Sort each cell's bends into ties and moves. ``rounding`` is the most that the dtype adds."""
+    """Sort each cell's bends into ties and moves.
+
+    ``rounding`` has, for each cell, the most that the dtype's rounding adds to a bend.
+    """
     least = np.fmax(MOVE * bends.at_or_below(TIES), rounding)
     moves = Moves(*np.zeros((len(Moves._fields), len(least))))
     moves.size.fill(np.nan)
@@ -117,7 +123,7 @@ def _share_on_the_ladder(
 ) -> np.ndarray:
     """Return the share of the bends around each cell that are moves by its ``resolution``.
 
-    ``agrees`` has shape (cells within reach, cells), and marks those whose moves have that size.
+    ``agrees`` has shape (cells around, cells), and marks the cells whose moves have that size.
     """
     on_ladder = grid.total(moves.net_on_ladder, REACH, agrees)
     # Outliers of many heights agree in a few cells by chance, and the other cells give them away.
@@ -133,7 +139,7 @@ def _is_steady(agrees: np.ndarray, moves: Moves, extremes: Extremes, grid: Grid)
     """Mark the cells of a single signal that stays on its values for a while, without noise.
 
     Specks do not stay. An error code may, but the samples between its runs have noise. ``agrees``
-    has shape (cells within reach, cells), and marks those whose moves have the cell's resolution.
+    has shape (cells around, cells), and marks the cells whose moves have this cell's resolution.
     """
     if not grid.is_alone:
         return np.zeros(len(moves.size), bool)
@@ -143,7 +149,11 @@ def _is_steady(agrees: np.ndarray, moves: Moves, extremes: Extremes, grid: Grid)
 
 
 def _rungs(low: np.ndarray, high: np.ndarray, is_steady: np.ndarray) -> np.ndarray:
-    """Return how many rungs each ladder counts for, from its two ends in resolutions."""
+    """Return how many rungs each cell's ladder counts for, as a sign of rounded data.
+
+    ``low`` and ``high`` are the least and greatest level around the cell, in resolutions. A cell
+    that ``is_steady``, staying on its values without noise, counts for at least two.
+    """
     # A single signal is too short to show a rare second rung, and gets the benefit of the doubt.
     spanned = np.maximum(high - low, np.where(is_steady, 2, 1))
     # A reading that lies many resolutions from zero has the rungs below it, seen or not.
@@ -159,7 +169,11 @@ def _is_salt_and_pepper(
     extremes: Extremes,
     grid: Grid,
 ) -> np.ndarray:
-    """Mark the cells whose ladder is a flat ground, sparse zeros, and one sparse value above."""
+    """Mark the cells whose moves come from salt and pepper on a flat ground, not from rounding.
+
+    The pepper is sparse zeros, and the salt is one sparse value above the ground. ``low`` and
+    ``high`` are the least and greatest level around each cell.
+    """
     # A reading may flicker by one resolution to both sides. So if the ground lies midway, the salt
     # must be a white: 1, 255, 65,535 or another that is one short of a power of two.
     is_white = np.frexp(high + 1)[0] == 1 / 2

@@ -4,7 +4,10 @@ import numpy as np
 
 
 class Ranked:
-    """The quantiles of each row of a 2-D array. It holds differences, never samples themselves."""
+    """The rows of a 2-D array, sorted so as to give their quantiles. NaN entries do not count.
+
+    The rows hold differences or statistics of them, never the samples themselves.
+    """
 
     def __init__(self, differences: np.ndarray) -> None:
         """``differences`` is sorted in place."""
@@ -37,11 +40,17 @@ def count(flags: np.ndarray) -> np.ndarray:
 
 
 def span(values: np.ndarray) -> np.ndarray:
-    """Return each row's least and greatest value, as (2, rows). ``reduce`` takes twice as long."""
+    """Return each row's least and greatest value, with shape (2, rows).
+
+    ``np.fmin.reduce`` and ``np.fmax.reduce`` would take twice as long.
+    """
     firsts = np.arange(0, values.size, values.shape[1])
     return np.array([end.reduceat(values.ravel(), firsts) for end in (np.fmin, np.fmax)])
 
 
 def column(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Shape one value a row as a column in the dtype of ``rows``, so that they compare quickly."""
+    """Return ``values``, one for each of the ``rows``, as a column in the dtype of ``rows``.
+
+    The two arrays then compare quickly.
+    """
     return values.astype(rows.dtype)[:, None]

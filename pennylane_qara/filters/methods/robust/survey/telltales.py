@@ -26,34 +26,36 @@ from .statistics import count
 
 
 class Extremes(NamedTuple):
-    """Each cell's least and greatest value, and the samples that *hold* them.
+    """Each cell's least and greatest level, with counts and measures of their *holders*.
 
-    ``band`` and ``samples`` have an entry for each cell. The other fields have shape (2, cells),
-    with the least value in the first row.
+    A holder is a sample that differs from such an extreme by at most ``band``, a small share of the
+    cell's range. ``band`` and ``samples`` have an entry for each cell. The other fields have shape
+    (2, cells), with the least level in the first row.
     """
 
     value: np.ndarray
     """Each cell's least value, negated, and its greatest. Greater thus always means further out."""
     band: np.ndarray
-    """How far a sample may be from the value, and hold it."""
+    """How far a sample's level may be from an extreme of its cell, and still count as holding it.
+    """
     samples: np.ndarray
     """How many of the cell's samples are not missing."""
     holders: np.ndarray
     lasting: np.ndarray
     """How many holders directly follow another holder, or 0 if most of the cell holds the value."""
     bunched: np.ndarray
-    """How many holders are in bunches: the excess over what as many runs of random hits would have.
-    """
+    """How many more holders there are than random hits would put into as many unbroken runs."""
     approaches: np.ndarray
-    """How often two other samples in a row lead up to a holder, if the holders are scattered."""
+    """How often two other samples in a row lead up to a holder, or 0 if any holders are bunched."""
     distance: np.ndarray
     """The geometric mean of the jumps from other samples to the holders."""
     gradual: np.ndarray
-    """The value is reached abruptly if ``distance`` exceeds this. It is a multiple of the mean
-    difference just before a jump to a holder, or of the holders' ``scatter`` if that is more.
+    """The extreme is reached abruptly if ``distance``, the mean jump to its holders, exceeds this.
+    It is a multiple of the mean difference just before such a jump, or of the holders' ``scatter``
+    if that is more.
     """
     scatter: np.ndarray
-    """How far the holders are from the value, on average."""
+    """How far the holders' levels are from the extreme, on average."""
 
     def suspect(self) -> np.ndarray:
         """Tell whether each cell by itself would take each of its extremes for telltale."""
@@ -109,9 +111,11 @@ def measure(
 def _holders_if_scattered(
     holds: np.ndarray, runs: np.ndarray, share: np.ndarray, grid: Grid
 ) -> np.ndarray:
-    """Return the most holders that each extreme's ``runs`` may have, and still be scattered.
+    """Return the most holders that each extreme may have, and still pass for scattered outliers.
 
-    ``holds`` marks the holders, with shape (2, cells, samples). ``share`` is their part of a cell.
+    More would lie in longer runs than random hits or a scratch make. ``holds`` marks the holders,
+    with shape (2, cells, samples). ``runs`` counts their unbroken runs, and ``share`` is their part
+    of the cell's real samples. Those two and the result have shape (2, cells).
     """
     # If a share s of the samples is hit at random, the mean run is 1 / (1 - s) long.
     by_chance = BUNCHED * runs / (1 - share)
@@ -137,9 +141,10 @@ def _approaches(
 ) -> list[np.ndarray]:
     """Measure the *approaches*, in which two other samples in a row lead up to a holder.
 
-    ``holds`` marks the holders, with shape (2, cells, samples). Returns four arrays of shape
-    (2, cells): the number of approaches, their mean jump, the mean difference before it, and the
-    holders' mean distance from the extreme.
+    ``holds`` marks the holders, with shape (2, cells, samples). ``values`` has the cells' levels,
+    and ``ends`` their extremes. Returns four arrays of shape (2, cells): the number of approaches,
+    their geometric mean jump, the mean difference before it, and how far on average the holders
+    that they reach are from the extreme.
     """
     either = (holds[0] | holds[1]).ravel()
     pair = ~(either[:-1] | either[1:])
@@ -158,9 +163,10 @@ def _approaches(
 
 
 def pool(extremes: Extremes, far: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """Return the low and the high level from which on each cell's samples are telltale, or NaN.
+    """Return for each cell a low and a high level, at or beyond which a sample is telltale.
 
-    Noise too has extremes, so the value must lie ``far`` from the ground.
+    Each is NaN if no value is telltale on its side. Noise too has extremes, so the jumps to a
+    telltale value must exceed the cell's entry in ``far``.
     """
     limits = np.full(extremes.value.shape, np.nan)
     for side in np.flatnonzero((extremes.distance > extremes.gradual).any(axis=1)).tolist():
@@ -171,8 +177,9 @@ def pool(extremes: Extremes, far: np.ndarray, grid: Grid) -> tuple[np.ndarray, n
 def _elected(extremes: Extremes, side: int, far: np.ndarray, grid: Grid) -> np.ndarray:
     """Let the cells around each cell vote on whether their outermost value is telltale.
 
-    ``side`` is 0 for the least value and 1 for the greatest. Where the value is elected, the result
-    is the level from which on a sample holds it, and elsewhere NaN.
+    ``side`` is 0 for the least value, which is negated, and 1 for the greatest. Only jumps beyond a
+    cell's ``far`` count in favour. Where the value is elected, the result is the level from which
+    on a sample holds it, and elsewhere NaN.
     """
     value = extremes.value[side]
     # A gross error on the other side widens a cell's band, until it takes in the ground.
