@@ -56,6 +56,21 @@ def test_a_true_pulse_stays(size, width, height, dtype):
     assert np.mean((filtered(signal, size) != signal)[is_on]) == 0
 
 
+@pytest.mark.parametrize("period", [40, 64, 100])
+@pytest.mark.parametrize(("size", "width"), [(16, 6), (16, 7), (32, 13)])
+def test_tall_pulses_stay_even_if_they_recur_as_a_scratch_does(size, width, period):
+    is_on = pulses(3000, period, width)
+    signal = np.random.default_rng(0).normal(10_000 * is_on)
+    assert not (filtered(signal, size) != signal)[is_on].any()
+
+
+@pytest.mark.parametrize("seed", [55, 66, 97])
+def test_the_noise_beside_a_true_pulse_stays(seed):
+    signal = np.random.default_rng(seed).normal(size=600)
+    signal[300:313] += 1500
+    np.testing.assert_array_equal(filtered(signal, 32), signal)
+
+
 @pytest.mark.parametrize("dtype", ["f8", "i2"])
 @pytest.mark.parametrize(("ground", "height", "sag"), [(0, 1500, 5), (230, -900, -1)])
 @pytest.mark.parametrize("blip_after", [2, 5, 9])
@@ -99,6 +114,15 @@ def test_an_exact_code_goes_even_if_its_end_misses_it(size, code, end, dtype):
     shares = [1] * (size // 2 - 1 - len(end)) + end
     signal[200 : 200 + len(shares)] = 54 + (code - 54) * np.array(shares)
     assert abs(filtered(signal.astype(dtype), size) - 54).max() < 15
+
+
+@pytest.mark.parametrize("code", [-9999, 32767, 65535])
+@pytest.mark.parametrize("size", [16, 32])
+def test_an_exact_code_goes_even_if_its_end_misses_the_last_digit(size, code):
+    signal = np.random.default_rng(0).normal(54, 2, 500)
+    signal[200 : 199 + size // 2] = code
+    signal[198 + size // 2] -= np.sign(code)
+    assert abs(filtered(signal, size) - 54).max() < 15
 
 
 def test_readings_stay_even_if_they_are_flat_against_the_height_of_an_edge():

@@ -7,7 +7,7 @@ The window's other samples are its *ground*.
 
 import numpy as np
 
-from .constants import FLAT, REMOTE
+from .constants import FLAT, LAST_DIGIT, REMOTE
 from .lines import Lines, longest_spikes, until
 from .slots import tally
 
@@ -40,9 +40,10 @@ def run_members(
     scatter, margin = np.where(in_run, apart[:, windows], 0), margin[windows]
     in_ground, misses = ~np.isnan(ground[:, remote]), tally(scatter > 0)
     # An error code is one value, and a true pulse has noise. But at a ragged end a few samples
-    # miss the exact code, by far more than noise would.
-    is_flat = scatter.max(axis=0) < FLAT * REMOTE * margin
-    is_ragged = (misses < size[windows] / 2) & (misses == tally(scatter > REMOTE * ground_range))
+    # miss the exact code: in its last digit, or by far more than noise would.
+    is_mostly_exact, height = misses < size[windows] / 2, REMOTE * margin
+    is_flat = scatter.max(axis=0) < np.where(is_mostly_exact, LAST_DIGIT, FLAT) * height
+    is_ragged = is_mostly_exact & (misses == tally(scatter > REMOTE * ground_range))
     # A few readings beside a stuck sensor's look like a run, but they are the ones that vary.
     is_live = (misses > 0) & (ground_range == 0) & (tally(in_ground) > 1)
     is_short = _is_short(lines.along, in_run, missing=~(in_run | in_ground))

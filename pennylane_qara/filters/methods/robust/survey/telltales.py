@@ -12,6 +12,7 @@ from ..constants import (
     ALIKE,
     BUNCHED,
     FEW,
+    FLAT,
     LINES,
     MINORITY,
     MISLED,
@@ -77,15 +78,21 @@ def measure(
     share = holders / samples
     is_ground = ~(share < MINORITY)
 
-    # An outlier's value recurs, and is scattered.
-    recurs = holders >= 2
-    if_scattered = np.where(is_ground, 0, _holders_if_scattered(holds, runs, share, grid))
-    bunched = np.maximum(holders - if_scattered, 0)
-    holds[~recurs | (bunched > 0)] = False
+    # An outlier's value recurs, and is scattered. If a share s of the samples is hit at random, the
+    # mean run is 1 / (1 - s) long.
+    by_chance = BUNCHED * runs / (1 - share)
+    # Along a line, a scratch may be wider, if it fills under half of a window. A run that the
+    # cell's end cuts off may be of any width.
+    whole_runs = runs - holds[..., 0] - holds[..., -1]
+    widest = 0 if grid.is_plane else (grid.window.size - 1) / 2
+    if_scattered = np.maximum(by_chance, np.where(share < SPARSE, whole_runs * widest, 0))
+    bunched = np.maximum(holders - np.where(is_ground, 0, if_scattered), 0)
+    holds[(holders < 2) | (bunched > 0)] = False
 
     # It is reached in one jump, which dwarfs both the difference before and the holders' scatter.
+    # A wide scratch must even be flat, since a true pulse differs from one only by its noise.
     approaches, distance, flank, scatter = _approaches(holds, values, ends, differences)
-    gradual = np.maximum(ABRUPT * flank, MOVE * scatter)
+    gradual = np.maximum(ABRUPT * flank, np.where(holders > by_chance, 1 / FLAT, MOVE) * scatter)
 
     # Where both are dense and the salt is plain to see, the pepper counts however dark the ground.
     both_are_dense = share.min(axis=0) > SPARSE / 2
@@ -106,26 +113,6 @@ def measure(
     )
     holds[~extremes.suspect()] = False
     return extremes, holds[0] | holds[1]
-
-
-def _holders_if_scattered(
-    holds: np.ndarray, runs: np.ndarray, share: np.ndarray, grid: Grid
-) -> np.ndarray:
-    """Return the most holders that each extreme may have, and still pass for scattered outliers.
-
-    More would lie in longer runs than random hits or a scratch make. ``holds`` marks the holders,
-    with shape (2, cells, samples). ``runs`` counts their unbroken runs, and ``share`` is their part
-    of the cell's real samples. Those two and the result have shape (2, cells).
-    """
-    # If a share s of the samples is hit at random, the mean run is 1 / (1 - s) long.
-    by_chance = BUNCHED * runs / (1 - share)
-    if grid.is_plane:
-        return by_chance
-    # A scratch may be wide, if it fills under half of a window. A run that the cell's end cuts off
-    # may be of any width.
-    whole_runs = runs - holds[..., 0] - holds[..., -1]
-    as_scratches = np.where(share < SPARSE, whole_runs * (grid.window.size - 1) / 2, 0)
-    return np.maximum(by_chance, as_scratches)
 
 
 def _runs(holds: np.ndarray) -> np.ndarray:
