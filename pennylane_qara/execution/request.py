@@ -28,9 +28,9 @@ class Sheet(NamedTuple):
     """The readouts of a request, which are filled in as they arrive."""
 
     readouts: np.ndarray
-    """The readouts, of shape (windows, slots). A row is uninitialised while ``missing`` marks
+    """The readouts, of shape (windows, slots). A row is uninitialised while ``pending`` marks
     it."""
-    missing: np.ndarray
+    pending: np.ndarray
     """For each window, whether its readout has yet to come."""
 
     @classmethod
@@ -39,9 +39,9 @@ class Sheet(NamedTuple):
 
     def fill(self, rows: np.ndarray | int, readouts: np.ndarray) -> None:
         self.readouts[rows] = readouts
-        self.missing[rows] = False
+        self.pending[rows] = False
 
     def batches(self, size: int) -> list[np.ndarray]:
         """The indices of the windows that lack a readout, in groups of at most ``size``."""
-        (rows,) = self.missing.nonzero()
+        (rows,) = self.pending.nonzero()
         return [rows[start : start + size] for start in range(0, len(rows), size)]

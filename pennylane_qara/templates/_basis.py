@@ -20,10 +20,10 @@ def in_rotation_basis(
     B does not depend on the angle. Any number of rotations can therefore share it, and a control
     is needed on the RY alone.
     """
-    gates, centre = (_paper(wires), wires[0]) if form == "paper" else (_compact(wires), wires[-1])
+    gates, hub = (_paper(wires), wires[0]) if form == "paper" else (_compact(wires), wires[-1])
     return [
         *(gate(*angles, wires=on) for gate, angles, on in gates),
-        *rotate(centre),
+        *rotate(hub),
         *(gate(*(-a for a in angles), wires=on) for gate, angles, on in reversed(gates)),
     ]
 

@@ -94,9 +94,9 @@ class CompactQARA(RegisterOperation):
         """
         selectors = [*tag_wires, *bits]
 
-        def rotate(centre: Hashable) -> list[Operator]:
+        def rotate(hub: Hashable) -> list[Operator]:
             return controls.rotation(
-                lambda share: multiplexed(qml.RY, angles * float(share), selectors, centre), centre
+                lambda share: multiplexed(qml.RY, angles * float(share), selectors, hub), hub
             )
 
         pairs = zip(index_wires, tag_wires, strict=True)

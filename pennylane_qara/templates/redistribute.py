@@ -119,14 +119,14 @@ class Redistribute(RegisterOperation):
                 *(qml.ctrl(Rn(angle, index_wires, form), [wire]) for angle, wire in in_turn),
             ]
 
-        def turn(centre: Hashable, share: float) -> list[Operator]:
+        def turn(hub: Hashable, share: float) -> list[Operator]:
             return [
-                *(qml.RY(angle * share, [centre]) for angle in fixed),
-                *(qml.CRY(angle * share, [wire, centre]) for angle, wire in forth + back),
+                *(qml.RY(angle * share, [hub]) for angle in fixed),
+                *(qml.CRY(angle * share, [wire, hub]) for angle, wire in forth + back),
             ]
 
         return in_rotation_basis(
-            index_wires, lambda centre: controls.rotation(partial(turn, centre), centre), form
+            index_wires, lambda hub: controls.rotation(partial(turn, hub), hub), form
         )
 
     def _controlled(self, wire: Hashable) -> Operator:

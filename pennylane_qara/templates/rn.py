@@ -109,8 +109,8 @@ class Rn(Template):
     ) -> list[Operator]:
         """A change of basis, one ``RY(phi)``, and the change undone."""
 
-        def rotate(centre: Hashable) -> list[Operator]:
-            return controls.rotation(lambda share: [qml.RY(phi * share, [centre])], centre)
+        def rotate(hub: Hashable) -> list[Operator]:
+            return controls.rotation(lambda share: [qml.RY(phi * share, [hub])], hub)
 
         return in_rotation_basis(Wires(wires), rotate, form)
 

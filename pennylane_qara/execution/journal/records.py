@@ -86,7 +86,7 @@ class Records:
         readouts of calls that had other samples, or cut them into other chunks.
         """
         self._flush()
-        if not len(rows := np.flatnonzero(sheet.missing)):
+        if not len(rows := np.flatnonzero(sheet.pending)):
             return
         names = self.names(request, rows)
         # Calls with equal openings and first windows resume each other, and share a calibration.
@@ -127,12 +127,12 @@ class Records:
         if self._has_paid:
             return
         # A flat window's circuit turns up in any data.
-        telling = np.flatnonzero(sheet.missing & request.angles.any(axis=1))
+        telling = np.flatnonzero(sheet.pending & request.angles.any(axis=1))
         stored = self.journal.count(self._setup.name, self._samples)
         held = self.journal.holds(self._samples, self.names(request, telling))
-        # An older release takes no turns, and may just have written some of the missing readouts.
+        # An older release takes no turns, and may just have written some of the pending readouts.
         self.recall(request, sheet)
-        if not sheet.missing.any():
+        if not sheet.pending.any():
             return
         # A call that resumes another has replayed all of that one's results by now.
         unused = stored > self._used or (self._older and self._older.has_leftovers())
@@ -180,7 +180,7 @@ class Records:
         """The receipts of the jobs that hold any window that ``sheet`` lacks."""
         if not (receipts := self.receipts.all()):
             return []
-        wanted = set(self.names(request, np.flatnonzero(sheet.missing)))
+        wanted = set(self.names(request, np.flatnonzero(sheet.pending)))
         oldest = time.time() - _CALIBRATION_LIFE if request.stage == CALIBRATION else 0
         owed = [one for one in receipts if one.windows & wanted and one.time >= oldest]
         self._collected.update(receipt.job for receipt in owed)

@@ -102,11 +102,11 @@ class Patch(NamedTuple):
         flips it by their XOR. That only renumbers the slots, as does not restoring the tag wires
         after the last cascade.
         """
-        centre, tags = self.indices[-1], self.tags
-        routes = routes_to(centre, self.graph, tags) if self.graph else {}
+        hub, tags = self.indices[-1], self.tags
+        routes = routes_to(hub, self.graph, tags) if self.graph else {}
         codes = [number ^ (number >> 1) for number in range(2 ** len(tags))]
         controls = [tags[-(code ^ after).bit_length()] for code, after in pairwise([*codes, 0])]
-        cascades = {tag: _cascade(routes.get(tag, [tag, centre])) for tag in tags}
+        cascades = {tag: _cascade(routes.get(tag, [tag, hub])) for tag in tags}
         *flips, last = [cascades[tag] for tag in controls]
         return [*flips, last[: len(last) // 2 + 1]]
 
@@ -156,11 +156,11 @@ def _shares(patch: Patch, flips: list[list[Pair]]) -> np.ndarray:
     ``patch.flips()``. A rotation's angle counts as negative while its wire is flipped. These signs
     make a Hadamard matrix, whose inverse is its transpose over its size.
     """
-    centre, states = patch.indices[-1], np.arange(len(flips))
+    hub, states = patch.indices[-1], np.arange(len(flips))
     bits = {tag: states >> bit & 1 for bit, tag in enumerate(reversed(patch.tags))}
-    bits[centre], signs = np.zeros_like(states), np.empty((len(states), len(states)))
+    bits[hub], signs = np.zeros_like(states), np.empty((len(states), len(states)))
     for rotation, flip in enumerate(flips):
-        signs[:, rotation] = 1 - 2 * bits[centre]
+        signs[:, rotation] = 1 - 2 * bits[hub]
         for control, target in flip:
             bits[target] = bits[target] ^ bits[control]
     slots = sum(bits[tag] << bit for bit, tag in enumerate(reversed(patch.tags)))

@@ -122,9 +122,9 @@ def _arrangements(group: tuple, whole: Graph, index_width: int) -> Iterator[Patc
     the tag wires are the other qubits that are nearest to the last index wire.
     """
     graph = {qubit: [near for near in whole[qubit] if near in group] for qubit in group}
-    for centre in group:
-        nearest = list(routes_to(centre, graph, group))
-        chains = list(islice(_chains([centre], graph, index_width), _CHAINS))
+    for hub in group:
+        nearest = list(routes_to(hub, graph, group))
+        chains = list(islice(_chains([hub], graph, index_width), _CHAINS))
         for index in chains or [nearest[:index_width]]:
             others = [qubit for qubit in nearest if qubit not in index]
             tags, rest = others[:index_width], others[index_width:]

@@ -55,5 +55,5 @@ def of_calibration(target: Target) -> Cost:
     """The cost of the calibration circuits that the target's account has yet to run."""
     if (account := target.account) is None or not account.uncalibrated:
         return Cost()
-    windows = 2 * target.pack if account.readings is None else account.readings.missing.sum()
+    windows = 2 * target.pack if account.readings is None else account.readings.pending.sum()
     return of_request(target, int(windows), calibration_shots(target))

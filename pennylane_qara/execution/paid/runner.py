@@ -31,12 +31,12 @@ class PaidRunner(Runner):
         with self._account.lock:
             if records:  # What the journal has is free, and so does not wait for a turn.
                 records.recall(request, sheet)
-            if not sheet.missing.any():
+            if not sheet.pending.any():
                 return
             with turn_at(records.journal.path) if records else nullcontext():
                 if records:
                     self._replay(request, sheet, records.recall)
-                if sheet.missing.any():
+                if sheet.pending.any():
                     self._get_ready(request, sheet)
                     self._pay(request, sheet)
 
@@ -47,7 +47,7 @@ class PaidRunner(Runner):
         """
         assert self._records
         recall(request, sheet)
-        if sheet.missing.any() and (receipts := self._records.owed(request, sheet)):
+        if sheet.pending.any() and (receipts := self._records.owed(request, sheet)):
             collector = Collector(self._target, request, partial(self._as_sent, request))
             self._spare |= collector.collect(receipts)
             recall(request, sheet)
@@ -62,9 +62,9 @@ class PaidRunner(Runner):
                 self._replay(check, account.readings, records.recall_calibration)
         if records:
             records.warn_before_paying(request, sheet)
-        if not sheet.missing.any():  # An older release, which takes no turns, just ran the windows.
+        if not sheet.pending.any():  # An older release, which takes no turns, just ran the windows.
             return
-        cost = costs.of_request(target, int(sheet.missing.sum()), request.shots)
+        cost = costs.of_request(target, int(sheet.pending.sum()), request.shots)
         account.admit(request, cost + costs.of_calibration(target), costs.are_known(target))
         probes.site(target)
         if check is not None:
@@ -101,7 +101,7 @@ class PaidRunner(Runner):
                 self._send(request, rows, angles, keep, self._meter(request, rows))
             finally:
                 if records:
-                    records.write(request, sheet, rows[~sheet.missing[rows]])
+                    records.write(request, sheet, rows[~sheet.pending[rows]])
 
     def _meter(self, request: Request, rows: np.ndarray) -> Meter:
         """The meter for a batch of the request's ``rows``, with any answers already collected."""
@@ -155,5 +155,5 @@ class Replayer(PaidRunner):
         if self._records:
             with self._account.lock:
                 self._records.recall(request, sheet, cut_otherwise=True)
-        if sheet.missing.any():
+        if sheet.pending.any():
             raise NotRecorded

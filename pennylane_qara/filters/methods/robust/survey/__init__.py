@@ -112,9 +112,9 @@ def _is_flat_ground(
     """
     suspect = extremes.suspect()
     scatter = np.where(suspect, extremes.scatter, 0).max(axis=0)
-    distance = np.where(suspect, extremes.distance, 0).max(axis=0)
+    jump = np.where(suspect, extremes.jump, 0).max(axis=0)
     # Bends that may be those of prices off the grid need only be a minority.
-    may_be_off_grid = distance < OFF_GRID * bends.at_or_below(1 - SPARSE)
+    may_be_off_grid = jump < OFF_GRID * bends.at_or_below(1 - SPARSE)
     quiet_share = np.where(may_be_off_grid, MINORITY, 1 - SPARSE)
     noisy = bends.at_or_below(quiet_share) > np.fmax(MOVE * scatter, rounding)
     return suspect.any(axis=0) & ~noisy

@@ -48,10 +48,10 @@ class Extremes(NamedTuple):
     """How many more holders there are than random hits would put into as many unbroken runs."""
     approaches: np.ndarray
     """How often two other samples in a row lead up to a holder, or 0 if any holders are bunched."""
-    distance: np.ndarray
+    jump: np.ndarray
     """The geometric mean of the jumps from other samples to the holders."""
     gradual: np.ndarray
-    """The extreme is reached abruptly if ``distance``, the mean jump to its holders, exceeds this.
+    """The extreme is reached abruptly if ``jump``, the mean jump to its holders, exceeds this.
     It is a multiple of the mean difference just before such a jump, or of the holders' ``scatter``
     if that is more.
     """
@@ -60,7 +60,7 @@ class Extremes(NamedTuple):
 
     def suspect(self) -> np.ndarray:
         """Tell whether each cell by itself would take each of its extremes for telltale."""
-        return (self.approaches >= FEW) & (self.distance > self.gradual)
+        return (self.approaches >= FEW) & (self.jump > self.gradual)
 
 
 def measure(
@@ -91,13 +91,13 @@ def measure(
 
     # It is reached in one jump, which dwarfs both the difference before and the holders' scatter.
     # A wide scratch must even be flat, since a true pulse differs from one only by its noise.
-    approaches, distance, flank, scatter = _approaches(holds, values, ends, differences)
+    approaches, jump, flank, scatter = _approaches(holds, values, ends, differences)
     gradual = np.maximum(ABRUPT * flank, np.where(holders > by_chance, 1 / FLAT, MOVE) * scatter)
 
     # Where both are dense and the salt is plain to see, the pepper counts however dark the ground.
     both_are_dense = share.min(axis=0) > SPARSE / 2
-    opposite_distance, opposite_gradual = distance[::-1], gradual[::-1]
-    follows_opposite = both_are_dense & (opposite_distance > np.maximum(opposite_gradual, distance))
+    opposite_jump, opposite_gradual = jump[::-1], gradual[::-1]
+    follows_opposite = both_are_dense & (opposite_jump > np.maximum(opposite_gradual, jump))
 
     extremes = Extremes(
         value=np.array([-low, high]),
@@ -107,7 +107,7 @@ def measure(
         lasting=np.where(is_ground, 0, holders - runs),
         bunched=bunched,
         approaches=approaches,
-        distance=np.where(follows_opposite, opposite_distance, distance),
+        jump=np.where(follows_opposite, opposite_jump, jump),
         gradual=np.where(follows_opposite, opposite_gradual, gradual),
         scatter=scatter,
     )
@@ -156,7 +156,7 @@ def pool(extremes: Extremes, far: np.ndarray, grid: Grid) -> tuple[np.ndarray, n
     telltale value must exceed the cell's entry in ``far``.
     """
     limits = np.full(extremes.value.shape, np.nan)
-    for side in np.flatnonzero((extremes.distance > extremes.gradual).any(axis=1)).tolist():
+    for side in np.flatnonzero((extremes.jump > extremes.gradual).any(axis=1)).tolist():
         limits[side] = _elected(extremes, side, far, grid)
     return -limits[0], limits[1]
 
@@ -170,9 +170,9 @@ def _elected(extremes: Extremes, side: int, far: np.ndarray, grid: Grid) -> np.n
     """
     value = extremes.value[side]
     # A gross error on the other side widens a cell's band, until it takes in the ground.
-    is_abrupt = extremes.distance[side] > extremes.gradual[side]
+    is_abrupt = extremes.jump[side] > extremes.gradual[side]
     band = np.fmin(extremes.band, grid.greatest(np.where(is_abrupt, extremes.band, np.nan)))
-    fields = extremes.approaches, extremes.distance, extremes.gradual, extremes.bunched
+    fields = extremes.approaches, extremes.jump, extremes.gradual, extremes.bunched
     evidence = [field[side] for field in fields]
 
     def counted(values: np.ndarray, votes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -200,11 +200,11 @@ def _elected(extremes: Extremes, side: int, far: np.ndarray, grid: Grid) -> np.n
 def _votes(far: np.ndarray, *evidence: np.ndarray) -> np.ndarray:
     """Return each cell's votes for its extreme being telltale.
 
-    ``evidence`` is the ``approaches``, ``distance``, ``gradual`` and ``bunched`` of ``Extremes``.
+    ``evidence`` is the ``approaches``, ``jump``, ``gradual`` and ``bunched`` of ``Extremes``.
     Each jump to a holder gives up to one vote if it is abrupt and ``far``, and otherwise takes up
     to one. Each holder in a bunch takes one. ``MISLED`` and ``VETO`` limit what one cell can take.
     """
-    approaches, distance, gradual, bunched = evidence
-    margin = np.log2(distance / np.maximum(gradual, far)).clip(-1, 1)
+    approaches, jump, gradual, bunched = evidence
+    margin = np.log2(jump / np.maximum(gradual, far)).clip(-1, 1)
     votes = np.maximum(approaches * margin, -MISLED)
     return np.where(approaches, votes, np.maximum(-bunched, -VETO))
