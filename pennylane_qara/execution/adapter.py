@@ -12,7 +12,11 @@ from . import jobs, vendors
 
 
 def for_qnode(device: Device, diff_method: Any) -> Device:
-    """The device for a QNode: ``device`` itself, or an ``_Adapter`` round a plugin's device."""
+    """Wrap a plugin's device, so that a QNode's circuits keep to its gates and its job limits.
+
+    PennyLane's own simulators are returned as they are, and so is any device that computes the
+    gradient itself.
+    """
     # These methods of differentiation need the device's own execution.
     by_device = diff_method in ("backprop", "adjoint", "device")
     return device if by_device or vendors.of(device).own_simulator else _Adapter(device)

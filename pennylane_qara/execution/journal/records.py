@@ -187,7 +187,7 @@ class Records:
         return owed
 
     def write_collected(self, results: Iterable[tuple[Receipt, Pack, np.ndarray]]) -> None:
-        """Store the readouts of collected jobs, under the input and time of their receipts.
+        """Store the readouts of collected jobs, as if the call that submitted them had done so.
 
         Each item has a receipt, the names of one pack's windows, and a row of readouts for each.
         """

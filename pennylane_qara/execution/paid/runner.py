@@ -104,7 +104,11 @@ class PaidRunner(Runner):
                     records.write(request, sheet, rows[~sheet.pending[rows]])
 
     def _meter(self, request: Request, rows: np.ndarray) -> Meter:
-        """The meter for a batch of the request's ``rows``, with any answers already collected."""
+        """Make the ``Meter`` that charges and notes the jobs for the request's windows ``rows``.
+
+        It also gets the answers that were collected for some of their circuits, which are then
+        not submitted again.
+        """
         target = self._target
         names = self._records.names(request, rows) if self._records else []
         packs = [tuple(names[at : at + target.pack]) for at in range(0, len(names), target.pack)]

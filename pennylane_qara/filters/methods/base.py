@@ -100,8 +100,8 @@ class Method(ABC):
     reference: Any = None
     """The user's first reference for each line, if the method is sequential."""
     block = 1
-    """The length of the *blocks*, the stretches of a signal that ``fitted`` measures as one, such
-    as the survey's cells. A stream waits for whole blocks.
+    """Before its passes a method may measure the signal, in ``fitted``, as ``robust`` measures the
+    noise. It does so in *blocks* of this many samples, and a stream waits for whole blocks.
     """
     context = 0
     """How many samples ``fitted`` needs on each side of a stretch of ``block`` samples, to judge

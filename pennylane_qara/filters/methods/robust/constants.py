@@ -103,8 +103,8 @@ CONSTANT = 8
 """This many differences of zero in a row make a constant region. Rounded noise of half the
 resolution seldom has them."""
 IN_ONE_PIECE = 0.75
-"""The varying samples beside a constant region are data if over this share of them follow one
-another. Specks reach that share only if they hit most of the samples.
+"""A cell with a constant region takes its noise from its other samples, if over this share of those
+lie next to another such sample. Specks reach that share only if they hit most of the samples.
 """
 SEPARATIONS = 6.5
 """The tolerance is this many times an upper quantile of a cell's separations, which ``noise``

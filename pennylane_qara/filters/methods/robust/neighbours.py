@@ -47,7 +47,7 @@ class Neighbours:
         With ``sparing``, untrusted neighbours count only if there are no others.
         """
         missing = np.flatnonzero(np.isnan(self._high))
-        shares = self._trust_with_doubt(missing, sparing)
+        shares = self._raised_trust(missing, sparing)
         shares *= self._rule.nearness**power
         shares.put(missing, 0)
         # Measured from the weightiest neighbour, an enormous outlier costs the others no precision.
@@ -66,11 +66,11 @@ class Neighbours:
         distances.put(missing, np.nan)
         return distances, spread
 
-    def _trust_with_doubt(self, missing: np.ndarray, sparing: bool) -> np.ndarray:
+    def _raised_trust(self, missing: np.ndarray, sparing: bool) -> np.ndarray:
         """Return the slots' trust, raised a little where few have any, as in fine texture.
 
-        The result has shape (slots, windows), and ``missing`` has its empty slots' flat indices.
-        With ``sparing``, trust is raised only in windows that have no trusted neighbour.
+        The result has shape (slots, windows), and ``missing`` has the flat indices of its missing
+        samples. With ``sparing``, trust is raised only in windows that have no trusted neighbour.
         """
         nearness, most = self._rule.nearness, self._rule.judging.doubt
         trust = np.maximum(self.trust, 0, dtype=float)

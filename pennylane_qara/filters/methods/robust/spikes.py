@@ -15,10 +15,11 @@ from .slots import tally
 
 
 def isolate(frame: Frame, rule: Rule, places: np.ndarray, distances: np.ndarray) -> np.ndarray:
-    """Tell which of the samples at ``places`` lie in a spike, and hide the rest of it from them.
+    """Tell whether the centre of each window, which is at ``places``, lies in a spike.
 
-    ``distances`` has shape (slots, windows), and holds the centre's level less each slot's. Those
-    of a spike's other samples are set to NaN in place.
+    ``distances`` has shape (slots, windows), and holds the centre's level less each slot's. The
+    distances to the spike's other samples are set to NaN in place, so that those cannot vouch for
+    the centre.
     """
     assert rule.surveyed
     tolerance = rule.tolerance[places]

@@ -103,14 +103,16 @@ class Grid:
         return Ranked(self.around(values, reach).T.copy())
 
     def _lines_through_a_cell(self, length: int) -> np.ndarray:
-        """Return a cell's flat indices in lines along the directions, as (lines, length)."""
+        """Arrange the indices into one flattened cell as lines along the directions.
+
+        The result has shape (lines, length), since a line that leaves the cell wraps round.
+        """
         numbers, tables = np.arange(prod(self.cell)).reshape(self.cell), []
         for direction in self.directions:
             lead = np.flatnonzero(direction)[-1]
             stride = direction * np.sign(direction[lead])
             firsts = np.indices((*self.cell[:lead], stride[lead], *self.cell[lead + 1 :]))
             index = firsts.reshape(len(stride), -1, 1) + stride[:, None, None] * np.arange(length)
-            # A slanting line that leaves the cell goes on at its other side.
             table = numbers[tuple(index % np.reshape(self.cell, (-1, 1, 1)))]
             # Two directions take half of their lines each, in an order that no mosaic repeats.
             half = np.bitwise_count(np.arange(len(table))) % 2 == 0

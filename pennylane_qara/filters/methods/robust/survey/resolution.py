@@ -121,9 +121,10 @@ def pool(moves: Moves, extremes: Extremes, grid: Grid) -> np.ndarray:
 def _share_on_the_ladder(
     resolution: np.ndarray, agrees: np.ndarray, moves: Moves, extremes: Extremes, grid: Grid
 ) -> np.ndarray:
-    """Return the share of the bends around each cell that are moves by its ``resolution``.
+    """Return the share of the bends around each cell that lie on the ladder of its resolution.
 
-    ``agrees`` has shape (cells around, cells), and marks the cells whose moves have that size.
+    ``agrees`` has shape (cells around, cells), and marks those that found the same ``resolution``.
+    Only their moves count in favour.
     """
     on_ladder = grid.total(moves.net_on_ladder, REACH, agrees)
     # Outliers of many heights agree in a few cells by chance, and the other cells give them away.
