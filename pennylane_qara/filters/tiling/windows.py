@@ -83,17 +83,16 @@ class Window:
 
         Indices beyond the ends of the data are included.
         """
-        spans = [
+        return tuple(
             range(part.start - before, part.stop - before + length - 1)
             for part, before, length in zip(box, self.before, self.shape, strict=True)
-        ]
-        return tuple(spans)
+        )
 
     def around(self, box: Box, shape: tuple[int, ...]) -> Box:
         """Return the part of an array of this shape that the windows centred in ``box`` lie on."""
         return tuple(
-            slice(max(part.start - before, 0), min(part.stop - before + length - 1, end))
-            for part, before, length, end in zip(box, self.before, self.shape, shape, strict=True)
+            slice(max(span.start, 0), min(span.stop, end))
+            for span, end in zip(self.spans(box), shape, strict=True)
         )
 
     @cached_property
