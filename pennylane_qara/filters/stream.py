@@ -37,9 +37,9 @@ class StreamingFilter:
     samples too.
 
     On ``qara.qubit`` a short push never waits for a compiler, so ``"feedback"`` and ``"mean"``
-    run as plain Python until you call :meth:`warm_up`. At window 8 that is about 40 µs for a single
-    sample and 8 µs a sample in chunks, against 10 µs and 0.25 µs compiled. **Warm up to read a
-    long file in small chunks.**
+    run as plain Python until you call :meth:`warm_up`. At window 8, feedback takes about 30 µs for
+    a single sample and 800 µs for a chunk of 100, against 9 µs and 150 µs compiled. **Warm up to
+    read a long file in small chunks.**
 
     If the device raises, or the user interrupts, no output is lost. The stream has then taken the
     whole chunk or none of it, as :attr:`received` shows. Go on from there, or with ``push([])``.

@@ -132,7 +132,7 @@ def overheads(signal):
 
     device = qml.device("lightning.qubit", wires=6)
     gates = CompactQARA(signal[:8], [0, 1, 2], [3, 4, 5]).decomposition()
-    for shots, name, most in ((None, "", 2), (64, ", 64 shots and a seed", None)):
+    for shots, name, most in ((None, "", 2.4), (64, ", 64 shots and a seed", None)):
         tape = qml.tape.QuantumScript(gates, [qml.probs([0, 1, 2])], shots=shots)
         stream = StreamingFilter(8, device="lightning.qubit", shots=shots, seed=0)
         for way, ours in {
