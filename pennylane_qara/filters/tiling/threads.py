@@ -17,9 +17,17 @@ SMALLEST_SHARE = 2**13
 
 
 def thread_count() -> int:
-    from numba import get_num_threads
+    """Return how many threads the user allows Numba, without starting Numba's own pool.
 
-    return get_num_threads()
+    Starting that pool would fix the start method of ``multiprocessing``, and may start a process.
+    """
+    import numba
+
+    try:
+        numba.threading_layer()
+    except ValueError:  # The pool is not running, so nobody has called ``set_num_threads``.
+        return vars(numba.config)["NUMBA_NUM_THREADS"]
+    return numba.get_num_threads()
 
 
 def helpers_for(samples: int) -> AbstractContextManager[Executor | None]:

@@ -82,6 +82,19 @@ print("numba" in sys.modules, started, state() == before)
     assert run(code) == "False [] True\n"
 
 
+def test_large_arrays_follow_numbas_thread_count_and_leave_the_start_method_open():
+    code = """
+import numba
+from pennylane_qara.filters.tiling.threads import thread_count
+signal = oracles.spiky(20_000)
+qara.qara_filter(signal, 8), qara.estimate_tolerance(signal, 8)
+print(multiprocessing.get_start_method(allow_none=True), thread_count())
+numba.set_num_threads(2)
+print(thread_count())
+"""
+    assert run(code, NUMBA_NUM_THREADS="3") == "None 3\n2\n"
+
+
 def test_after_warming_up_nothing_compiles_or_runs_as_python():
     code = """
 from numba.core.event import install_recorder

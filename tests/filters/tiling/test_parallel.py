@@ -31,6 +31,7 @@ def test_tiles_and_threads(options, shape, size, shots, monkeypatch):
     monkeypatch.setattr(schedule, "_CLOSED_FORM_TILE", 37)
     monkeypatch.setattr(schedule, "_HEAD", 2)
     monkeypatch.setattr("pennylane_qara.filters.tiling.threads.SMALLEST_SHARE", 0)
+    monkeypatch.setattr(numba, "threading_layer", lambda: "workqueue")
     for threads in (1, 5):
         monkeypatch.setattr(numba, "get_num_threads", lambda threads=threads: threads)
         np.testing.assert_array_equal(qara_filter(data, size, **options), whole)
