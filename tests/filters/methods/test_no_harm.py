@@ -56,6 +56,14 @@ def test_a_true_pulse_stays(size, width, height, dtype):
     assert np.mean((filtered(signal, size) != signal)[is_on]) == 0
 
 
+@pytest.mark.parametrize(("size", "width"), [(16, 7), (32, 13)])
+def test_tall_pulses_with_one_count_of_noise_stay_unless_rounding_flattens_them(size, width):
+    # In about one pulse of seven samples in 60, all but one round to the same count.
+    is_on = pulses(60_000, 293, width)
+    signal = np.random.default_rng(0).normal(230 + 30_000 * is_on).round().astype("i2")
+    assert np.mean((qara_filter(signal, size) != signal)[is_on]) < 0.04
+
+
 @pytest.mark.parametrize("period", [40, 64, 100])
 @pytest.mark.parametrize(("size", "width"), [(16, 6), (16, 7), (32, 13)])
 def test_tall_pulses_stay_even_if_they_recur_as_a_scratch_does(size, width, period):

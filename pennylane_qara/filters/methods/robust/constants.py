@@ -30,8 +30,8 @@ FLAT = 1e-5
 """An error code varies by under this share of its height, which admits rounding and a drifting
 gain. A true pulse varies by more, even if only by one count of a 16-bit converter."""
 LAST_DIGIT = 1.1e-4
-"""If most of a run is exactly one code, its other samples may miss that by this share of its
-height, as -9998 misses -9999 and 65,534 misses 65,535."""
+"""One sample of a run may miss an exact code by this share of its height, as -9998 misses -9999.
+If several could, so would a 16-bit pulse with a count of noise."""
 IN_SPIKE = -0.5
 """The trust that marks a sample of a remote run or a rounded spike. A negative trust, which the
 padding has too, leaves a sample no say at all."""

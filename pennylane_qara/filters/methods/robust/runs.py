@@ -39,11 +39,10 @@ def run_members(
     windows, in_run, ground_range = windows[remote], in_run[:, remote], ground_range[remote]
     scatter, margin = np.where(in_run, apart[:, windows], 0), margin[windows]
     in_ground, misses = ~np.isnan(ground[:, remote]), tally(scatter > 0)
-    # An error code is one value, and a true pulse has noise. But at a ragged end a few samples
-    # miss the exact code: in its last digit, or by far more than noise would.
-    is_mostly_exact, height = misses < size[windows] / 2, REMOTE * margin
-    is_flat = scatter.max(axis=0) < np.where(is_mostly_exact, LAST_DIGIT, FLAT) * height
-    is_ragged = is_mostly_exact & (misses == tally(scatter > REMOTE * ground_range))
+    # An error code is one value, and a true pulse has noise. But at a ragged end one sample
+    # misses the exact code in its last digit, or a few miss it by far more than noise would.
+    is_flat = scatter.max(axis=0) < np.where(misses == 1, LAST_DIGIT, FLAT) * REMOTE * margin
+    is_ragged = (misses < size[windows] / 2) & (misses == tally(scatter > REMOTE * ground_range))
     # A few readings beside a stuck sensor's look like a run, but they are the ones that vary.
     is_live = (misses > 0) & (ground_range == 0) & (tally(in_ground) > 1)
     is_short = _is_short(lines.along, in_run, missing=~(in_run | in_ground))
