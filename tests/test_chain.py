@@ -6,7 +6,7 @@ import pytest
 
 from pennylane_qara import StreamingFilter, feedback_loop, feedback_probabilities, qara_filter
 from tests import oracles
-from tests.filters.test_stream import streamed
+from tests.streams import streamed
 from tests.test_loop import OPTIONS
 
 SIGNAL = [5, 6, 15, 4, 5]

@@ -18,7 +18,7 @@ from pennylane_qara.execution.paid.budget import Budget
 from tests import oracles
 from tests.circuits import Unreliable
 from tests.execution.test_hardware import MEAN, lightning
-from tests.filters.test_stream import each_method, streamed
+from tests.streams import each_method, streamed
 
 
 def tracked(tracker):

@@ -14,7 +14,7 @@ from pennylane_qara.cli import main
 from tests.execution import strangers
 from tests.execution.strangers import Stranger
 from tests.execution.test_hardware import MEAN, flipping
-from tests.filters.test_stream import each_method
+from tests.streams import each_method
 
 SIGNAL = np.array([20, 21, 23, 95, 24, 25, 27, 26, 28, 29, 30])
 DOORS = {

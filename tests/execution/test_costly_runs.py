@@ -13,7 +13,7 @@ from pennylane_qara import StreamingFilter, qara_filter
 from pennylane_qara.filters import progress
 from tests import oracles
 from tests.circuits import Unreliable
-from tests.filters.test_stream import each_method, streamed
+from tests.streams import each_method, streamed
 
 
 def test_too_many_circuits_are_refused_before_the_first():

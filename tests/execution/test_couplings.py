@@ -12,7 +12,7 @@ from pennylane_qara import CompactQARA, Hardware, Rn, StreamingFilter, qara_filt
 from pennylane_qara.execution.layout.patches import Blueprint, Patch
 from tests import oracles
 from tests.execution.strangers import Coupled, Stranger
-from tests.filters.test_stream import each_method
+from tests.streams import each_method
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*check_device", "ignore:.*spent counts no shots")
 

@@ -16,7 +16,7 @@ from pennylane_qara.execution.paid.runner import PaidRunner
 from pennylane_qara.execution.target import Target
 from tests import oracles
 from tests.circuits import Unreliable
-from tests.filters.test_stream import each_method, streamed
+from tests.streams import each_method, streamed
 
 MEAN = {"method": "mean", "shots": 100}
 

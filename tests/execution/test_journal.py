@@ -19,7 +19,7 @@ from pennylane_qara.execution.journal import file as journal_module
 from tests import oracles
 from tests.circuits import Unreliable
 from tests.execution.test_hardware import MEAN, flipping
-from tests.filters.test_stream import each_method, streamed
+from tests.streams import each_method, streamed
 
 # These files must never be written again: they stand for those that users hold.
 VERSION_1, VERSION_2, VERSION_3 = (Path(__file__).with_name(f"journal-{n}.sqlite") for n in "123")

@@ -12,7 +12,7 @@ from pennylane_qara import Cost, Hardware, StreamingFilter, estimate_cost, qara_
 from tests import oracles
 from tests.execution import strangers
 from tests.execution.test_hardware import MEAN, flipping
-from tests.filters.test_stream import each_method, streamed
+from tests.streams import each_method, streamed
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*check_device", "ignore:.*spent counts no shots")
 SPIKY = np.array([10, 10, 10, 10, 90, 10, 10, 10])

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from pennylane_qara import Cost, Hardware, StreamingFilter, estimate_cost, qara_filter, soft_filter
 from tests import oracles
 from tests.execution.test_budget import tracked
-from tests.filters.test_stream import each_method, streamed
+from tests.streams import each_method, streamed
 
 SURVEYED = {"method": "robust"}
 

@@ -9,7 +9,7 @@ import pytest
 
 from pennylane_qara import StreamingFilter, qara_filter
 from tests import oracles
-from tests.filters.test_stream import each_method, streamed
+from tests.streams import each_method, streamed
 
 WITH_NAN = np.array([5, 6, np.nan, 90, 7, np.nan, np.nan, 8, 9])
 WITH_NONE = [None if np.isnan(sample) else int(sample) for sample in WITH_NAN]

@@ -7,7 +7,7 @@ import scipy.ndimage
 from pennylane_qara import StreamingFilter, qara_filter
 from tests import oracles
 from tests.filters.test_arrays import MODES, each_device, each_method
-from tests.filters.test_stream import streamed
+from tests.streams import streamed
 
 each_tolerance = pytest.mark.parametrize("tolerance", [None, 8])
 SIGNAL = np.random.default_rng(0).normal(100, 1, 60)

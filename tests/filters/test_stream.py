@@ -8,13 +8,7 @@ from hypothesis import strategies as st
 
 from pennylane_qara import StreamingFilter, qara_filter
 from tests import oracles
-
-METHODS = [{"method": "feedback"}, {"method": "mean"}, {"method": "robust", "tolerance": 5}]
-each_method = pytest.mark.parametrize("options", METHODS, ids=lambda options: options["method"])
-
-
-def streamed(stream, chunks):
-    return np.concatenate([*map(stream.push, chunks), stream.flush()])
+from tests.streams import each_method, streamed
 
 
 @each_method

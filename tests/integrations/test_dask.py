@@ -10,7 +10,7 @@ from dask.distributed import Client, LocalCluster
 
 from pennylane_qara import qara_filter
 from tests import oracles
-from tests.filters.test_stream import each_method
+from tests.streams import each_method
 
 
 @pytest.fixture(scope="module")

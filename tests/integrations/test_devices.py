@@ -10,8 +10,8 @@ import pennylane_qara as qara
 from tests import oracles
 from tests.benchmarks import hardware
 from tests.circuits import TEMPLATES
-from tests.filters.test_stream import streamed
 from tests.integrations.services import braket_drawing_from
+from tests.streams import streamed
 
 EXACT = [
     "default.qubit",

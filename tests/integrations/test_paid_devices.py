@@ -24,9 +24,9 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import pennylane_qara as qara
 from tests import oracles
 from tests.benchmarks import hardware as benchmark
-from tests.filters.test_stream import streamed
 from tests.integrations.ibm import IBM, fake
 from tests.integrations.services import Braket, IonQ
+from tests.streams import streamed
 
 SPIKY = np.array([10, 10, 10, 10, 90, 10, 10, 10])
 MEAN = {"method": "mean", "shots": 200}

@@ -13,7 +13,7 @@ from pennylane_qara.filters import compiling
 from pennylane_qara.filters.methods.feedback import Feedback
 from pennylane_qara.filters.methods.mean import Mean
 from tests import oracles
-from tests.filters.test_stream import streamed
+from tests.streams import streamed
 
 SMALL_CALLS = """
 import sys, numpy as np, pennylane_qara as qara

@@ -7,7 +7,7 @@ from skimage.data import astronaut
 from pennylane_qara import StreamingFilter, qara_filter
 from tests.benchmarks import scenarios
 from tests.benchmarks.properties import flips_round_a_constant
-from tests.filters.test_stream import streamed
+from tests.streams import streamed
 
 GROUNDS = {
     "counts": lambda rng, shape: rng.poisson(80, shape),

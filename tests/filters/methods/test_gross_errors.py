@@ -7,7 +7,7 @@ from pennylane_qara import StreamingFilter, qara_filter
 from tests.benchmarks import scenarios
 from tests.benchmarks.kinds import KINDS
 from tests.benchmarks.properties import gross_errors_left
-from tests.filters.test_stream import streamed
+from tests.streams import streamed
 
 HOLES = {"alone": (), "by gaps": (np.nan,), "by dropouts": (0,), "by both": (np.nan, 0)}
 

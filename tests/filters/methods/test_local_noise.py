@@ -16,7 +16,7 @@ from pennylane_qara.filters.tiling import schedule, threads
 from pennylane_qara.filters.tiling.windows import Window
 from tests.benchmarks import peers, scenarios, stability
 from tests.benchmarks.kinds import KINDS
-from tests.filters.test_stream import streamed
+from tests.streams import streamed
 
 
 def rough(shape, seed=0):

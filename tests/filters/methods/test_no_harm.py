@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pennylane_qara import StreamingFilter, qara_filter
-from tests.filters.test_stream import streamed
+from tests.streams import streamed
 
 
 def filtered(signal, size, **options):

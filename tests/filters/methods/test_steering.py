@@ -12,7 +12,7 @@ from pennylane_qara.filters.tiling import schedule
 from tests import oracles
 from tests.filters.methods.plain_robust import robust_filter
 from tests.filters.methods.test_local_noise import rough
-from tests.filters.test_stream import streamed
+from tests.streams import streamed
 
 
 def with_rounded_spikes(length):

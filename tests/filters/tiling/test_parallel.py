@@ -11,7 +11,7 @@ import pytest
 from pennylane_qara import StreamingFilter, qara_filter
 from pennylane_qara.filters.tiling import schedule
 from tests import oracles
-from tests.filters.test_stream import each_method, streamed
+from tests.streams import each_method, streamed
 
 
 @pytest.fixture(scope="module")
