@@ -1,7 +1,7 @@
 """What a release offered keeps working. The files here were written by the releases themselves.
 
 Those named ``0.1.0`` come from commit 29ef107. ``0.1.0-hardware`` adds what d42da16 brought,
-``0.1.0-channels`` what ad62d79 did, and ``0.1.0-loop`` what 9a253b2 did.
+``0.1.0-channels`` what ad62d79 did, and ``0.1.0-loop`` what 9a253b2 did. ``0.2.0`` is 2ca7b79.
 """
 
 import inspect
@@ -22,7 +22,7 @@ import pennylane_qara as qara
 from pennylane_qara.cli import main
 from tests import oracles
 from tests.circuits import TEMPLATES, unitary
-from tests.filters.test_stream import streamed
+from tests.streams import streamed
 
 HERE = Path(__file__).parent
 RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(HERE.glob("*.json"))}
@@ -71,19 +71,20 @@ def test_a_seed_draws_the_same_shots(options, output):
 
 
 def unpickled(name):
-    return pickle.loads((HERE / f"0.1.0-{name}.pickle").read_bytes())
+    return pickle.loads((HERE / f"{name}.pickle").read_bytes())
 
 
 def test_pickled_templates_load_and_run():
-    later = [unpickled(name)["templates"] for name in ("channels", "loop")]
-    for name, old in [item for some in (unpickled("templates"), *later) for item in some.items()]:
+    later = [unpickled(name)["templates"] for name in ("0.1.0-channels", "0.1.0-loop", "0.2.0")]
+    first = unpickled("0.1.0-templates")
+    for name, old in [item for some in (first, *later) for item in some.items()]:
         new = TEMPLATES[name](list(range(6)))
         qml.assert_equal(old, new)
         assert np.allclose(unitary(old), unitary(new))
 
 
 def test_other_pickles_load_and_run():
-    old = unpickled("hardware")
+    old = unpickled("0.1.0-hardware")
     qml.assert_equal(old["herald"], qara.Herald([0, 1], [2, 3]))
     landed = oracles.distribution([5, 0, 15, 0], 0, 4)[:3]
     assert old["qnode"]([5, 0, 15], 0) == pytest.approx(landed / landed.sum())
@@ -92,7 +93,7 @@ def test_other_pickles_load_and_run():
 
 
 def test_the_third_releases_pickles_load_and_run():
-    old = unpickled("channels")
+    old = unpickled("0.1.0-channels")
     assert old["qnode"]([5, 0, 15, 10], 0) == pytest.approx(oracles.TABLE[0][-1], abs=1e-6)
     assert np.allclose(unitary(old["controlled"])[4:, 4:], oracles.rotation(0.7, 2))
     hardware = old["hardware"]
@@ -105,8 +106,9 @@ def test_the_third_releases_pickles_load_and_run():
     assert hardware.spent.circuits == 2 * old["cost"].circuits
 
 
-def test_the_fourth_releases_pickles_load_and_run():
-    old = unpickled("loop")
+@pytest.mark.parametrize("release", ["0.1.0-loop", "0.2.0"])
+def test_the_later_releases_pickles_load_and_run(release):
+    old = unpickled(release)
     assert old["qnode"]([5, 0, 15, 10], 0) == pytest.approx(oracles.TABLE[0][-1], abs=1e-6)
     for name, controlled in old["controlled"].items():
         plain = unitary(TEMPLATES[name](list(range(6))))
