@@ -60,6 +60,8 @@ class Target:
     """The chip's qubit for each wire, if we chose the qubits."""
     key: int = 0
     """The number that, with a circuit's position, seeds the circuit's shots. ``keyed`` sets it."""
+    looks_ahead: bool = True
+    """Whether the method may use a ``Hardware``'s lookahead."""
     prepared: dict = field(default_factory=dict)
     """A cache of the vendors, circuitry and probes that this process has made for the target."""
 
@@ -174,7 +176,7 @@ class Target:
 
     @cached_property
     def lookahead(self) -> int:
-        return 1 if self.account is None else self.account.hardware.lookahead
+        return self.account.hardware.lookahead if self.account and self.looks_ahead else 1
 
     @cached_property
     def wires(self) -> int | list[Hashable]:

@@ -1,6 +1,6 @@
 """The circuit's readouts in closed form: what the filters run on ``qara.qubit``.
 
-``Sampler.weigh`` is array code. ``Sampler.choose`` is a loop that kernels can compile.
+``Sampler.weigh`` is array code. Kernels call the functions ``weigh`` and ``choose``, which compile.
 """
 
 from functools import lru_cache
@@ -13,7 +13,7 @@ from ..execution.circuits import RETRY_SHOTS, TIE, TINY, Circuits
 from .compiling import inlined, inner, unsigned
 from .methods.base import Source
 
-_BLOCK = 2**14
+_DRAWS = 2**14
 """How many random numbers are drawn at once, so that they stay in the cache."""
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 # The Taylor series of sin(πu) / 2, highest power first; for |u| ≤ 1/2 it is good to 2e-16. Unlike
@@ -59,7 +59,7 @@ class Sampler(NamedTuple):
         if self.shots:
             states = mix(first_state(self), positions)
             states = ~states if stage else states
-            together = max(_BLOCK // max(self.shots, self.slots), 1)
+            together = max(_DRAWS // max(self.shots, self.slots), 1)
             for begin in range(0, len(states), together):
                 some = np.s_[begin : begin + together]
                 weights[:, some] = self._sampled(weights[:, some], slots, states[some])
@@ -75,8 +75,8 @@ class Sampler(NamedTuple):
         chances[:, slots.start : slots.stop] = weights.T
         firsts = np.arange(0, chances.size, self.slots)[:, None]
         counts = np.zeros(2 * chances.size, np.intp)
-        for begin in range(0, self.shots, _BLOCK):
-            bits = mix(states[:, None], np.arange(begin, min(begin + _BLOCK, self.shots)))
+        for begin in range(0, self.shots, _DRAWS):
+            bits = mix(states[:, None], np.arange(begin, min(begin + _DRAWS, self.shots)))
             tags = firsts + tag_of(bits, self.slots)
             outcomes = 2 * tags + (_uniform(bits) < chances.take(tags))
             counts += np.bincount(outcomes.ravel(), minlength=len(counts))
@@ -94,6 +94,41 @@ def weights_of(ratios: np.ndarray) -> np.ndarray:
     """
     # NumPy vectorises the tangent of a float64, but not its cosine.
     return 1 / (1 + np.tan(ratios.clip(-1, 1) * (pi / 2)) ** 2)
+
+
+def weigh(source: Source, circuits: Circuits, out: np.ndarray, _: np.ndarray) -> None:
+    """Write all the weights of ``source.weigh`` to ``out``, of shape (circuits, slots).
+
+    Compiled kernels call ``_weigh`` in its place, which needs the last argument.
+    """
+    out.T[:] = source.weigh(circuits, range(out.shape[1]), 0)
+
+
+def _weigh(sampler: Sampler, circuits: Circuits, out: np.ndarray, counts: np.ndarray) -> None:
+    """Do as ``weigh``, and draw the same shots. ``counts`` is scratch space of shape (2, slots)."""
+    size = out.shape[1]
+    for at in range(len(out)):
+        if isnan(circuits.scales[at]):
+            out[at] = np.nan
+            continue
+        per_scale = inverse(circuits.scales[at])
+        for slot in range(size):
+            distance = circuits.distances[slot, at]
+            out[at, slot] = distance if isnan(distance) else weight(distance * per_scale)
+        if sampler.shots:
+            state = mix(first_state(sampler), circuits.positions[at])
+            counts[:] = 0
+            for shot in range(sampler.shots):
+                bits = mix(state, shot)
+                tag = tag_of(bits, sampler.slots)
+                if tag < size and not isnan(out[at, tag]):
+                    counts[0, tag] += _uniform(bits) < out[at, tag]
+                    counts[1, tag] += 1
+            for slot in range(size):
+                out[at, slot] = counts[0, slot] / counts[1, slot]
+
+
+inner(weigh, compiled=_weigh, forceinline=True, _nrt=False)
 
 
 def choose(source: Source, circuits: Circuits) -> np.ndarray:

@@ -23,7 +23,7 @@ class Settings(NamedTuple):
     @classmethod
     def parse(cls, method: Method, target: Target, cval: Any, missing: Any) -> Self:
         keeps = _checks.choice("missing", missing, ("fill", "keep")) == "keep"
-        return cls(method, target, number("cval", cval), keeps)
+        return cls(method, method.suited(target), number("cval", cval), keeps)
 
     def check_call(self, data: Masked, windows: Sequence[int]) -> None:
         """Refuse a call that cannot work or could cost too much, given its windows in each pass."""

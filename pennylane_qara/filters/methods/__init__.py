@@ -9,7 +9,7 @@ from ..tiling.windows import Window
 from .base import Method
 
 # Each is the class of this name in the module of the same name, loaded on first use.
-_NAMES = ("robust", "feedback", "mean")
+_NAMES = ("robust", "feedback", "mean", "gated")
 _DEFAULTS = {"peaks": "keep", "outliers": "both", "fill": "sample"}
 """These are the defaults of the methods' arguments. Any that is not listed defaults to ``None``."""
 

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from ...execution.circuits import Circuits
+from ...execution.target import Target
 from ..samples import Masked
 from ..tiling.frame import Frame
 from ..tiling.windows import Box, Window
@@ -21,14 +23,26 @@ class Changes(NamedTuple):
     """For each of ``windows``, the place of its output. Copying from there keeps it bit-exact."""
     shifts: np.ndarray | None = None
     """With ``fill="mean"``, the level to add to the sample at each of ``places``."""
+    memory: Any = None
+    """What a sequential method has learned of its lines: the next tile's ``Carried.memory``."""
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
         if len(parts) <= 1:
             return parts[0] if parts else cls(np.empty(0, np.intp), np.empty(0, np.intp))
-        windows, places, shifts = zip(*parts, strict=True)
+        windows, places, shifts, _ = zip(*parts, strict=True)
         added = None if shifts[0] is None else np.concatenate(shifts)
         return cls(np.concatenate(windows), np.concatenate(places), added)
+
+
+@dataclass(slots=True)
+class Carried:
+    """What a sequential method's pass gets from the earlier samples of its lines."""
+
+    references: np.ndarray
+    """The high and the low level of each line's reference, or NaN, with shape (2, lines)."""
+    memory: Any
+    """The ``Changes.memory`` of the tile before, which only the method reads, or ``None``."""
 
 
 class Source(Protocol):
@@ -72,10 +86,10 @@ class Run(Protocol):
     ) -> np.ndarray | Changes:
         """Return ``Changes`` if this is the last pass, or else a float32 trust for each window.
 
-        ``rule`` comes from ``Method.rule``. If the method is sequential, ``earlier`` holds the high
-        and the low level of each line's reference, with shape (2, lines). Otherwise it holds the
-        previous pass's trust at each place, with -1 in the padding, or is ``None`` in the first.
-        A trust of 1 is final: later passes hand it on, and the sample is its own output.
+        ``rule`` comes from ``Method.rule``. If the method is sequential, ``earlier`` is a
+        ``Carried``, which the pass must not change. Otherwise it holds the previous pass's trust at
+        each place, with -1 in the padding, or is ``None`` in the first. A trust of 1 is final:
+        later passes hand it on, and the sample is its own output.
         """
 
 
@@ -121,6 +135,10 @@ class Method(ABC):
 
         The frame holds a cover of shape ``cover``, divided by two to the power ``exponent``.
         """
+
+    def suited(self, target: Target) -> Target:
+        """Return ``target`` as this method will use it, or raise if it cannot serve the method."""
+        return target
 
     def for_stream(self) -> Self:
         """Return this method with the ``reach``, ``block`` and ``context`` that a stream needs."""

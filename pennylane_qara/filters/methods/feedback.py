@@ -10,15 +10,17 @@ from ..sampler import Sampler, choose
 from ..samples import finite_number
 from ..tiling.frame import Frame
 from ..tiling.windows import Window
-from .base import Changes, Pass, Source
+from .base import Carried, Changes, Pass, Source
 from .mean import Mean
 from .paper import against_references, level_at, run
 from .sliding import can_slide, slide
 
 
-def _pass(frame: Frame, scales: np.ndarray, references: np.ndarray, source: Source) -> Changes:
+def _pass(frame: Frame, scales: np.ndarray, carried: Carried, source: Source) -> Changes:
     slides = source.closed_form and can_slide(frame)
-    return run(_line_by_line if slides else _step_by_step, frame, scales, references, source)
+    return run(
+        _line_by_line if slides else _step_by_step, frame, scales, carried.references, source
+    )
 
 
 @Kernel
@@ -27,10 +29,10 @@ def _step_by_step(
     scales: np.ndarray,
     references: np.ndarray,
     source: Source,
-    block: int,
+    together: int,
     out: np.ndarray,
 ) -> None:
-    """Run feedback on ``block`` lines at once, so that one call of ``choose`` takes a step on each.
+    """Run feedback on ``together`` lines at once, so that each ``choose`` takes a step on all.
 
     ``fields`` are those of a ``Frame``. ``scales`` and the columns of ``references``, of shape (2,
     lines), go with its lines. ``out`` gets the place of each window's output.
@@ -39,8 +41,8 @@ def _step_by_step(
     if _ran_ahead(frame, scales, references, source, out):
         return
     length = frame.length
-    for first in range(0, len(frame.starts), block):
-        current = references[:, first : first + block].copy()
+    for first in range(0, len(frame.starts), together):
+        current = references[:, first : first + together].copy()
         for step in range(length):
             windows = np.arange(first * length + step, (first + current.shape[1]) * length, length)
             places, circuits = against_references(frame, windows, current, scales)

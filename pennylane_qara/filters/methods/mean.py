@@ -16,16 +16,16 @@ from .paper import against_references, run
 
 @Kernel
 def _loop(
-    fields: tuple, scales: np.ndarray, _: None, source: Source, block: int, out: np.ndarray
+    fields: tuple, scales: np.ndarray, _: None, source: Source, together: int, out: np.ndarray
 ) -> None:
     """Run each window against its mean, and write the place of its output to ``out``.
 
     ``fields`` are those of a ``Frame``, and ``scales`` has an entry for each line. One call of
-    ``choose`` takes ``block`` windows.
+    ``choose`` takes ``together`` windows.
     """
     frame = Frame(*fields)
-    for begin in range(0, len(out), block):
-        windows = np.arange(begin, min(begin + block, len(out)))
+    for begin in range(0, len(out), together):
+        windows = np.arange(begin, min(begin + together, len(out)))
         unset = np.full((2, len(windows)), np.nan)
         places, circuits = against_references(frame, windows, unset, scales)
         for at, slot in enumerate(choose(source, circuits)):

@@ -1,4 +1,4 @@
-"""What the two methods of the paper share: their circuits, and how a kernel becomes a pass."""
+"""What the methods that are loops share: the paper's circuits, and how a kernel becomes a pass."""
 
 from math import isnan
 from typing import Any
@@ -11,21 +11,19 @@ from ..sampler import Sampler, greater, lesser
 from ..tiling.frame import Frame
 from .base import Changes, Source
 
-BLOCK = 2**12
+_SLOTS_AT_ONCE = 2**12
 """For the closed form, circuits are built for this many slots at once, to stay in the cache."""
 
 
-def run(
-    kernel: Kernel, frame: Frame, scales: np.ndarray, references: Any, source: Source
-) -> Changes:
+def run(kernel: Kernel, frame: Frame, rule: Any, references: Any, source: Source) -> Changes:
     """Carry out a pass with a ``kernel`` that writes the place of each window's output.
 
-    ``scales`` has an entry for each line, and ``references`` has shape (2, lines) or is ``None``.
+    ``rule`` goes to the kernel as it is, and ``references`` has shape (2, lines) or is ``None``.
     The kernel gets the frame's fields as a plain tuple, which Numba recognises far sooner.
     """
     places, size = np.empty(len(frame.starts) * frame.length, np.intp), len(frame.offsets)
-    block = max(BLOCK // size, 1) if source.closed_form else len(places)
-    arguments, loop = (tuple(frame), scales, references, source, block, places), kernel.interpreted
+    together = max(_SLOTS_AT_ONCE // size, 1) if source.closed_form else len(places)
+    arguments, loop = (tuple(frame), rule, references, source, together, places), kernel.interpreted
     if isinstance(source, Sampler):
         work = len(places) * (size + source.shots)
         loop = kernel.form_for(arguments, frame.low is None, work, source.compiling)

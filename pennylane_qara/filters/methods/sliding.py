@@ -25,7 +25,7 @@ from ..tiling.frame import Frame
 # ratio by the top bits of u, which settles all but one shot in a thousand without the cosine.
 _TABLE_BITS = 10
 _RATIOS = np.arccos(np.sqrt(np.linspace(0, 1, 2**_TABLE_BITS + 1))) * 2 / np.pi
-_BLOCK = 1024
+_LONGEST_STRETCH = 1024
 
 
 class _Stretch(NamedTuple):
@@ -64,12 +64,12 @@ def slide(
     its reference.
     """
     size, skipped = len(frame.offsets), frame.length - len(out)
-    block = size * max(min(_BLOCK, len(out)) // size, 1)
-    ends, counts = np.empty((2, block)), np.empty(size, np.int64)
-    for begin in range(0, len(out), block):
+    length = size * max(min(_LONGEST_STRETCH, len(out)) // size, 1)
+    ends, counts = np.empty((2, length)), np.empty(size, np.int64)
+    for begin in range(0, len(out), length):
         first = frame.starts[number] + skipped + begin + frame.offsets[0]
         position = frame.positions[number] + skipped + begin
-        levels, chosen, step = frame.high[first:], out[begin : begin + block], 0
+        levels, chosen, step = frame.high[first:], out[begin : begin + length], 0
         _sliding_ends(levels, size, len(chosen), ends)
         stretch = _Stretch(levels, size, ends, first, position, chosen)
         while step < len(chosen):

@@ -3,7 +3,7 @@
 from collections import Counter
 from functools import lru_cache
 from math import prod
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -54,6 +54,8 @@ class Backlog(NamedTuple):
     fitted: Settings | None = None
     """A copy of ``settings`` whose method is fitted to the held samples, once a tile needs it."""
     ended: bool = False
+    memory: Any = None
+    """What else a sequential method carries from one tile to the next. Only it reads this."""
 
     @classmethod
     def empty(cls, settings: Settings, reach: Window, row: tuple[int, ...]) -> Self:
@@ -139,18 +141,18 @@ class Backlog(NamedTuple):
         span = slice(self.done[number] - self.start, stop - self.start)
         box = (slice(0, self.channels), span) if self.row else (span,)
         positions = _first_positions(self.channels) + self.done[number]
-        tile = Tile(self.fitted, self.held, box, previous, positions)
+        tile = Tile(self.fitted, self.held, box, previous, positions, memory=self.memory)
         trust = tile.covering(self.trust[number - 1]) if number else None
         if number < len(self.trust):
             out = Masked(self.trust[number][box], None)
         else:
             first = self.received - self.outputs.samples.shape[-1]
             out = self.outputs.at(np.s_[..., self.done[-1] - first : stop - first])
-        tile.run(number, trust, out, finished)
+        _, memory = tile.run(number, trust, out, finished)
         if self.settings.method.sequential:
             previous = out.last_real(previous)
         done = (*self.done[:number], stop, *self.done[number + 1 :])
-        return self._replace(done=done, previous=previous, running=None)
+        return self._replace(done=done, previous=previous, memory=memory, running=None)
 
     def ready(self) -> Masked:
         """Return the outputs that are finished, and that the user does not have yet."""

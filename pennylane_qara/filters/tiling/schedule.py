@@ -6,7 +6,7 @@ from concurrent.futures import Executor, Future
 from contextlib import closing
 from itertools import product
 from math import ceil, prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,14 +37,17 @@ class _Sweep(NamedTuple):
     result: Masked
     previous: dict[tuple[int, ...], Masked]
     """Each line's last output so far, if the method is sequential, keyed by ``_lines_of(box)``."""
+    memories: dict[tuple[int, ...], Any]
+    """What else the method carries along those lines, under the same keys."""
 
     def arguments(self, box: Box) -> tuple[Tile, int, np.ndarray | None]:
         """Return the arguments with which ``Tile.run`` carries out this pass on one box."""
-        tile = Tile(self.settings, self.data, box, self.previous.get(_lines_of(box)))
+        previous, memory = self.previous.get(_lines_of(box)), self.memories.get(_lines_of(box))
+        tile = Tile(self.settings, self.data, box, previous, memory=memory)
         return tile, self.number, tile.covering(self.trust)
 
     def run(self, box: Box) -> Box:
-        Tile.run(*self.arguments(box), out=self.result.at(box))
+        _, self.memories[_lines_of(box)] = Tile.run(*self.arguments(box), out=self.result.at(box))
         return box
 
     def store(self, box: Box, result: Masked) -> None:
@@ -101,7 +104,7 @@ def run_passes(
 
     for number in range(passes):
         result = output if number == passes - 1 else Masked(np.empty(shape, np.float32), None)
-        sweep = _Sweep(settings, number, data, trust, result, {})
+        sweep = _Sweep(settings, number, data, trust, result, {}, {})
         for boxes in rounds:
             if executor is not None:
                 finished = _on_executor(sweep, boxes, executor)
@@ -180,7 +183,7 @@ def _mend(sweep: _Sweep, box: Box) -> None:
     Threads can therefore share one line, and still give the outputs of a single thread.
     """
     head = (*box[:-1], slice(box[-1].start, min(box[-1].start + _HEAD, box[-1].stop)))
-    true = Tile.run(*sweep.arguments(head))
+    true, _ = Tile.run(*sweep.arguments(head))
     ends = true.at(np.s_[..., -1:]), sweep.result.at(head).at(np.s_[..., -1:])
     if (ends[0].real() & (ends[0].samples == ends[1].samples)).all():
         sweep.store(head, true)
@@ -233,7 +236,8 @@ def _on_executor(sweep: _Sweep, boxes: list[Box], executor: Executor) -> Generat
             waiting.append((box, executor.submit(Tile.run, *sweep.arguments(box))))
             while waiting and (len(waiting) >= _TILES_IN_FLIGHT or number == len(boxes)):
                 box, future = waiting.popleft()
-                sweep.store(box, future.result())
+                result, sweep.memories[_lines_of(box)] = future.result()
+                sweep.store(box, result)
                 yield box
     finally:
         for _, future in waiting:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.base import Changes
+from ..methods.base import Carried, Changes
 from ..sampler import Sampler
 from ..samples import Levels, Masked, fill_value, per_line, shifted, to_levels
 from ..settings import Settings
@@ -26,17 +26,20 @@ class Tile:
         previous: Masked | None = None,
         positions: np.ndarray | None = None,
         outer: "Tile | None" = None,
+        memory: Any = None,
     ) -> None:
         """Copy from ``data`` what the windows centred in ``box`` see.
 
-        If the method is sequential, ``previous`` has each line's last output before the box. If
-        ``data`` is not the whole input, ``positions`` has the position of each line's first window.
+        If the method is sequential, ``previous`` has each line's last output before the box, and
+        ``memory`` is what the method carries on from there. If ``data`` is not the whole input,
+        ``positions`` has the position of each line's first window.
         A tile shares the cover, levels and rule of an ``outer`` one, whose box must hold its own.
         """
         window, (samples, mask) = settings.method.reach, data
         if outer is None:
             settings = Settings(settings.method.within(box, samples.shape), *settings[1:])
         self.settings, self.box, self.previous = settings, box, previous
+        self._memory = memory
         self.shape = tuple([part.stop - part.start for part in box])
         self._levels: tuple[list[Levels], int] | None = outer._levels if outer else None
         self._rule: Any = outer._rule if outer else None
@@ -79,16 +82,17 @@ class Tile:
         trust: np.ndarray | None,
         out: Masked | None = None,
         finished: list | None = None,
-    ) -> Masked:
-        """Run pass ``number``, and return its trust, or the outputs if it is the last.
+    ) -> tuple[Masked, Any]:
+        """Run pass ``number``, and return its result and the method's memory for the next tile.
 
-        The result has the shape of the box, and is written into ``out`` if that is given. ``trust``
-        comes from ``covering``. A ``Runner`` keeps its readouts in ``finished``, so that a tile
-        that failed need not pay for them again.
+        The result is the pass's trust, or the outputs if it is the last. It has the shape of the
+        box, and is written into ``out`` if that is given. ``trust`` comes from ``covering``. A
+        ``Runner`` keeps its readouts in ``finished``, so that a tile that failed need not pay for
+        them again.
         """
         passes, target = self.settings.method.passes, self.settings.target
         frame, rule, references, exponent = self._flat = self._flat or self.flattened()
-        earlier = references if trust is None else trust
+        earlier = trust if references is None else Carried(references, self._memory)
         if target.closed_form:
             result = passes[number].run(frame, rule, earlier, sampler_for(self.settings, number))
         else:
@@ -99,8 +103,8 @@ class Tile:
         if not isinstance(result, Changes):
             out = out or Masked(result.reshape(self.shape), None)
             out.samples[...] = result.reshape(self.shape)
-            return out
-        windows, places, shifts = result
+            return out, None
+        windows, places, shifts, memory = result
         out = out or self.cover.apply(lambda part: np.empty(self.shape, part.dtype))
         for given, part in zip(self.cover, out, strict=True):
             if given is None or part is None:
@@ -116,7 +120,7 @@ class Tile:
         if windows is not None and shifts is not None:
             chosen = self.cover.samples.take(places).astype(out.samples.dtype)
             out.samples.put(windows, shifted(chosen, shifts, exponent))
-        return out
+        return out, memory
 
     def flattened(self) -> tuple[Frame, Any, np.ndarray | None, int]:
         """Return the tile's frame, the method's rule, the references, and the levels' exponent.

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..methods.base import Carried, Changes
 from ..samples import LARGEST, SMALLEST, Masked, shifted, to_levels
 from .backlog import Backlog
 from .frame import Frame
@@ -33,6 +34,7 @@ class _Buffer:
         # A memoryview reads and writes single numbers twice as fast as its array does.
         self.levels: Any = levels.data
         self.reference = reference[0].data
+        self.carried = Carried(reference, None)
         self._start, self._position = start.data, position.data
         self.trust = np.zeros((len(backlog.trust), len(self.samples)), np.float32)
         self.trust[:, : len(held)] = backlog.trust
@@ -49,20 +51,19 @@ class _Buffer:
         high, offsets = read_only(levels), window.displacements[:, 0].copy()
         frame = Frame(high, None, start, 1, offsets, window.centre, position, keeps)
         rule = method.rule(frame, high.shape, 0)
-        earliers = [reference if method.sequential else None, *self.trust]
+        earliers = [self.carried if method.sequential else None, *self.trust]
         trusts = [None, *[trust.data for trust in self.trust], None]
         for number, (sweep, done) in enumerate(zip(method.passes, backlog.done, strict=True)):
             run = partial(sweep.run, frame, rule, earliers[number], sampler_for(settings, number))
             self.passes.append((run, backlog.received - done, trusts[number], trusts[number + 1]))
         self._method, self._may_skip = method, len(method.passes) > 1 and not self.target.shots
 
-    def output(self, newest: int) -> tuple[int, np.ndarray | None]:
+    def output(self, newest: int) -> tuple[int, Changes | None]:
         """Run each pass on the window that the sample at the place ``newest`` completes.
 
-        Return the place of the output that is then ready, and with ``fill="mean"`` the level to add
-        to the sample there, if any.
+        Return the place of the output that is then ready, and the last pass's changes, if any.
         """
-        shifts = None
+        found = None
         for run, lag, known, trust in self.passes:
             place = newest - lag
             if (self._may_skip and self._is_calm(newest)) if known is None else known[place] == 1:
@@ -73,8 +74,8 @@ class _Buffer:
             if trust is not None:
                 trust[place] = run()[0]
             elif len((changes := run()).places):
-                place, shifts = changes.places.item(), changes.shifts
-        return place, shifts
+                place, found = changes.places.item(), changes
+        return place, found
 
     def _is_calm(self, last: int) -> bool:
         """Tell whether the window that ends at the place ``last`` is sure of a trust of 1."""
@@ -96,6 +97,8 @@ class Trickle:
     """The place of the last real output, or -1 if that came before the buffer was made."""
     reference: float
     """The level of the last real output, which is the next reference."""
+    memory: Any
+    """What else a sequential method carries from one sample to the next."""
 
     @classmethod
     def after(cls, backlog: Backlog) -> Self | None:
@@ -117,7 +120,7 @@ class Trickle:
         if exponent or any(part.low is not None for part in levels):
             return None
         buffer = _Buffer(backlog, held.samples, levels[0].high)
-        return cls(buffer, len(held.samples), -1, float(levels[1].high[0]))
+        return cls(buffer, len(held.samples), -1, float(levels[1].high[0]), backlog.memory)
 
     def pushed(self, sample: Any) -> "tuple[np.ndarray, Trickle] | None":
         """Return the output that ``sample`` makes ready, and the next trickle.
@@ -128,12 +131,7 @@ class Trickle:
         given = type(sample)
         if (given is np.ndarray and sample.shape == (1,)) or (given is list and len(sample) == 1):
             sample = sample[0]
-        buffer, held, last_place, reference = (
-            self.buffer,
-            self.held,
-            self.last_place,
-            self.reference,
-        )
+        buffer, held = self.buffer, self.held
         if type(sample) not in buffer.kinds or held == len(buffer.levels):
             return None
         if type(sample) is int and sample.bit_length() > 53:
@@ -145,18 +143,20 @@ class Trickle:
             return None
         if not buffer.target.closed_form:
             return None
-        buffer.samples[held], buffer.levels[held], buffer.reference[0] = sample, level, reference
+        buffer.samples[held], buffer.levels[held] = sample, level
+        following = Trickle(buffer, held + 1, self.last_place, self.reference, self.memory)
         if not buffer.passes:
-            return np.empty(0, buffer.samples.dtype), Trickle(
-                buffer, held + 1, last_place, reference
-            )
-        place, shifts = buffer.output(held)
+            return np.empty(0, buffer.samples.dtype), following
+        buffer.reference[0] = self.reference
+        buffer.carried.memory = self.memory
+        place, changes = buffer.output(held)
         if isfinite(level := buffer.levels[place]):
-            last_place, reference = place, level
+            following.last_place, following.reference = place, level
         output = buffer.samples[place : place + 1].copy()
-        if shifts is not None:
-            output = shifted(output, shifts, 0)
-        return output, Trickle(buffer, held + 1, last_place, reference)
+        if changes:
+            following.memory = changes.memory
+            output = output if changes.shifts is None else shifted(output, changes.shifts, 0)
+        return output, following
 
     def replaced(self, output: np.ndarray) -> np.ndarray:
         """Mark whether ``output`` differs from the sample that it stands for.
@@ -181,4 +181,5 @@ class Trickle:
             held=Masked(buffer.samples[added:held].copy(), None),
             start=first.start + added,
             previous=previous,
+            memory=self.memory,
         )

@@ -1,0 +1,228 @@
+"""The paper's loop, in which a sample stays unless the circuit finds it far from the last output.
+
+A line carries its reference, its typical *move* from one output to the next, and a count of its
+real samples. The samples *ahead* are a window's centre and those after it. docs/streams.md states
+the rule, with its limits.
+"""
+
+from dataclasses import replace
+from math import inf, isnan, nan
+from typing import Any
+
+import numpy as np
+
+from ...execution.circuits import Circuits
+from ...execution.target import Target
+from ..compiling import Kernel, inlined, inner
+from ..sampler import greater, lesser, weigh
+from ..samples import finite_number, in_levels
+from ..tiling.frame import Frame
+from ..tiling.windows import Window
+from .base import Carried, Changes, Method, Pass, Source
+from .paper import against_references, level_at, run
+
+_MOVES = 12
+"""The scale is so many moves, so a sample within half as many of the reference passes."""
+_NEAREST = 3
+"""The scale grows by so many times the distance to the nearest sample ahead. After a true step all
+of those are far, so the gate opens at once. During a burst one of them is still close."""
+_TIE = 1e-9
+"""Weights this close count as equal, so that a device's rounding or a unit decides nothing."""
+_PASSING = 0.5 - _TIE
+"""A slot passes with this weight, which it has half a scale from the reference."""
+_QUORUM = 0.3
+"""If a smaller share of the slots passes, the reference is the outlier, and the centre stays."""
+_LARGEST_MOVE = 5
+"""One output counts as about so many moves at most, or a large step would leave the gate open."""
+_AVERAGED = 32
+"""The move is a running mean over about so many outputs."""
+_SHOTS_A_SLOT = 4
+"""With fewer shots for each slot, over one circuit in fifty would never measure a given tag."""
+
+
+def _pass(frame: Frame, rule: tuple[np.ndarray, int], carried: Carried, source: Source) -> Changes:
+    """Run the loop on one tile.
+
+    Its memory holds each line's move, each line's count, and the exponent of the moves' levels.
+    """
+    order, exponent = rule
+    moves, counts, earlier = carried.memory or (*np.zeros((2, len(frame.starts))), exponent)
+    # The loop writes to copies, since a tile that fails is run again from the same memory.
+    memory = in_levels(moves, exponent - earlier), counts.copy(), exponent
+    is_formula = source.closed_form and not source.shots
+    changes = run(_loop, frame, (order, is_formula, memory), carried.references.copy(), source)
+    return Changes(None, changes.places, memory=memory)
+
+
+@Kernel
+def _loop(
+    fields: tuple, rule: tuple, references: np.ndarray, source: Source, _: int, out: np.ndarray
+) -> None:
+    """Take one step after another on all lines at once, so that their circuits share a request.
+
+    ``fields`` are those of a ``Frame``. ``rule`` holds the slots in order of preference, whether
+    the source is the exact closed form, and the memory. The memory and ``references``, of shape
+    (2, lines), are updated in place. ``out`` gets the place of each window's output.
+    """
+    frame = Frame(*fields)
+    order, is_formula, (moves, counts, _) = rule
+    lines, size = len(frame.starts), len(frame.offsets)
+    distances, weights = np.empty((lines, size)), np.empty((lines, size))
+    scratch = np.empty((2, size))
+    circuits = Circuits(distances.T, np.empty(lines), np.empty(lines, np.int64))
+    for step in range(frame.length):
+        for line in range(lines):
+            if isnan(references[0, line]):
+                _start(frame, line, step, references)
+            _measure(frame, frame.starts[line] + step, references[:, line], distances[line])
+            ahead = distances[line, frame.centre :]
+            if counts[line] == 0:
+                moves[line] = _least_difference(ahead, -inf)
+            # The formula can skip a circuit whose centre is sure to pass.
+            is_sure = is_formula and abs(ahead[0]) <= _MOVES / 2 * moves[line]
+            circuits.scales[line] = nan if is_sure else _scale(ahead, moves[line])
+            circuits.positions[line] = frame.positions[line] + step
+
+        weigh(source, circuits, weights, scratch)
+
+        for line in range(lines):
+            slot = _output_slot(distances[line], weights[line], frame.centre, order, counts[line])
+            place = out[line * frame.length + step] = (
+                frame.starts[line] + step + frame.offsets[slot]
+            )
+            if not isnan(distances[line, slot]):
+                references[0, line], references[1, line] = level_at(frame.high, frame.low, place)
+            if not isnan(distances[line, frame.centre]):
+                moves[line] = _learned(moves[line], counts[line], distances[line], slot)
+                counts[line] += 1
+
+
+@inner
+def _start(frame: Frame, line: int, step: int, references: np.ndarray) -> None:
+    """Make the sample nearest this window's mean the line's reference, if there is a real one."""
+    window = np.array([line * frame.length + step])
+    no_scales = np.full(len(frame.starts), nan)
+    places, from_mean = against_references(frame, window, references[:, line:], no_scales)
+    distances = from_mean.distances[:, 0]
+    slot = _best(distances, -np.abs(distances) / from_mean.scales[0], np.arange(len(distances)))
+    if slot >= 0:
+        place = places[0] + frame.offsets[slot]
+        references[0, line], references[1, line] = level_at(frame.high, frame.low, place)
+
+
+@inlined
+def _measure(frame: Frame, place: int, reference: np.ndarray, distances: np.ndarray) -> None:
+    """Fill ``distances``, of shape (size,), for the window whose centre is at ``place``.
+
+    ``reference`` holds a high and a low level. A missing sample gets NaN, and so does every slot
+    if the centre is missing and must stay so.
+    """
+    for slot in range(len(distances)):
+        high, low = level_at(frame.high, frame.low, place + frame.offsets[slot])
+        distances[slot] = (reference[0] - high) + (reference[1] - low)
+    if frame.keeps_missing and isnan(distances[frame.centre]):
+        distances[:] = nan
+
+
+@inlined
+def _scale(ahead: np.ndarray, move: float) -> float:
+    """Return the scale for these distances of the samples ahead, or NaN if none of them is real."""
+    nearest = inf
+    for distance in ahead:
+        nearest = lesser(abs(distance), nearest)
+    return _MOVES * move + _NEAREST * nearest if nearest < inf else nan
+
+
+@inlined
+def _output_slot(
+    distances: np.ndarray, weights: np.ndarray, centre: int, order: np.ndarray, count: float
+) -> int:
+    """Return the slot of one window's output. The three arrays have shape (size,).
+
+    ``count`` is the line's number of real samples so far. A weight is NaN if the circuit was
+    skipped or no shot had the slot's tag, and then nothing speaks against the sample.
+    """
+    is_real = not isnan(distances[centre])
+    if is_real and not weights[centre] < _PASSING:
+        return centre
+    passed = failed = 0
+    for weight in weights:
+        passed += weight >= _PASSING
+        failed += weight < _PASSING
+    # The padding repeats a bad first reading, so a line's first windows have no vote.
+    if is_real and count >= len(weights) and passed < _QUORUM * (passed + failed):
+        return centre
+    slot = _best(distances, weights, order)
+    return slot if slot >= 0 else centre
+
+
+@inlined
+def _best(distances: np.ndarray, scores: np.ndarray, order: np.ndarray) -> int:
+    """Return the real slot of greatest score, or -1 if all its ``distances`` are NaN.
+
+    Among equals the first in ``order`` wins. A score of NaN counts as -1, which is the least.
+    """
+    best, greatest = -1, -inf
+    for slot in order:
+        score = greater(scores[slot], -1.0)
+        if score > greatest + _TIE and not isnan(distances[slot]):
+            best, greatest = slot, score
+    return best
+
+
+@inlined
+def _learned(move: float, count: float, distances: np.ndarray, slot: int) -> float:
+    """Return a line's next move, once the window with these ``distances`` has output ``slot``."""
+    moved = abs(distances[slot])
+    if moved > _LARGEST_MOVE * move:
+        # The least difference lets a move of zero grow again.
+        moved = min(moved, _LARGEST_MOVE * move + _least_difference(distances, 0.0))
+    return move + (moved - move) * (1 / min(count + 2, _AVERAGED))
+
+
+@inlined
+def _least_difference(distances: np.ndarray, above: float) -> float:
+    """Return the least difference ``above`` a bound between successive real samples, or else 0."""
+    least = inf
+    last = nan
+    for distance in distances:
+        if abs(distance - last) > above:
+            least = min(abs(distance - last), least)
+        last = last if isnan(distance) else distance
+    return least if least < inf else 0.0
+
+
+class Gated(Method):
+    """The method ``"gated"``."""
+
+    arguments = ("reference",)
+    sequential = True
+    passes = (Pass(_pass, circuits=1),)
+
+    def __init__(self, window: Window, reference: Any = None) -> None:
+        super().__init__(window.with_centre())
+        self.reference = finite_number("reference", reference)
+        if window.displacements[:, :-1].any():
+            raise ValueError(
+                "method 'gated' needs a window along one axis, the last of those that it filters. "
+                "Name that axis with axes, as in axes=0, or use method 'robust'."
+            )
+        if window.displacements.max() < 1:
+            raise ValueError(
+                "method 'gated' tells an outlier from a step by the samples after the window's "
+                "centre, and this window has none. Give a size of 3 or more, or a lower origin."
+            )
+        # Shots often give several slots a weight of 1. The one nearest in time is the best guess.
+        self._order = np.argsort(abs(self.window.displacements[:, -1]), kind="stable")
+
+    def suited(self, target: Target) -> Target:
+        if target.shots and target.shots < (least := _SHOTS_A_SLOT * target.slots):
+            raise ValueError(
+                f"method 'gated' reads a weight for each of {target.slots} slots, which takes at "
+                f"least {least} shots, not {target.shots}. Give more shots, or a smaller size."
+            )
+        return replace(target, looks_ahead=False)
+
+    def rule(self, frame: Frame, cover: tuple[int, ...], exponent: int) -> tuple[np.ndarray, int]:
+        """Return the slots in order of preference, and the ``exponent`` of the frame's levels."""
+        return self._order, exponent
