@@ -3,8 +3,19 @@
 import numpy as np
 import pytest
 
-METHODS = [{"method": "feedback"}, {"method": "mean"}, {"method": "robust", "tolerance": 5}]
+METHODS = [{"method": name} for name in ("feedback", "mean", "gated")]
+METHODS.append({"method": "robust", "tolerance": 5})
 each_method = pytest.mark.parametrize("options", METHODS, ids=lambda options: options["method"])
+
+
+def enough(shots, options):
+    """These shots, or where ``gated`` would refuse so few, enough for a window of 16."""
+    return shots and (max(shots, 64) if options["method"] == "gated" else shots)
+
+
+def taken(size, axes, method):
+    """This window for data with so many axes, or for ``gated`` its part along the last axis."""
+    return (1,) * (axes - 1) + (int(np.ravel(size)[-1]),) if method == "gated" and axes else size
 
 
 def streamed(stream, chunks):

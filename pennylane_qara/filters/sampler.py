@@ -99,7 +99,8 @@ def weights_of(ratios: np.ndarray) -> np.ndarray:
 def weigh(source: Source, circuits: Circuits, out: np.ndarray, _: np.ndarray) -> None:
     """Write all the weights of ``source.weigh`` to ``out``, of shape (circuits, slots).
 
-    Compiled kernels call ``_weigh`` in its place, which needs the last argument.
+    Circuits whose scale is NaN leave their row undefined. Compiled kernels call ``_weigh`` in place
+    of this function, and only that needs the last argument.
     """
     out.T[:] = source.weigh(circuits, range(out.shape[1]), 0)
 
@@ -109,7 +110,6 @@ def _weigh(sampler: Sampler, circuits: Circuits, out: np.ndarray, counts: np.nda
     size = out.shape[1]
     for at in range(len(out)):
         if isnan(circuits.scales[at]):
-            out[at] = np.nan
             continue
         per_scale = inverse(circuits.scales[at])
         for slot in range(size):

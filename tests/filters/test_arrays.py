@@ -11,8 +11,9 @@ from hypothesis.extra import numpy as arrays
 
 from pennylane_qara import qara_filter
 from tests import oracles
+from tests.streams import taken
 
-METHODS = ["robust", "feedback", "mean"]
+METHODS = ["robust", "feedback", "mean", "gated"]
 MODES = ["reflect", "mirror", "nearest", "constant", "wrap"]
 each_method = pytest.mark.parametrize("method", METHODS)
 each_device = pytest.mark.parametrize("device", ["qara.qubit", "lightning.qubit"])
@@ -31,7 +32,7 @@ def test_windows_are_scipys(data, shape, mode):
     assert np.array_equal(qara_filter(samples, size, method="mean", **options), expected)
 
 
-@each_method
+@pytest.mark.parametrize("method", ["robust", "feedback", "mean"])
 def test_axes_in_any_order_and_unfiltered_axes_stay_apart(method):
     data = oracles.spiky((12, 7, 3))
     options = {"method": method} | ({"tolerance": 10} if method == "robust" else {})
@@ -54,6 +55,8 @@ def test_any_array_gives_real_samples_of_each_window(data, method, shots, size):
     )
     samples = data.draw(arrays.arrays(dtype, st.integers(1, 20)))
     original = samples.tobytes()
+    if method == "gated":
+        size, shots = max(size, 3), shots and 64
     result = qara_filter(samples, size, method=method, shots=shots, seed=0)
     assert (result.dtype, result.shape, samples.tobytes()) == (dtype, samples.shape, original)
     for step, places in enumerate(oracles.windows(np.arange(len(samples)), size).astype(int)):
@@ -117,9 +120,9 @@ def test_containers_and_layouts(method, tmp_path):
         assert type(result) is np.ndarray
         assert result.flags.writeable
         assert np.array_equal(result, expected)
-    image = data.reshape(5, 8)
+    image, size = data.reshape(5, 8), taken(3, 2, method)
     assert np.array_equal(
-        *(qara_filter(x, 3, method=method) for x in (image, np.asfortranarray(image)))
+        *(qara_filter(x, size, method=method) for x in (image, np.asfortranarray(image)))
     )
 
 
@@ -129,7 +132,8 @@ def test_containers_and_layouts(method, tmp_path):
     "data", [np.empty(0, "u1"), np.empty((3, 0)), np.array(5), np.array([5]), np.full((2, 3), 0.1)]
 )
 def test_empty_single_and_constant(data, method, device):
-    result, replaced = qara_filter(data, 3, method=method, device=device, return_mask=True)
+    size = taken(3, data.ndim, method)
+    result, replaced = qara_filter(data, size, method=method, device=device, return_mask=True)
     np.testing.assert_array_equal(result, data, strict=True)
     assert replaced.shape == data.shape
     assert not replaced.any()
@@ -162,7 +166,7 @@ def test_nan_padding_is_never_chosen():
 @each_method
 @pytest.mark.parametrize(("shape", "size"), [((2**19,), 64), ((700, 700), 5), ((80, 80, 80), 3)])
 def test_extra_memory_stays_under_three_float64_copies(method, shape, size):
-    data = np.random.default_rng(0).random(shape)
+    data, size = np.random.default_rng(0).random(shape), taken(size, len(shape), method)
     qara_filter(data, size, method=method)  # Compiling would count.
     tracemalloc.start()
     qara_filter(data, size, method=method)

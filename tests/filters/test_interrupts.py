@@ -21,6 +21,7 @@ WAYS = {
     "feedback": {},
     "one shot": {"shots": 1, "seed": 0},
     "mean": {"method": "mean"},
+    "gated": {"method": "gated"},
     "robust": {"method": "robust", "tolerance": 5},
     "robust without a tolerance": {"method": "robust"},
     "lightning": {"device": "lightning.qubit"},

@@ -7,7 +7,7 @@ import scipy.ndimage
 from pennylane_qara import StreamingFilter, qara_filter
 from tests import oracles
 from tests.filters.test_arrays import MODES, each_device, each_method
-from tests.streams import streamed
+from tests.streams import streamed, taken
 
 each_tolerance = pytest.mark.parametrize("tolerance", [None, 8])
 SIGNAL = np.random.default_rng(0).normal(100, 1, 60)
@@ -159,12 +159,13 @@ def test_robust_with_odd_footprints(footprint):
 @each_method
 def test_a_memory_map_into_another_and_into_itself(method, tmp_path):
     data = oracles.spiky((300, 200)).astype("u2")
-    expected = qara_filter(data, 3, method=method)
+    size = taken(3, 2, method)
+    expected = qara_filter(data, size, method=method)
     np.save(path := tmp_path / "in.npy", data)
     source = np.load(path, mmap_mode="r")
     target = np.lib.format.open_memmap(tmp_path / "out.npy", "w+", data.dtype, data.shape)
     for output in (target, np.load(path, mmap_mode="r+")):
-        assert qara_filter(source, 3, method=method, output=output) is output
+        assert qara_filter(source, size, method=method, output=output) is output
         output.flush()
         assert np.array_equal(np.load(output.filename), expected)
 
@@ -172,14 +173,15 @@ def test_a_memory_map_into_another_and_into_itself(method, tmp_path):
 @each_method
 def test_output_in_place_strided_wider_and_masked(method):
     data = oracles.spiky((150, 100)).astype("u1")
-    expected, mask = qara_filter(data, 3, method=method, return_mask=True)
+    size = taken(3, 2, method)
+    expected, mask = qara_filter(data, size, method=method, return_mask=True)
     for output in (np.empty((100, 300), "u1").T[::2], np.empty(data.shape, "f4"), float):
-        assert np.array_equal(qara_filter(data, 3, method=method, output=output), expected)
+        assert np.array_equal(qara_filter(data, size, method=method, output=output), expected)
     masked, output = np.ma.masked_array(data, data > 100), np.ma.zeros(data.shape, "u1")
-    qara_filter(masked, 3, method=method, output=output)
-    assert output.tolist() == qara_filter(masked, 3, method=method).tolist()
+    qara_filter(masked, size, method=method, output=output)
+    assert output.tolist() == qara_filter(masked, size, method=method).tolist()
     assert np.array_equal(
-        qara_filter(data, 3, method=method, output=data, return_mask=True)[1], mask
+        qara_filter(data, size, method=method, output=data, return_mask=True)[1], mask
     )
     assert np.array_equal(data, expected)
 

@@ -1,8 +1,7 @@
 """The paper's loop, in which a sample stays unless the circuit finds it far from the last output.
 
 A line carries its reference, its typical *move* from one output to the next, and a count of its
-real samples. The samples *ahead* are a window's centre and those after it. docs/streams.md states
-the rule, with its limits.
+real samples. docs/streams.md states the rule, with its limits.
 """
 
 from dataclasses import replace
@@ -24,8 +23,8 @@ from .paper import against_references, level_at, run
 _MOVES = 12
 """The scale is so many moves, so a sample within half as many of the reference passes."""
 _NEAREST = 3
-"""The scale grows by so many times the distance to the nearest sample ahead. After a true step all
-of those are far, so the gate opens at once. During a burst one of them is still close."""
+"""The scale grows by so many times the least distance of a sample after the centre. At a true step
+all of those are far, so the gate opens at once. During a burst one of them is still close."""
 _TIE = 1e-9
 """Weights this close count as equal, so that a device's rounding or a unit decides nothing."""
 _PASSING = 0.5 - _TIE
@@ -63,33 +62,41 @@ def _loop(
     ``fields`` are those of a ``Frame``. ``rule`` holds the slots in order of preference, whether
     the source is the exact closed form, and the memory. The memory and ``references``, of shape
     (2, lines), are updated in place. ``out`` gets the place of each window's output.
+
+    A window whose scale is NaN runs no circuit, and outputs its centre.
     """
     frame = Frame(*fields)
     order, is_formula, (moves, counts, _) = rule
     lines, size = len(frame.starts), len(frame.offsets)
-    distances, weights = np.empty((lines, size)), np.empty((lines, size))
+    distances, weights = np.zeros((lines, size)), np.zeros((lines, size))
     scratch = np.empty((2, size))
-    circuits = Circuits(distances.T, np.empty(lines), np.empty(lines, np.int64))
+    circuits = Circuits(distances.T, np.empty(lines), np.zeros(lines, np.int64))
     for step in range(frame.length):
         for line in range(lines):
+            centre = frame.starts[line] + step
             if isnan(references[0, line]):
                 _start(frame, line, step, references)
-            _measure(frame, frame.starts[line] + step, references[:, line], distances[line])
-            ahead = distances[line, frame.centre :]
-            if counts[line] == 0:
-                moves[line] = _least_difference(ahead, -inf)
-            # The formula can skip a circuit whose centre is sure to pass.
-            is_sure = is_formula and abs(ahead[0]) <= _MOVES / 2 * moves[line]
-            circuits.scales[line] = nan if is_sure else _scale(ahead, moves[line])
+            own = distances[line, frame.centre] = _distance(frame, centre, references, line)
+            # A centre this near is sure to pass, and its move needs no other slot's distance.
+            is_sure = is_formula and abs(own) < _LARGEST_MOVE * moves[line]
+            if is_sure or (isnan(own) and frame.keeps_missing):
+                circuits.scales[line] = nan
+                continue
+            for slot, offset in enumerate(frame.offsets):
+                distances[line, slot] = _distance(frame, centre + offset, references, line)
+            if counts[line] == 0 and not isnan(own):
+                moves[line] = _least_difference(distances[line, frame.centre :], -inf)
+            circuits.scales[line] = _scale(distances[line], frame.centre, moves[line])
             circuits.positions[line] = frame.positions[line] + step
 
         weigh(source, circuits, weights, scratch)
 
         for line in range(lines):
-            slot = _output_slot(distances[line], weights[line], frame.centre, order, counts[line])
-            place = out[line * frame.length + step] = (
-                frame.starts[line] + step + frame.offsets[slot]
-            )
+            slot = frame.centre
+            if not isnan(circuits.scales[line]):
+                slot = _output_slot(distances[line], weights[line], slot, order, counts[line])
+            place = frame.starts[line] + step + frame.offsets[slot]
+            out[line * frame.length + step] = place
             if not isnan(distances[line, slot]):
                 references[0, line], references[1, line] = level_at(frame.high, frame.low, place)
             if not isnan(distances[line, frame.centre]):
@@ -111,26 +118,29 @@ def _start(frame: Frame, line: int, step: int, references: np.ndarray) -> None:
 
 
 @inlined
-def _measure(frame: Frame, place: int, reference: np.ndarray, distances: np.ndarray) -> None:
-    """Fill ``distances``, of shape (size,), for the window whose centre is at ``place``.
-
-    ``reference`` holds a high and a low level. A missing sample gets NaN, and so does every slot
-    if the centre is missing and must stay so.
-    """
-    for slot in range(len(distances)):
-        high, low = level_at(frame.high, frame.low, place + frame.offsets[slot])
-        distances[slot] = (reference[0] - high) + (reference[1] - low)
-    if frame.keeps_missing and isnan(distances[frame.centre]):
-        distances[:] = nan
+def _distance(frame: Frame, place: int, references: np.ndarray, line: int) -> float:
+    """Return the line's reference less the level at ``place``, or NaN for a missing sample."""
+    high, low = level_at(frame.high, frame.low, place)
+    return (references[0, line] - high) + (references[1, line] - low)
 
 
 @inlined
-def _scale(ahead: np.ndarray, move: float) -> float:
-    """Return the scale for these distances of the samples ahead, or NaN if none of them is real."""
-    nearest = inf
-    for distance in ahead:
-        nearest = lesser(abs(distance), nearest)
-    return _MOVES * move + _NEAREST * nearest if nearest < inf else nan
+def _scale(distances: np.ndarray, centre: int, move: float) -> float:
+    """Return the scale of the window with these ``distances``, or NaN if it has no real sample."""
+    nearest = _least_size(distances[centre + 1 :])
+    if nearest < inf:
+        return _MOVES * move + _NEAREST * nearest
+    # Before a gap no later sample can show that a jump is a true step.
+    return _MOVES * move if _least_size(distances) < inf else nan
+
+
+@inlined
+def _least_size(distances: np.ndarray) -> float:
+    """Return the least magnitude among ``distances``, or infinity if they are all NaN."""
+    least = inf
+    for distance in distances:
+        least = lesser(abs(distance), least)
+    return least
 
 
 @inlined
@@ -139,8 +149,8 @@ def _output_slot(
 ) -> int:
     """Return the slot of one window's output. The three arrays have shape (size,).
 
-    ``count`` is the line's number of real samples so far. A weight is NaN if the circuit was
-    skipped or no shot had the slot's tag, and then nothing speaks against the sample.
+    ``count`` is the line's number of real samples so far. A weight is NaN if no shot had the
+    slot's tag, and then nothing speaks against the sample.
     """
     is_real = not isnan(distances[centre])
     if is_real and not weights[centre] < _PASSING:
@@ -152,8 +162,7 @@ def _output_slot(
     # The padding repeats a bad first reading, so a line's first windows have no vote.
     if is_real and count >= len(weights) and passed < _QUORUM * (passed + failed):
         return centre
-    slot = _best(distances, weights, order)
-    return slot if slot >= 0 else centre
+    return _best(distances, weights, order)
 
 
 @inlined

@@ -11,7 +11,7 @@ import pytest
 from pennylane_qara import StreamingFilter, qara_filter
 from pennylane_qara.filters.tiling import schedule
 from tests import oracles
-from tests.streams import each_method, streamed
+from tests.streams import each_method, enough, streamed, taken
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +26,8 @@ def processes():
 def test_tiles_and_threads(options, shape, size, shots, monkeypatch):
     data = oracles.spiky(shape, missing=0.2)
     data.ravel()[100:400] = np.nan
-    options = options | {"shots": shots, "seed": 0, "mode": "wrap"}
+    options = options | {"shots": enough(shots, options), "seed": 0, "mode": "wrap"}
+    size = taken(size, data.ndim, options["method"])
     whole = qara_filter(data, size, **options)
     monkeypatch.setattr(schedule, "_CLOSED_FORM_TILE", 37)
     monkeypatch.setattr(schedule, "_HEAD", 2)
@@ -72,7 +73,7 @@ def test_threads_sharing_one_long_line_equal_the_stream(scale):
 )
 def test_process_pool(options, device, shape, processes):
     data = oracles.spiky(shape)
-    options = options | {"device": device, "shots": 4, "seed": 0, "batch_size": 2}
+    options = options | {"device": device, "shots": enough(4, options), "seed": 0, "batch_size": 2}
     assert np.array_equal(
         qara_filter(data, (1, 4), executor=processes, **options),
         qara_filter(data, (1, 4), **options),
