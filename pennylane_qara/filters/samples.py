@@ -1,6 +1,7 @@
 """From the user's arrays to the floating-point levels that set the angles."""
 
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from math import frexp
@@ -19,6 +20,7 @@ ENDLESS = 2.0 ** (LARGEST + 40)
 """This distance exceeds any between two levels, yet a few of them still have a finite sum."""
 _FAINTEST = -1000
 """Levels under this power of two are about to underflow."""
+_LISTS = (list, tuple, deque)
 _rounded = partial(np.format_float_scientific, precision=1, unique=False)
 
 
@@ -57,7 +59,7 @@ class Masked(NamedTuple):
         real = lines.real()
         last = lines.samples[np.arange(len(real)), -1 - real[:, ::-1].argmax(axis=1)]
         lacking = np.logical_not(real.any(axis=1))
-        if earlier is None:
+        if earlier is None or not (lacking & earlier.real()).any():
             return Masked(last, lacking)
         return Masked(np.where(lacking, earlier.samples, last), lacking & ~earlier.real())
 
@@ -80,9 +82,10 @@ class Levels(NamedTuple):
 
 def as_samples(name: str, given: Any) -> Masked:
     """Return the user's argument as an array of real numbers and its mask, uncopied if possible."""
-    if isinstance(given, list | tuple) and _holds_masked(given):
-        given = np.ma.stack(given)
     try:
+        if holds_masks(given):
+            items = [as_samples(name, item).at(np.s_[..., None]) for item in given]
+            return joined(items).apply(lambda part: np.moveaxis(part, -1, 0))
         samples = np.asarray(given)
     except ValueError as error:
         raise ValueError(f"{name} must be a regular array of numbers: {error}") from error
@@ -150,6 +153,11 @@ def is_table(given: Any) -> bool:
     return hasattr(given, "columns") and hasattr(given, "__array__")
 
 
+def column_names(given: Any) -> tuple:
+    """Return the names in a table, or in one of its rows such as a Series. Others have none."""
+    return tuple(given.columns if is_table(given) else getattr(given, "keys", tuple)())
+
+
 def warn_of_mixed_columns(given: Any, axes: Any, columns: int) -> None:
     """Warn if the window spans several ``columns`` of a table because ``axes`` was left out."""
     if axes is None and columns > 1 and is_table(given):
@@ -159,8 +167,17 @@ def warn_of_mixed_columns(given: Any, axes: Any, columns: int) -> None:
         )
 
 
-def _holds_masked(items: list | tuple) -> bool:
-    return any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, items)))
+def holds_masks(given: Any) -> bool:
+    """Tell whether ``given`` is a list that has, at any depth, an item whose mask NumPy would drop.
+
+    Such items are masked arrays, and the columns of pandas.
+    """
+    if not isinstance(given, _LISTS):
+        return False
+    kinds = set(map(type, given))
+    if any(issubclass(kind, np.ma.MaskedArray) or hasattr(kind, "isna") for kind in kinds):
+        return True
+    return any(issubclass(kind, _LISTS) for kind in kinds) and any(map(holds_masks, given))
 
 
 def number(name: str, value: Any) -> Any:
@@ -322,17 +339,34 @@ def _levels(samples: np.ndarray, peak: Any, real: np.ndarray | None, exponent: i
 
 
 def joined(parts: list[Masked]) -> Masked:
-    """Join the parts along the last axis into a new array, of their dtype or NumPy's common one."""
+    """Join the parts along the last axis into a new array, of their dtype or NumPy's common one.
+
+    Integers keep their dtype if a float would round them, or if they have a mask and the other
+    parts hold only missing samples. All missing samples are then masked.
+    """
     dtypes = {part.samples.dtype for part in parts}
     dtype = dtypes.pop() if len(dtypes) == 1 else None
+    if dtype is None and np.result_type(*dtypes) == np.float64:
+        with_values = {part.samples.dtype for part in parts if part.real().any()}
+        for samples, mask in (part for part in parts if part.samples.dtype.kind in "iu"):
+            masks_its_gaps = mask is not None and with_values <= {samples.dtype}
+            if masks_its_gaps or _peak(samples, None)[0] > 2**53:
+                return joined([_as_integers(part, samples.dtype) for part in parts])
     samples = np.concatenate([part.samples for part in parts], axis=-1, dtype=dtype)
-    for wide in (part.samples for part in parts if part.samples.dtype.kind in "iu"):
-        if samples.dtype == float and ((wide > 2**53) | (wide < -(2**53))).any():
-            raise ValueError(
-                "samples has another dtype than the earlier chunks, and joining them would round "
-                "integers past 2**53; push every chunk in one dtype."
-            )
     if all(part.mask is None for part in parts):
         return Masked(samples, None)
     masks = [np.zeros(p.samples.shape, bool) if p.mask is None else p.mask for p in parts]
     return Masked(samples, np.concatenate(masks, axis=-1))
+
+
+@np.errstate(invalid="ignore")
+def _as_integers(part: Masked, dtype: np.dtype) -> Masked:
+    """Return the part in this integer dtype with its missing samples masked, or else raise."""
+    real = part.real()
+    integers = np.where(real, part.samples, 0).astype(dtype)
+    if (integers != part.samples)[real].any():
+        raise ValueError(
+            f"Samples of dtype {part.samples.dtype} cannot join those of {dtype}, because a float "
+            "would round integers past 2**53; give all samples in one dtype."
+        )
+    return Masked(integers, part.mask if real.all() else ~real)

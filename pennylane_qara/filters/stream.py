@@ -1,8 +1,11 @@
 """The filter for samples that arrive over time."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
+from importlib.metadata import version
 from math import prod
+from pickle import UnpicklingError
 from typing import Any
 
 import numpy as np
@@ -16,13 +19,15 @@ from ..execution.target import BATCH_SIZE, MAX_CIRCUITS, Target
 from . import compiling, methods
 from .gate import Gate
 from .progress import Progress
-from .samples import Masked, as_samples, is_table, number_or_array, per_line, row
+from .samples import Masked, as_samples, column_names, is_table, number_or_array, per_line, row
 from .settings import Settings
 from .tiling.backlog import Backlog
 from .tiling.trickle import Trickle
 from .tiling.windows import Window
 
 _State = Backlog | Trickle
+_LAYOUT = "0.2.0"
+"""The earliest release whose pickled streams this one can resume. Raise it when they change."""
 
 
 class StreamingFilter:
@@ -188,12 +193,14 @@ class StreamingFilter:
         It covers single samples and chunks of every dtype, as long as a float64 holds each value.
         Integers from ``2**53`` on, and long doubles with more digits, stay in plain Python.
         """
-        settings = self._settings._replace(compiling=compiling.ALWAYS)
-        if not settings.target.closed_form:
+        method, target, cval, keeps_missing, _ = self._settings
+        if not target.closed_form:
             return
+        # One channel without shots runs the same compiled code as any other stream of the method.
+        plain = type(method)(self._reach), replace(target, shots=None)
+        settings = Settings(*plain, cval, keeps_missing, compiling.ALWAYS)
         for sample in (0.0, np.nan):  # A missing sample may take another loop than a real one.
-            chunk = Masked(np.full((*self._row, 1), sample), None)
-            trial = Backlog.empty(settings, self._reach, self._row).extended(chunk)
+            trial = Backlog.empty(settings, self._reach, ()).extended(as_samples("", [sample]))
             trial._replace(ended=True).begun([1]).after_tile()
 
     def push(self, samples: ArrayLike) -> Any:
@@ -261,6 +268,7 @@ class StreamingFilter:
             raise ValueError("flush() has ended this stream; call reset() to start another.")
         if chunk.samples.size:
             backlog = backlog.extended(chunk)
+            backlog = backlog.named(column_names(samples)) if self._row else backlog
         result, following = self._advance(backlog, chunk)
         if chunk.samples.size == 1 and not self._progress:
             return result, Trickle.after(following) or following
@@ -312,7 +320,18 @@ class StreamingFilter:
             raise
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_state": self._backlog()}
+        return vars(self) | {"_state": self._backlog(), "_layout": _LAYOUT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Releases 0.1.0 and 0.2.0 did not name their layout, and only the later one had a gate.
+        layout = state.get("_layout", "0.2.0" if "_gate" in state else "0.1.0")
+        if layout != _LAYOUT:
+            raise UnpicklingError(
+                f"This stream was pickled as pennylane-qara {layout} does it, and version "
+                f"{version('pennylane-qara')} cannot resume it. Finish it with the version that "
+                "pickled it, or start a new stream from its reference."
+            )
+        vars(self).update(state)
 
     def _backlog(self) -> Backlog:
         return self._state.backlog() if isinstance(self._state, Trickle) else self._state

@@ -40,7 +40,9 @@ def lightning():
 def test_each_channel_is_filtered_as_if_alone(options, data, size, length, channels, mode, missing):
     table = oracles.spiky((length, channels), length, missing=data.draw(st.sampled_from([0, 0.5])))
     chunks = np.split(table, sorted(data.draw(st.lists(st.integers(0, length)))))
-    origin = data.draw(st.integers(-(size // 2), (size - 1) // 2))
+    later = options["method"] == "gated"  # It needs a sample after the centre.
+    size = max(size, 1 + later)
+    origin = data.draw(st.integers(-(size // 2), (size - 1) // 2 - later))
     options = options | {"mode": mode, "cval": 99, "origin": origin, "missing": missing}
     stream = StreamingFilter(size, channels=channels, return_mask=True, **options)
     outputs, replaced = joined([*map(stream.push, chunks), stream.flush()])
@@ -314,3 +316,17 @@ def test_what_is_no_array_is_named(given, named):
         qara_filter(given, 3)
     with pytest.raises(TypeError, match=f"samples .*{named}"):
         StreamingFilter().push(given)
+
+
+@pytest.mark.parametrize("columns", [["b", "a"], ["b", "c"]])
+@pytest.mark.parametrize("part", [lambda table: table, lambda table: table.iloc[0]])
+def test_columns_that_have_moved_are_refused(part, columns):
+    table = pd.DataFrame({"a": [1, 1, 1], "b": [50, 50, 50], "c": [9, 9, 9]})
+    stream = StreamingFilter(3, channels=2)
+    early = [stream.push(part(table[["a", "b"]])), stream.push([1, 50])]
+    with pytest.raises(ValueError, match=r"channels are \['a', 'b'\]"):
+        stream.push(part(table[columns]))
+    late = streamed(stream, [part(table[["a", "b"]]), pd.DataFrame([[1, 50]])])
+    assert (np.concatenate([*early, late]) == [1, 50]).all()
+    stream.reset()
+    assert np.array_equal(streamed(stream, [table[columns]]), table[columns])

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from collections import deque
 
 import numpy as np
 import pandas as pd
@@ -94,3 +95,75 @@ def test_one_huge_value_changes_no_other_window_or_is_refused(unit, dtype, optio
     else:
         result = qara_filter(signal, 3, **options)
     assert np.array_equal(result[:300], expected)
+
+
+MASKED = np.ma.array([1, 999, 999, 999, 3], mask=[0, 1, 1, 1, 0])
+
+
+@pytest.mark.parametrize(
+    "nested",
+    [
+        [[MASKED]],
+        ([(MASKED, MASKED)], [[MASKED, [1, None, None, None, 3]]]),
+        [[[1, np.ma.masked, np.ma.masked, np.ma.masked, 3]]],
+        [deque([MASKED])],
+    ],
+)
+def test_a_mask_counts_at_any_depth_of_lists(nested):
+    result = qara_filter(nested, 3, axes=-1, missing="keep")
+    assert result.ndim >= 3
+    for line in np.ma.masked_invalid(result).reshape(-1, 5):
+        assert line.tolist() == [1, None, None, None, 3]
+
+
+def test_a_mask_counts_in_a_streams_nested_chunk():
+    stream = StreamingFilter(3, channels=2, missing="keep")
+    outputs = stream.push([[1, 2], [1, np.ma.array(999, mask=True)], [1, 2]])
+    assert outputs.tolist() == [[1, 2], [1, None]]
+
+
+def test_ragged_lists_of_masked_arrays_are_refused():
+    with pytest.raises(ValueError, match="input must be a regular array"):
+        qara_filter([[MASKED], [MASKED[1:]]], 3)
+
+
+GAPS = {
+    "None": None,
+    "NaN": np.nan,
+    "masked": np.ma.masked,
+    "NA": pd.NA,
+    "Int64": pd.Series([pd.NA], dtype="Int64"),
+}
+
+
+@each_method
+@pytest.mark.parametrize("gap", GAPS.values(), ids=GAPS)
+@pytest.mark.parametrize("missing", ["fill", "keep"])
+@pytest.mark.parametrize("base", [2**60, -(2**60), 2**63 + 2**60])
+def test_gaps_among_wide_integers_in_a_stream(base, missing, gap, options):
+    small = [None, 1, 2, None, 3, 5, 90, 4, 6, *[None] * 12, 7, 8, 7]
+    options = options | {"missing": missing}
+    stream = StreamingFilter(3, **options)
+    chunks = [stream.push(gap if n is None else base + n) for n in small] + [stream.flush()]
+    outputs = [output for chunk in chunks for output in chunk.tolist()]
+    expected = qara_filter(small, 3, **options)
+    assert outputs == [None if np.isnan(n) else base + int(n) for n in expected]
+
+
+@pytest.mark.parametrize(
+    "wide",
+    [
+        [[2**60 + 1, np.ma.masked, 2**60 + 3]],
+        [pd.Series([2**60 + 1, None, 2**60 + 3], dtype="Int64")],
+    ],
+)
+def test_a_gap_in_a_nested_list_does_not_round_wide_integers(wide):
+    result = qara_filter(wide, 3, axes=1, method="mean", missing="keep")
+    assert result.tolist() == [[2**60 + 1, None, 2**60 + 3]]
+
+
+def test_an_empty_channel_does_not_round_anothers_reference():
+    stream = StreamingFilter(3, channels=2)
+    for row in [[None, None]] * 3 + [[2**60 + 1, None]] * 3:
+        stream.push(row)
+    assert stream.reference.tolist() == [2**60 + 1, None]

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pennylane_qara import StreamingFilter, qara_filter
+from pennylane_qara.filters.compiling import Kernel
 from tests import oracles
-from tests.streams import each_method, streamed
+from tests.streams import each_method, enough, streamed
 
 
 @each_method
@@ -23,7 +24,10 @@ from tests.streams import each_method, streamed
 def test_any_chunks_give_the_array_filters_output(options, data, size, length, shots, mode):
     signal = oracles.spiky(length, seed=length, missing=data.draw(st.sampled_from([0, 0.5])))
     cuts = sorted(data.draw(st.lists(st.integers(0, length))))
-    origin = data.draw(st.integers(-(size // 2), (size - 1) // 2))
+    later = options["method"] == "gated"  # It needs a sample after the centre.
+    size = max(size, 1 + later)
+    origin = data.draw(st.integers(-(size // 2), (size - 1) // 2 - later))
+    shots = enough(shots, options)
     options = options | {"shots": shots, "seed": 3, "mode": mode, "cval": 99, "origin": origin}
     result = streamed(StreamingFilter(size, **options), np.split(signal, cuts))
     np.testing.assert_array_equal(result, qara_filter(signal, size, **options))
@@ -33,6 +37,7 @@ def test_any_chunks_give_the_array_filters_output(options, data, size, length, s
 @pytest.mark.parametrize("more", [{}, {"shots": 3, "seed": 0}, {"form": "paper", "bits": 3}])
 def test_chunks_do_not_matter_on_lightning(options, more):
     signal, options = oracles.spiky(20, missing=0.1), options | more | {"device": "lightning.qubit"}
+    options["shots"] = enough(more.get("shots"), options)
     result = streamed(StreamingFilter(3, **options), [*signal[:7], signal[7:]])
     assert np.array_equal(result, qara_filter(signal, 3, **options))
 
@@ -139,6 +144,7 @@ def test_a_long_trickle_of_single_samples(options, dtype, shots):
     elif dtype is int:
         signal[[300, 400]] = 2**53 + 1, -(2**63)
     samples = signal.tolist() if dtype in (float, int) else list(signal)
+    shots = enough(shots, options)
     stream = StreamingFilter(8, shots=shots, seed=0, **options)
     outputs = [stream.push(sample) for sample in samples[:1500]]
     assert stream.received == 1500
@@ -156,3 +162,17 @@ def test_a_tracker_sees_the_circuits_of_a_trickle():
     with qml.Tracker(device) as tracker:
         stream.push(20.0)
     assert tracker.totals["executions"] == 1
+
+
+@pytest.mark.parametrize("method", ["feedback", "mean", "gated"])
+def test_warming_up_draws_no_shots_and_runs_one_channel(method, monkeypatch):
+    works = []
+
+    def record(kernel, arguments, types, work, rule):
+        works.append(work)
+        assert work == 8
+        return kernel.interpreted
+
+    monkeypatch.setattr(Kernel, "form_for", record)
+    StreamingFilter(8, method=method, shots=10**7, channels=1000).warm_up()
+    assert works == [8, 8]

@@ -56,6 +56,8 @@ class Backlog(NamedTuple):
     ended: bool = False
     memory: Any = None
     """What else a sequential method carries from one tile to the next. Only it reads this."""
+    names: tuple = ()
+    """The channels' names, if a table or a named row has given any."""
 
     @classmethod
     def empty(cls, settings: Settings, reach: Window, row: tuple[int, ...]) -> Self:
@@ -75,8 +77,19 @@ class Backlog(NamedTuple):
         held = joined([chunk] if self.held is None else [self.held, chunk])
         trust = np.zeros((len(self.trust), *held.samples.shape), np.float32)
         trust[..., : self.trust.shape[-1]] = self.trust
-        outputs = None if self.outputs is None else joined([self.outputs, chunk])
+        added = held.at(np.s_[..., -chunk.samples.shape[-1] :])
+        outputs = None if self.outputs is None else joined([self.outputs, added])
         return self._replace(held=held, trust=trust, outputs=outputs, fitted=None)
+
+    def named(self, names: tuple) -> Self:
+        """Return this backlog with its channels' first names, and refuse any that has moved."""
+        pairs = zip(names, self.names, strict=False)
+        if any(name != first and name in self.names for name, first in pairs):
+            raise ValueError(
+                f"samples has the columns {list(names)}, but the stream's channels are "
+                f"{list(self.names)}. Select the columns in that order."
+            )
+        return self._replace(names=self.names or names)
 
     def due(self) -> list[int]:
         """Count, for each pass, the windows of one channel that it can run now.
