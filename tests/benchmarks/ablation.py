@@ -44,6 +44,7 @@ RULES = {
     "true peaks: a least kink": {"LEAST_KINK": 0},
     "remote neighbours and runs": {"REMOTE": ENDLESS},
     "remote runs": {"run_members": lambda lines, places, apart, _: np.zeros(apart.shape, bool)},
+    "remote runs: noisy bursts": {"BURST": 0},
     "constant regions": {"CONSTANT": 2**9},
     "rounded spikes": {"PROMINENT": ENDLESS},
     "early release": {"SURE": 1},

@@ -287,6 +287,14 @@ def true_pulses(f, rng, length):
     return untouched(f, rng.normal(1500 * is_on), 16)
 
 
+def noisy_bursts(f, rng, length):
+    """Three samples in every hundred fall far below a ramp, each with noise of its own."""
+    time = np.arange(length)
+    clean = rng.normal(30 + 0.05 * time, 0.02)
+    depths = rng.normal(rng.uniform(4, 18, length // 100 + 1).repeat(100)[:length], 0.015)
+    return despiked(f, clean, -depths * np.isin(time % 100, [50, 51, 52]), least=99)
+
+
 def sagging_pulses(f, rng, length):
     """On a ground without noise, each with a blip after it."""
     period = np.zeros(600)
@@ -377,6 +385,7 @@ KINDS = {
     "a constant band, 3×3": constant_band,
     "bouncing quotes": quotes,
     "true pulses": true_pulses,
+    "noisy bursts of three": noisy_bursts,
     "sagging pulses": sagging_pulses,
     "pulses of half a window": half_window_pulses,
     "spikes between dropouts": spikes_between_dropouts,

@@ -9,6 +9,11 @@ def _windows(data, size):
     return np.lib.stride_tricks.sliding_window_view(padded, size).reshape(*data.shape, -1)
 
 
+def odd(peer):
+    """``peer`` with each even length of its window one shorter, so that it shifts nothing."""
+    return lambda noisy, size: peer(noisy, tuple(n - 1 + n % 2 for n in size))
+
+
 def hampel(noisy, size, sigmas=3):
     """Replace by the median whatever lies so many robust standard deviations from it."""
     median = median_filter(noisy.astype(float), size)

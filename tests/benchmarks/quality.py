@@ -12,6 +12,14 @@ from . import peers, scenarios, stability
 from .kinds import KINDS
 from .report import table
 
+
+def ahead(noisy, size, **options):
+    """The paper's filter with its window wholly ahead along the line, which undoes its delay."""
+    origin = (0,) * (len(size) - 1) + (-(size[-1] // 2),)
+    return qara_filter(noisy, size, method="feedback", origin=origin, **options)
+
+
+MEDIANS = {"median": median_filter, "odd median": peers.odd(median_filter)}
 DETECTORS = {
     "Hampel": peers.hampel,
     "wide Hampel": peers.wide_hampel,
@@ -24,8 +32,10 @@ PAPER = {
     "`feedback`, 1 shot": partial(qara_filter, method="feedback", shots=1, seed=0),
     "64 shots": partial(qara_filter, method="feedback", shots=64, seed=0),
     "no shots": partial(qara_filter, method="feedback"),
+    "ahead, 1 shot": partial(ahead, shots=1, seed=0),
+    "ahead, no shots": ahead,
 }
-FILTERS = {"noisy": lambda noisy, size: noisy, "median": median_filter} | DETECTORS | PAPER
+FILTERS = {"noisy": lambda noisy, size: noisy} | MEDIANS | DETECTORS | PAPER
 
 
 def compare(title, names, images, signals):
@@ -91,10 +101,10 @@ def flips():
 
 def main():
     images, signals = scenarios.images(), scenarios.signals()
-    compare("PSNR in dB, the paper's methods", ["noisy", "median", *PAPER], images, signals)
-    compare("PSNR in dB, `robust`", ["median", *DETECTORS], images, signals)
+    compare("PSNR in dB, the paper's methods", ["noisy", *MEDIANS, *PAPER], images, signals)
+    compare("PSNR in dB, `robust`", [*MEDIANS, *DETECTORS], images, signals)
     unseen = scenarios.unseen_images()
-    compare("The same on unseen data", ["median", *DETECTORS], unseen, scenarios.unseen_signals())
+    compare("The same on unseen data", [*MEDIANS, *DETECTORS], unseen, scenarios.unseen_signals())
 
     dense_noise()
     table("Mean (and worst) of 20 seeds, %", ["Kind", "Result"], kinds())

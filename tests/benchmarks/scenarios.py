@@ -101,10 +101,10 @@ def psnr(clean, result):
     return 10 * np.log10(np.ptp(clean) ** 2 / np.mean((clean - result) ** 2))
 
 
-def scores(filters, images, signals, seed=0):
+def scores(filters, images, signals, seed=0, chosen=SCENARIOS):
     """Mean PSNR in dB, with a row for each scenario and a column for each filter."""
     rows = []
-    for damage, size in SCENARIOS.values():
+    for damage, size in chosen.values():
         rng = np.random.default_rng(seed)
         pairs = [(clean, damage(clean, rng)) for clean in (images if len(size) == 2 else signals)]
         rows.append([np.mean([psnr(c, f(noisy, size)) for c, noisy in pairs]) for f in filters])

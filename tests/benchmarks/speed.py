@@ -74,6 +74,27 @@ def paper_races(signal, image):
         yield [name, f"{own:.1f}", f"{gain:.1f}×", target]
 
 
+def gated_races(signal):
+    """``gated`` beside a Hampel filter that waits as long, and its pushes beside ``feedback``'s."""
+    spiky = spikes(signal, np.random.default_rng(0), 0.02)
+    for name, data in (("10⁶ samples", signal), ("10⁶ samples, 2 % spikes", spiky)):
+        ours = partial(qara_filter, data, 8, method="gated")
+        own, hampel = fastest(ours, partial(two_medians, data, 7))
+        yield [
+            name,
+            f"{own:.0f} ms",
+            verdict(name, f"{hampel / own:.1f}× as fast", hampel >= 3 * own),
+        ]
+
+    # A short push runs compiled code if the process has any, so stalls.py times plain Python.
+    streams = [StreamingFilter(8, method=method) for method in ("gated", "feedback")]
+    samples, name = spiky[:2000].tolist(), "`push` of one sample, warmed up"
+    for stream in streams:
+        stream.warm_up()
+    own, other = fastest(*(lambda s=s: list(map(s.push, samples)) for s in streams)) / 2
+    yield [name, f"{own:.1f} µs", verdict(name, f"{own / other:.1f}× as long", own <= 2 * other)]
+
+
 def robust_races(signal, image, noisy):
     """``robust`` beside a Hampel filter, which detects outliers too, and beside the median."""
     rng = np.random.default_rng(0)
@@ -123,7 +144,6 @@ def overheads(signal):
     samples = spikes(signal[:2048], np.random.default_rng(0), 0.02).tolist()
     for name, options, most in [
         ("`feedback`", {}, 1),
-        ("`robust`", {"method": "robust"}, None),
         ("`robust` with a tolerance", {"method": "robust", "tolerance": 4}, 1),
     ]:
         (stream := StreamingFilter(8, **options)).warm_up()
@@ -225,6 +245,8 @@ def main():
     noisy = salt_and_pepper(image, rng, 0.05)
     header = ["Work", "ms", "Speed over the median", "Target"]
     table("The paper's methods", header, list(paper_races(signal, image)))
+    header = ["Work", "Time", "Beside Hampel, or `feedback`'s push"]
+    table("`gated`", header, list(gated_races(signal)))
     header = ["Work", "ms", "Speed over Hampel", "Target", "Speed over the median"]
     table("`robust`", header, list(robust_races(signal, image, noisy)))
     table("`robust` on the noisy picture", ["Window", "Time over OpenCV's"], list(opencv(noisy)))
@@ -233,6 +255,9 @@ def main():
     table("One push, ten times as long", ["Push", "Time"], list(push_growth(signal)))
     rows = [
         growth("10⁶ float64, `feedback`, one shot, window 8", partial(one_shot, size=8), signal),
+        growth(
+            "10⁶ float64, `gated`, window 8", partial(qara_filter, size=8, method="gated"), signal
+        ),
         growth("10⁶ float64, `robust`, window 8", partial(qara_filter, size=8), signal),
         growth("1036×1036 uint8, `robust`, 3×3", partial(qara_filter, size=3), noisy),
     ]

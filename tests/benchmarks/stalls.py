@@ -29,6 +29,8 @@ STREAMS = {
     ("`feedback`, one shot", 100): ({"shots": 1, "seed": 0}, 100, 7),
     ("`mean`", 1): ({"method": "mean"}, 2, 0.5),
     ("`mean`", 100): ({"method": "mean"}, 125, 7),
+    ("`gated`", 1): ({"method": "gated"}, 3, 1),
+    ("`gated`", 100): ({"method": "gated"}, 150, 10),
     ("`robust`", 1): ({"method": "robust"}, np.inf, np.inf),
     ("`robust`", 100): ({"method": "robust"}, np.inf, np.inf),
 }
@@ -73,15 +75,17 @@ def in_new_process(options, length):
 
 
 def main():
-    rows, missed = [], []
+    rows, missed, over_peer = [], [], {}
     for (name, length), (options, *limits) in STREAMS.items():
         results = in_new_process(options, length)
         worst = 1e3 * max(result[0] for result in results)
         usual = [f"{own * 1e6:,.0f} ({own / peer:.1f}×)" for _, own, peer in results]
         rows.append([name, length, f"{worst:.0f}", *usual])
-        ratios = np.array([own / peer for _, own, peer in results])
+        ratios = over_peer[name, length] = np.array([own / peer for _, own, peer in results])
         if worst > WORST_MS or (ratios > NOISE * np.array(limits)).any():
             missed.append(f"{name} in pushes of {length}")
+    if (over_peer["`gated`", 1] > 2 * over_peer["`feedback`", 1]).any():
+        missed.append("a push of `gated` within twice that of `feedback`")
     header = ["Method", "Samples a push", "Worst push, ms", "Not warmed up, µs", "Warmed up, µs"]
     table(f"A stream at window 8; no push may take over {WORST_MS} ms", header, rows)
     if missed:

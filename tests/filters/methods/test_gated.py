@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from pennylane_qara import Cost, Hardware, StreamingFilter, estimate_cost, qara_filter
 from pennylane_qara.filters import compiling
 from pennylane_qara.filters.tiling import schedule
-from tests import oracles
 from tests.filters.methods.plain_gated import plain_gated
 from tests.streams import streamed
 
@@ -109,7 +108,7 @@ def test_steps_come_on_time_and_spikes_beside_them_go(seed, shots):
 @pytest.mark.parametrize("length", [1, 2, 3, 4])
 def test_bursts_as_long_as_the_wait_go_whole_and_longer_pulses_stay_whole(length, seed):
     rng = np.random.default_rng(seed)
-    ramp, inside = 30 + 0.05 * TIME, (TIME % 100 >= 50) & (TIME % 100 < 50 + length)
+    ramp, inside = 30 + 0.05 * TIME, np.isin(TIME % 100 - 50, range(length))
     signal = ramp + rng.normal(0, 0.02, 6000) - inside * rng.uniform(4, 18, 60).repeat(100)
     if length <= 3:
         assert abs(gated(signal) - ramp).max() < 0.3
@@ -178,7 +177,8 @@ def test_the_compiled_loop_equals_the_interpreted_one(shots, size, wide, monkeyp
     choose, results = compiling.Kernel.form_for, []
 
     def compiled(kernel, *arguments):
-        assert (loop := choose(kernel, *arguments[:-1], compiling.ALWAYS)) is not kernel.interpreted
+        loop = choose(kernel, *arguments[:-1], compiling.ALWAYS)
+        assert loop is not kernel.interpreted
         return loop
 
     for way in (lambda kernel, *_: kernel.interpreted, compiled):

@@ -32,6 +32,9 @@ gain. A true pulse varies by more, even if only by one count of a 16-bit convert
 LAST_DIGIT = 1.1e-4
 """One sample of a run may miss an exact code by this share of its height, as -9998 misses -9999.
 If several could, so would a 16-bit pulse with a count of noise."""
+BURST = 3
+"""A remote run of up to this many samples is a glitch even if it has noise. A longer one with noise
+is taken for a true pulse."""
 IN_SPIKE = -0.5
 """The trust that marks a sample of a remote run or a rounded spike. A negative trust, which the
 padding has too, leaves a sample no say at all."""

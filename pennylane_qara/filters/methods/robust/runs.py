@@ -7,7 +7,7 @@ The window's other samples are its *ground*.
 
 import numpy as np
 
-from .constants import FLAT, LAST_DIGIT, REMOTE
+from .constants import BURST, FLAT, LAST_DIGIT, REMOTE
 from .lines import Lines, longest_spikes, until
 from .slots import tally
 
@@ -39,15 +39,17 @@ def run_members(
     windows, in_run, ground_range = windows[remote], in_run[:, remote], ground_range[remote]
     scatter, margin = np.where(in_run, apart[:, windows], 0), margin[windows]
     in_ground, misses = ~np.isnan(ground[:, remote]), tally(scatter > 0)
-    # An error code is one value, and a true pulse has noise. But at a ragged end one sample
-    # misses the exact code in its last digit, or a few miss it by far more than noise would.
+    # Beyond a burst's length, an error code is one value and a true pulse has noise. But at a
+    # ragged end one sample misses the code in its last digit, or a few miss it by far more than
+    # noise would.
     is_flat = scatter.max(axis=0) < np.where(misses == 1, LAST_DIGIT, FLAT) * REMOTE * margin
     is_ragged = (misses < size[windows] / 2) & (misses == tally(scatter > REMOTE * ground_range))
     # A few readings beside a stuck sensor's look like a run, but they are the ones that vary.
     is_live = (misses > 0) & (ground_range == 0) & (tally(in_ground) > 1)
     is_short = _is_short(lines.along, in_run, missing=~(in_run | in_ground))
     is_cut_off = _is_cut_off(lines, places[windows], margin, varies=misses > 0)
-    found[:, windows] = in_run & ((is_flat | is_ragged) & is_short & ~is_live & ~is_cut_off)
+    is_error = is_flat | is_ragged | (size[windows] <= BURST)
+    found[:, windows] = in_run & (is_error & is_short & ~is_live & ~is_cut_off)
     return found
 
 
