@@ -20,19 +20,22 @@ def report(title: str, clean: np.ndarray, results: dict[str, np.ndarray]) -> Non
         print(f"  {name:<28}{error:6.1%}")
 
 
-def recording(ax: plt.Axes) -> None:
+def recording(axes: list[plt.Axes]) -> None:
     clean = np.fromfile(get_sample_data("membrane.dat", asfileobj=False), np.float32)[1350:1950]
     rng = np.random.default_rng(0)
     noisy, hit = clean.copy(), rng.choice(len(clean), 24, replace=False)
     noisy[hit] += rng.choice([-1, 1], 24) * rng.uniform(0.4, 1, 24) * np.ptp(clean)
 
-    results = {"median": median_filter(noisy, 8)}
-    for method in ("feedback", "robust"):
+    results = {"median of 7": median_filter(noisy, 7)}
+    for method in ("feedback", "gated"):
         stream = qara.StreamingFilter(8, method=method, device="lightning.qubit")
         outputs = [stream.push(chunk) for chunk in np.split(noisy, 12)]
         results[f"{method} on lightning.qubit"] = np.concatenate([*outputs, stream.flush()])
     report("Membrane potential with 24 spikes, window 8", clean, {"noisy": noisy} | results)
-    plot_signals(noisy, results, ax=ax).set_title("Membrane potential with 24 spikes")
+    for ax, (name, result) in zip(axes, results.items(), strict=True):
+        plot_signals(noisy, {name: result}, ax=ax).set_xlabel("")
+    axes[0].set_title("Membrane potential with four true peaks and 24 false spikes")
+    axes[-1].set_xlabel("Sample")
 
 
 def mri(axes: list[plt.Axes]) -> None:
@@ -43,7 +46,7 @@ def mri(axes: list[plt.Axes]) -> None:
 
     results = {
         "scratched": noisy,
-        "median": median_filter(noisy, (1, 8)),
+        "median of 1×7": median_filter(noisy, (1, 7)),
         "robust on qara.qubit": qara.qara_filter(noisy, (1, 8)),
     }
     report("MRI slice with a scratch, window 1×8", clean, results)
@@ -51,8 +54,8 @@ def mri(axes: list[plt.Axes]) -> None:
 
 
 def main() -> None:
-    figure, axes = plt.subplot_mosaic("SSS;abc", figsize=(11, 8), layout="constrained")
-    recording(axes["S"])
+    figure, axes = plt.subplot_mosaic("MMM;FFF;GGG;abc;abc", figsize=(11, 10), layout="constrained")
+    recording([axes[name] for name in "MFG"])
     mri([axes[name] for name in "abc"])
     FIGURE.parent.mkdir(exist_ok=True)
     figure.savefig(FIGURE, dpi=110)

@@ -49,6 +49,39 @@ def before_and_after() -> None:
     figure.savefig(DOCS / "before_after.png")
 
 
+def live_filters() -> None:
+    signal = np.full(170, 20.0)
+    signal[20:] = 30
+    signal[45:70] = np.linspace(30, 45, 25)
+    signal[70:] = 45
+    signal += np.random.default_rng(0).normal(0, 0.4, len(signal))
+    signal[85:88] += 15
+    signal[110:118] = signal[125:-1:8] = 10
+
+    results = {}
+    for title, method in (("The paper's filter, feedback", "feedback"), ("Ours, gated", "gated")):
+        stream = qara.StreamingFilter(8, method=method, device="lightning.qubit")
+        results[title] = np.concatenate([*stream.process(signal)])
+    results["A median of 7"] = median_filter(signal, 7)
+    figure, axes = plt.subplots(3, figsize=(9, 6), sharex=True, layout="constrained")
+    for ax, colour, (title, result) in zip(axes, ("C1", "C2", "C0"), results.items(), strict=True):
+        ax.plot(signal, color="0.7", linewidth=0.9)
+        ax.plot(result, color=colour)
+        changed = f"{title}: {np.sum(result != signal)} of {len(signal)} samples changed"
+        ax.set(ylabel="Value", xlim=(0, len(signal) - 1), ylim=(5, 72))
+        ax.set_title(changed, loc="left", fontsize=11)
+    for time, event in {
+        20: "step",
+        57: "ramp",
+        86: "burst",
+        114: "dropout",
+        145: "lone errors",
+    }.items():
+        axes[0].text(time, 64, event, horizontalalignment="center")
+    axes[-1].set_xlabel("Sample")
+    figure.savefig(PICTURES / "live.png")
+
+
 def one_window(tutorial: dict[str, Any]) -> None:
     panels = {
         "Sample": tutorial["window"],
@@ -69,7 +102,7 @@ def one_window(tutorial: dict[str, Any]) -> None:
 
 def three_passes(page: dict[str, Any]) -> None:
     signal, spike = page["signal"], page["spike"]
-    window = page["positions"][spike]
+    window = page["indices"][spike]
     passes = {
         "screen": f"1. Screen\nneighbours' mean {page['support'][spike]:.2f}",
         "review": f"2. Review\nown weight {page['review'][spike, page['own']]:.2f}",
@@ -96,6 +129,7 @@ def three_passes(page: dict[str, Any]) -> None:
 
 if __name__ == "__main__":
     before_and_after()
+    live_filters()
     one_window(run_page("tutorial.md"))
     three_passes(run_page("robust.md"))
     run_page("paper.md")

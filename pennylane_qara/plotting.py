@@ -94,7 +94,7 @@ def plot_signals(
         signal: the input, 1-D
         results: each filtered signal under its label
         ax: the axes to draw on
-        time: the horizontal position of each sample, numbers or dates; by default its index
+        time: each sample's horizontal coordinate, a number or a date; by default its index
 
     Returns:
         the axes

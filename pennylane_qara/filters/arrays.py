@@ -66,6 +66,9 @@ def qara_filter(
     If a known code marks missing readings, pass it as NaN: ``np.where(x == -1, np.nan, x)``.
     Otherwise a long run of it passes for data, and spikes beside it stay.
 
+    The circuit, and the methods ``"feedback"`` and ``"mean"``, are those of Zakharova, Chernikov
+    and Sysoev, `arXiv:2604.24742 <https://arxiv.org/abs/2604.24742>`_.
+
     Args:
         input: real numbers or booleans, in any number of dimensions.
         size: the window's length, or one length for each filtered axis; at most 65,536 samples.
@@ -74,12 +77,15 @@ def qara_filter(
             able to hold every value of ``input``.
         method: ``"robust"`` keeps good samples and replaces outliers. The paper's ``"feedback"``,
             which is the default of :class:`StreamingFilter`, favours the sample nearest the
-            previous output, and ``"mean"`` the one nearest the window's mean.
+            previous output, and ``"mean"`` the one nearest the window's mean. ``"gated"`` is
+            feedback that keeps each sample unless it is too far from the previous output. Its
+            window must lie along one axis, and have a sample after its centre.
         device: a PennyLane device, its name, or a :class:`Hardware` that wraps one.
         shots: shots for each circuit, at most 10,000,000, or ``None`` for exact probabilities.
+            ``"gated"`` needs at least four for each index of the circuit, so 32 at size 8.
         seed: makes shots repeatable, on ``qara.qubit`` and on simulators given by name.
-        reference: for ``"feedback"``, each line's first reference. By default it is the mean of
-            the line's first window.
+        reference: for ``"feedback"`` and ``"gated"``, each line's first reference. By default it
+            is the mean of the line's first window, or for ``"gated"`` the sample nearest that.
         scale: for ``"feedback"`` and ``"mean"``, the distance that earns the full rotation. By
             default it is the span of each window and its reference.
         tolerance: for ``"robust"``, in the data's units, how far a sample may stand out from
@@ -121,6 +127,10 @@ def qara_filter(
             filter got.
         RuntimeError: if a job fails or comes back empty, or a ``Hardware`` is too noisy.
 
+    See Also:
+        :class:`StreamingFilter` for samples that arrive over time, :func:`soft_filter` for a
+        differentiable filter, and :func:`filter_qnode` for one window's circuit.
+
     >>> import pennylane_qara as qara
     >>> qara.qara_filter([10, 11, 12, 250, 14, 15, 16, 17], size=5, device="lightning.qubit")
     array([10, 11, 12, 12, 14, 15, 16, 17])
@@ -149,8 +159,8 @@ def estimate_cost(
     """The most that :func:`qara_filter` can cost with these arguments. Nothing is submitted.
 
     The bound covers calibration and repeats, and takes no credit for a journal. ``"robust"``
-    usually needs little more than a quarter of it, since most samples pass its first test. For a
-    bare ``qara.qubit`` it counts the circuits for which the closed form stands in.
+    usually needs far less, since most samples pass its first test. For a bare ``qara.qubit`` the
+    bound counts the circuits for which the closed form stands in.
 
     Args:
         input: as in :func:`qara_filter`.

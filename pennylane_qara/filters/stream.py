@@ -33,18 +33,19 @@ _LAYOUT = "0.2.0"
 class StreamingFilter:
     """Filter a signal as it arrives, in constant memory.
 
-    The default method is the paper's ``"feedback"``, whereas :func:`qara_filter` defaults to
-    ``"robust"``. To remove outliers and leave the other samples alone, pass ``method="robust"``.
+    The default method is ``"feedback"``, the filter of Zakharova, Chernikov and Sysoev,
+    `arXiv:2604.24742 <https://arxiv.org/abs/2604.24742>`_. It shows a step late, and can lock on to
+    a dropout. **To clean live data, pass** ``method="gated"``, which runs the same loop but
+    replaces only outliers. ``"robust"``, the default of :func:`qara_filter`, cleans better still if
+    you can wait for it.
 
     Given the same method, the joined outputs equal :func:`qara_filter` on the whole signal, however
-    it is cut into chunks. They lag the input by half a window. ``"robust"`` lags by three halves if
-    it has a ``tolerance``, and otherwise by more, because it estimates the noise from later
-    samples too.
+    it is cut into chunks. An output waits for the rest of its window, ``(size - 1) // 2`` samples.
+    ``"robust"`` waits three times as long if it has a ``tolerance``, and otherwise for a few
+    hundred samples, from which it estimates the noise.
 
-    On ``qara.qubit`` a short push never waits for a compiler, so ``"feedback"`` and ``"mean"``
-    run as plain Python until you call :meth:`warm_up`. At window 8, feedback takes about 30 µs for
-    a single sample and 800 µs for a chunk of 100, against 9 µs and 150 µs compiled. **Warm up to
-    read a long file in small chunks.**
+    On ``qara.qubit`` a short push never waits for a compiler, so it runs as plain Python. **Call**
+    :meth:`warm_up` **before you read a long file in small chunks.**
 
     If the device raises, or the user interrupts, no output is lost. The stream has then taken the
     whole chunk or none of it, as :attr:`received` shows. Go on from there, or with ``push([])``.
@@ -62,6 +63,10 @@ class StreamingFilter:
             ``tolerance`` may be rows too. A masked reference or scale takes its default.
         return_mask: whether ``push``, ``flush`` and ``process`` give pairs: the outputs, and a
             boolean array that marks those which replaced a sample by another value.
+
+    See Also:
+        :func:`qara_filter` for a whole array, :func:`feedback_loop` for the paper's filter as one
+        circuit, and :func:`feedback_probabilities` for the exact distribution of its outputs.
 
     >>> import pennylane_qara as qara
     >>> stream = qara.StreamingFilter(size=4, device="lightning.qubit")
@@ -152,10 +157,10 @@ class StreamingFilter:
 
     @property
     def reference(self) -> Any:
-        """The next window's reference under ``"feedback"``, or ``None`` if it will be a mean.
+        """The next window's reference under ``"feedback"`` or ``"gated"``, or ``None`` if unknown.
 
-        With ``channels`` it is an array from the first outputs on, masked where it will be a mean.
-        Another stream can start from it.
+        With ``channels`` it is an array from the first outputs on, masked for a channel that has
+        no reference yet. Another stream can start from it.
         """
         previous, first = self._backlog().previous, self._settings.method.reference
         if previous is None or not (known := previous.real()).any():
@@ -211,7 +216,8 @@ class StreamingFilter:
         Raises:
             TypeError: if ``samples`` is complex, text or no array.
             ValueError: if the chunk has the wrong shape or could exceed ``max_circuits`` or
-                ``max_shots``, or the stream has ended. The stream is then as it was.
+                ``max_shots``, a table's columns have changed their order, or the stream has
+                ended. The stream is then as it was.
         """
         result, following = self._pushed(samples)
         return self._hand_over(result, following)

@@ -112,6 +112,18 @@ def spikes_left():
         yield [name, *("{} / {}".format(*mistakes(shots, device=hardware)) for shots in SHOTS)]
 
 
+def gated_on_chips():
+    """The mistakes of ``gated`` at window 8, on 16 lines of 64 samples that share jobs."""
+    signal, hit = (part.reshape(16, 64) for part in recording(1024, heights=(30, 60)))
+    ways = {
+        name: {"device": Hardware(IBM(noisy=True, chip=name).device(48), pack=8)} for name in CHIPS
+    }
+    for name, way in ({"no noise": {"seed": 0}} | ways).items():
+        options = {"method": "gated", "axes": 1, "return_mask": True} | way
+        masks = [qara_filter(signal, 8, shots=shots, **options)[1] for shots in SHOTS[1:]]
+        yield [name, *(f"{(hit & ~mask).sum()} / {(mask & ~hit).sum()}" for mask in masks)]
+
+
 def weights(device, size, windows, shots):
     """For windows of random distances, the weights that a filter would get, and the true ones."""
     distances = np.random.default_rng(0).uniform(-1, 1, (size, windows))
@@ -141,6 +153,8 @@ def main():
     table("1,000 samples at window 4 and 256 shots", columns, bills())
     title = "At pack 16: spikes left, of 63 / good samples replaced, of 937"
     table(title, ["Shots", *SHOTS], spikes_left())
+    title = "`gated` at pack 8: spikes left, of 64 / good samples replaced, of 960"
+    table(title, ["Shots", *SHOTS[1:]], gated_on_chips())
     columns = ["Window", "`pack`", "Two-qubit gates a window", "Error", "Calibrated"]
     table("On Torino's couplings and noise model", columns, on_torino())
 

@@ -10,7 +10,7 @@ from dask.distributed import Client, LocalCluster
 
 from pennylane_qara import qara_filter
 from tests import oracles
-from tests.streams import each_method
+from tests.streams import each_method, enough, taken
 
 
 @pytest.fixture(scope="module")
@@ -26,9 +26,10 @@ def client():
 )
 def test_a_cluster_gives_the_serial_result(client, options, device, shape):
     data = oracles.spiky(shape)
-    options = options | {"device": device, "shots": 4, "seed": 0, "batch_size": 2}
-    spread = qara_filter(data, 3, executor=client.get_executor(), **options)
-    assert np.array_equal(spread, qara_filter(data, 3, **options))
+    options = options | {"device": device, "shots": enough(4, options), "seed": 0, "batch_size": 2}
+    size = taken(3, 2, options["method"])
+    spread = qara_filter(data, size, executor=client.get_executor(), **options)
+    assert np.array_equal(spread, qara_filter(data, size, **options))
 
 
 def test_losing_a_worker_changes_nothing(client, tmp_path):

@@ -82,7 +82,7 @@ def test_sampled_filter_qnode_on_a_wider_device(name):
 
 
 @pytest.mark.parametrize("name", EXACT)
-@pytest.mark.parametrize("method", ["robust", "feedback", "mean"])
+@pytest.mark.parametrize("method", ["robust", "feedback", "mean", "gated"])
 def test_exact_filters(name, method):
     data = oracles.spiky(14, missing=0.1)
     options = {"method": method} | ({"tolerance": 5} if method == "robust" else {})
@@ -93,12 +93,23 @@ def test_exact_filters(name, method):
 
 
 @each_device
-@pytest.mark.parametrize("method", ["robust", "feedback", "mean"])
+@pytest.mark.parametrize("method", ["robust", "feedback", "mean", "gated"])
 def test_sampled_filters(name, method):
     options = {"method": method, "shots": 400, "device": make(name, list("edcba"))}
     options |= {"tolerance": 5} if method == "robust" else {}
     assert (qara.qara_filter(SPIKY, 4, **options) == 10).all()
     assert (streamed(qara.StreamingFilter(4, **options), [SPIKY[:5], SPIKY[5:]]) == 10).all()
+
+
+@pytest.mark.parametrize("name", ["qiskit.aer", "braket.local.qubit", "qiskit.remote"])
+def test_a_gated_stream_with_shots_removes_the_spikes_and_nothing_else(name):
+    signal, hit = hardware.recording(16)
+    options = {"method": "gated", "shots": 256, "return_mask": True}
+    outputs, replaced = zip(
+        *qara.StreamingFilter(8, device=make(name, 6), **options).process(signal), strict=True
+    )
+    assert np.array_equal(np.concatenate(replaced), hit)
+    assert abs(np.diff(np.concatenate(outputs))).max() < 15
 
 
 @each_device

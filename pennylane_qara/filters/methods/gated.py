@@ -1,7 +1,7 @@
 """The paper's loop, in which a sample stays unless the circuit finds it far from the last output.
 
-A line carries its reference, its typical *move* from one output to the next, and a count of its
-real samples. docs/streams.md states the rule, with its limits.
+A line carries its reference, a count of its real samples, and its *pace*: the typical distance from
+one output to the next. docs/streams.md states the rule, with its limits.
 """
 
 from dataclasses import replace
@@ -20,8 +20,8 @@ from ..tiling.windows import Window
 from .base import Carried, Changes, Method, Pass, Source
 from .paper import against_references, level_at, run
 
-_MOVES = 12
-"""The scale is so many moves, so a sample within half as many of the reference passes."""
+_PACES = 12
+"""The scale is so many paces, so a sample within half as many of the reference passes."""
 _NEAREST = 3
 """The scale grows by so many times the least distance of a sample after the centre. At a true step
 all of those are far, so the gate opens at once. During a burst one of them is still close."""
@@ -31,10 +31,10 @@ _PASSING = 0.5 - _TIE
 """A slot passes with this weight, which it has half a scale from the reference."""
 _QUORUM = 0.3
 """If a smaller share of the slots passes, the reference is the outlier, and the centre stays."""
-_LARGEST_MOVE = 5
-"""One output counts as about so many moves at most, or a large step would leave the gate open."""
+_MOST_PACES = 5
+"""One output counts as about so many paces at most, or a large step would leave the gate open."""
 _AVERAGED = 32
-"""The move is a running mean over about so many outputs."""
+"""The pace is a running mean over about so many outputs."""
 _SHOTS_A_SLOT = 4
 """With fewer shots for each slot, over one circuit in fifty would never measure a given tag."""
 
@@ -42,12 +42,12 @@ _SHOTS_A_SLOT = 4
 def _pass(frame: Frame, rule: tuple[np.ndarray, int], carried: Carried, source: Source) -> Changes:
     """Run the loop on one tile.
 
-    Its memory holds each line's move, each line's count, and the exponent of the moves' levels.
+    Its memory holds each line's pace, each line's count, and the exponent of the paces' levels.
     """
     order, exponent = rule
-    moves, counts, earlier = carried.memory or (*np.zeros((2, len(frame.starts))), exponent)
+    paces, counts, earlier = carried.memory or (*np.zeros((2, len(frame.starts))), exponent)
     # The loop writes to copies, since a tile that fails is run again from the same memory.
-    memory = in_levels(moves, exponent - earlier), counts.copy(), exponent
+    memory = in_levels(paces, exponent - earlier), counts.copy(), exponent
     is_formula = source.closed_form and not source.shots
     changes = run(_loop, frame, (order, is_formula, memory), carried.references.copy(), source)
     return Changes(None, changes.places, memory=memory)
@@ -66,7 +66,7 @@ def _loop(
     A window whose scale is NaN runs no circuit, and outputs its centre.
     """
     frame = Frame(*fields)
-    order, is_formula, (moves, counts, _) = rule
+    order, is_formula, (paces, counts, _) = rule
     lines, size = len(frame.starts), len(frame.offsets)
     distances, weights = np.zeros((lines, size)), np.zeros((lines, size))
     scratch = np.empty((2, size))
@@ -77,16 +77,16 @@ def _loop(
             if isnan(references[0, line]):
                 _start(frame, line, step, references)
             own = distances[line, frame.centre] = _distance(frame, centre, references, line)
-            # A centre this near is sure to pass, and its move needs no other slot's distance.
-            is_sure = is_formula and abs(own) < _LARGEST_MOVE * moves[line]
+            # A centre this near is sure to pass, and its pace needs no other slot's distance.
+            is_sure = is_formula and abs(own) < _MOST_PACES * paces[line]
             if is_sure or (isnan(own) and frame.keeps_missing):
                 circuits.scales[line] = nan
                 continue
             for slot, offset in enumerate(frame.offsets):
                 distances[line, slot] = _distance(frame, centre + offset, references, line)
             if counts[line] == 0 and not isnan(own):
-                moves[line] = _least_difference(distances[line, frame.centre :], -inf)
-            circuits.scales[line] = _scale(distances[line], frame.centre, moves[line])
+                paces[line] = _least_difference(distances[line, frame.centre :], -inf)
+            circuits.scales[line] = _scale(distances[line], frame.centre, paces[line])
             circuits.positions[line] = frame.positions[line] + step
 
         weigh(source, circuits, weights, scratch)
@@ -100,7 +100,7 @@ def _loop(
             if not isnan(distances[line, slot]):
                 references[0, line], references[1, line] = level_at(frame.high, frame.low, place)
             if not isnan(distances[line, frame.centre]):
-                moves[line] = _learned(moves[line], counts[line], distances[line], slot)
+                paces[line] = _learned(paces[line], counts[line], distances[line], slot)
                 counts[line] += 1
 
 
@@ -125,13 +125,13 @@ def _distance(frame: Frame, place: int, references: np.ndarray, line: int) -> fl
 
 
 @inlined
-def _scale(distances: np.ndarray, centre: int, move: float) -> float:
+def _scale(distances: np.ndarray, centre: int, pace: float) -> float:
     """Return the scale of the window with these ``distances``, or NaN if it has no real sample."""
     nearest = _least_size(distances[centre + 1 :])
     if nearest < inf:
-        return _MOVES * move + _NEAREST * nearest
+        return _PACES * pace + _NEAREST * nearest
     # Before a gap no later sample can show that a jump is a true step.
-    return _MOVES * move if _least_size(distances) < inf else nan
+    return _PACES * pace if _least_size(distances) < inf else nan
 
 
 @inlined
@@ -180,13 +180,13 @@ def _best(distances: np.ndarray, scores: np.ndarray, order: np.ndarray) -> int:
 
 
 @inlined
-def _learned(move: float, count: float, distances: np.ndarray, slot: int) -> float:
-    """Return a line's next move, once the window with these ``distances`` has output ``slot``."""
+def _learned(pace: float, count: float, distances: np.ndarray, slot: int) -> float:
+    """Return a line's next pace, once the window with these ``distances`` has output ``slot``."""
     moved = abs(distances[slot])
-    if moved > _LARGEST_MOVE * move:
-        # The least difference lets a move of zero grow again.
-        moved = min(moved, _LARGEST_MOVE * move + _least_difference(distances, 0.0))
-    return move + (moved - move) * (1 / min(count + 2, _AVERAGED))
+    if moved > _MOST_PACES * pace:
+        # The least difference lets a pace of zero grow again.
+        moved = min(moved, _MOST_PACES * pace + _least_difference(distances, 0.0))
+    return pace + (moved - pace) * (1 / min(count + 2, _AVERAGED))
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""A tile of windows in the flat form that the methods read."""
+"""A tile of windows, laid out flat for the methods to read."""
 
 from typing import NamedTuple
 

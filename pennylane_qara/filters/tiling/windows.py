@@ -168,8 +168,8 @@ def _copies(spans: tuple[range, ...], shape: tuple[int, ...], mode: str) -> tupl
     A copy is a box of the cover, and the box of the data that it shows or ``None`` for the fill.
     """
     copies = []
-    for block in product(*(_pieces(*axis, mode) for axis in zip(spans, shape, strict=True))):
-        part, shown = zip(*block, strict=True)
+    for pieces in product(*(_pieces(*axis, mode) for axis in zip(spans, shape, strict=True))):
+        part, shown = zip(*pieces, strict=True)
         copies.append((part, None if None in shown else shown))
     return [len(span) for span in spans], copies
 

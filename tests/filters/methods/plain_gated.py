@@ -6,7 +6,7 @@ from tests import oracles
 
 
 def plain_gated(signal, size, reference=None, missing="fill", origin=0, **padding):
-    centre, move, count, outputs = size // 2 + origin, 0.0, 0, []
+    centre, pace, count, outputs = size // 2 + origin, 0.0, 0, []
     nearest_in_time = sorted(range(size), key=lambda slot: abs(slot - centre))
     for window in oracles.windows(signal, size, origin=origin, **padding):
         real, own = window[np.isfinite(window)], window[centre]
@@ -17,9 +17,9 @@ def plain_gated(signal, size, reference=None, missing="fill", origin=0, **paddin
         if reference is None:
             reference = real[np.argmin(abs(real - real.mean()).round(9))]
         if count == 0 and np.isfinite(own):
-            move = min(abs(np.diff([own, *later])), default=0)
+            pace = min(abs(np.diff([own, *later])), default=0)
 
-        scale = 12 * move + 3 * min(abs(later - reference), default=0)
+        scale = 12 * pace + 3 * min(abs(later - reference), default=0)
         with np.errstate(all="ignore"):
             ratios = np.where(window == reference, 0, abs(window - reference) / scale)
         weights = np.cos(np.pi / 2 * ratios.clip(0, 1)) ** 2
@@ -33,7 +33,7 @@ def plain_gated(signal, size, reference=None, missing="fill", origin=0, **paddin
 
         if np.isfinite(own):
             least = min((step for step in abs(np.diff(real)) if step), default=0)
-            move += (min(abs(output - reference), 5 * move + least) - move) / min(count + 2, 32)
+            pace += (min(abs(output - reference), 5 * pace + least) - pace) / min(count + 2, 32)
             count += 1
         outputs.append(reference := output)
     return np.array(outputs)

@@ -16,6 +16,7 @@ from tests.filters.methods.plain_gated import plain_gated
 from tests.streams import streamed
 
 TIME = np.arange(6000)
+THREES = np.isin(TIME % 100, [50, 51, 52])
 each_seed = pytest.mark.parametrize("seed", range(5))
 with_and_without_shots = pytest.mark.parametrize("shots", [None, 256])
 
@@ -27,8 +28,8 @@ def gated(signal, size=8, **options):
 def eventful(length, seed=0, missing=0.0):
     """A random walk of integers with steps, flat stretches, spikes and perhaps NaN."""
     rng = np.random.default_rng(seed)
-    moves = rng.integers(-2, 3, length) * (np.arange(length) // 25 % 3 > 0)
-    signal = np.cumsum(moves + 60 * (rng.random(length) < 0.03)).astype(float)
+    steps = rng.integers(-2, 3, length) * (np.arange(length) // 25 % 3 > 0)
+    signal = np.cumsum(steps + 60 * (rng.random(length) < 0.03)).astype(float)
     signal += (rng.random(length) < 0.15) * rng.integers(-99, 99, length)
     signal[rng.random(length) < missing] = np.nan
     return signal
@@ -152,14 +153,14 @@ def test_a_unit_or_an_offset_changes_no_choice(unit, offset, seed):
 
 
 @pytest.mark.parametrize("unit", [2.0**1000, 2.0**-1000])
-def test_the_move_follows_extreme_values_from_chunk_to_chunk(unit):
+def test_the_pace_follows_extreme_values_from_chunk_to_chunk(unit):
     signal = eventful(400) * 2.0 ** (np.arange(400) // 40)
     outputs = streamed(StreamingFilter(8, method="gated"), np.split(signal * unit, 80))
     assert np.array_equal(outputs, plain_gated(signal, 8) * unit)
 
 
 @with_and_without_shots
-def test_tiles_on_an_executor_hand_on_the_move(shots, monkeypatch):
+def test_tiles_on_an_executor_hand_on_the_pace(shots, monkeypatch):
     table = np.stack([eventful(300, seed) for seed in range(3)], axis=1)
     whole = gated(table, axes=0, shots=shots)
     monkeypatch.setattr(schedule, "_CLOSED_FORM_TILE", 20)
@@ -189,7 +190,7 @@ def test_the_compiled_loop_equals_the_interpreted_one(shots, size, wide, monkeyp
         np.testing.assert_array_equal(result, results[0])
 
 
-def test_each_output_is_the_next_reference_and_a_pickle_keeps_the_move():
+def test_each_output_is_the_next_reference_and_a_pickle_keeps_the_pace():
     signal, stream, outputs = eventful(200), StreamingFilter(8, method="gated"), []
     for sample in signal:
         outputs += stream.push(sample).tolist()
@@ -198,7 +199,7 @@ def test_each_output_is_the_next_reference_and_a_pickle_keeps_the_move():
     assert np.array_equal([*outputs, *stream.flush()], plain_gated(signal, 8))
 
 
-def test_a_reset_forgets_the_move():
+def test_a_reset_forgets_the_pace():
     stream, signal = StreamingFilter(8, method="gated"), eventful(100)
     stream.push(1000 * signal)
     stream.reset()
@@ -256,3 +257,28 @@ def test_what_it_refuses(options, message):
 def test_a_stream_refuses_when_it_is_made(options, message):
     with pytest.raises(ValueError, match=message):
         StreamingFilter(method="gated", **options)
+
+
+# Each is a ground and its errors, from unit noise and a generator, and then a window.
+ADVISED = {
+    "a long noisy burst": lambda n, r: (n, 1500 * np.isin(TIME % 100 - 50, range(7)), 16),
+    "a burst of unlike errors": lambda n, r: (n, r.uniform(200, 900, 6000) * THREES, 8),
+    "threes on a curve": lambda n, r: (50 * np.sin(TIME / 30) + 0.3 * n, 50 * THREES, 8),
+    "specks of one height": lambda n, r: (n, 5000 * r.choice([0] * 64 + [-1, 1], 6000), 8),
+    "spikes on rounded readings": lambda n, r: (
+        np.round(0.15 * n),
+        20 * (r.random(6000) < 0.05),
+        8,
+    ),
+    "drifting dropouts": lambda n, r: (80 + n, (TIME / 1000 - 80) * (r.random(6000) < 0.2), 8),
+}
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("case", ADVISED.values(), ids=ADVISED)
+def test_it_removes_what_the_list_of_robusts_faults_advises_it_for(case, seed):
+    rng = np.random.default_rng(seed)
+    ground, errors, size = case(rng.normal(size=6000), rng)
+    outputs, hit = gated(ground + errors, size), errors != 0
+    assert np.mean(abs(outputs - ground)[hit] > abs(errors[hit]) / 2) < 0.05
+    assert np.mean((outputs != ground)[~hit]) < 0.01

@@ -93,7 +93,7 @@ class Robust(Method):
     def tolerances(self, frame: Frame, rule: Rule) -> np.ndarray:
         result = frame.own(np.where(rule.tolerance < ENDLESS, rule.tolerance, np.inf))
         doubted = ~surely_cleared(frame, rule)
-        for windows, places, _ in passes.blocks(frame, doubted, True, rule.witnesses):
+        for windows, places, _ in passes.groups(frame, doubted, True, rule.witnesses):
             result[windows] = np.fmax(result[windows], rule.at(places)[0])
             if (surveyed := rule.surveyed) and surveyed.usual is not None:
                 in_bump = bump_members(surveyed.lines, places, surveyed.usual)[frame.centre]

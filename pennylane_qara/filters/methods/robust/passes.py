@@ -25,7 +25,7 @@ def screen(frame: Frame, rule: Rule, _: None, source: Source) -> np.ndarray:
     if exact and len(trust) > 1:
         doubted = doubted & ~surely_cleared(frame, rule)
     witnesses = frame._replace(high=rule.witnesses)
-    for windows, places, positions in blocks(frame, doubted, source.closed_form):
+    for windows, places, positions in groups(frame, doubted, source.closed_form):
         distances = witnesses.differences(places, frame.offsets[:, None] + places)
         neighbours = tally(~np.isnan(distances)) - 1
         tolerance, slope = rule.at(places)
@@ -55,7 +55,7 @@ def screen(frame: Frame, rule: Rule, _: None, source: Source) -> np.ndarray:
 def review(frame: Frame, rule: Rule, earlier: np.ndarray, source: Source) -> np.ndarray:
     """Return each sample's trust, from its weight with its trusted neighbours as the reference."""
     trust = frame.own(earlier).copy()
-    for windows, places, positions in blocks(frame, trust < 1, source.closed_form, rule.witnesses):
+    for windows, places, positions in groups(frame, trust < 1, source.closed_form, rule.witnesses):
         neighbours = Neighbours(frame, rule, earlier, places)
         distances, allowances = _tests(neighbours, rule, places)
         circuits = Circuits(distances, rule.judging.review_scale * allowances, positions)
@@ -78,7 +78,7 @@ def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Source) -> Chang
     failed = frame.own(trust < 1).copy()
     # A telltale sample needs no test if it stands against its neighbours in their circuit.
     tested = frame.high if rule.means else rule.witnesses
-    for windows, places, positions in blocks(frame, failed, source.closed_form, tested):
+    for windows, places, positions in groups(frame, failed, source.closed_form, tested):
         distances, allowances = _tests(Neighbours(frame, rule, trust, places), rule, places)
         allowances[np.isnan(rule.witnesses[places])] *= 0  # Unless it is NaN, and has no test.
         allowances[rule.side * distances[frame.centre] > 0] = np.nan
@@ -86,7 +86,7 @@ def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Source) -> Chang
         failed[windows] = _own_weights(frame, circuits, source) < KEPT
 
     changes, replaceable = [], frame.high if frame.keeps_missing else None
-    for windows, places, positions in blocks(frame, failed, source.closed_form, replaceable):
+    for windows, places, positions in groups(frame, failed, source.closed_form, replaceable):
         distances, spread = replacing.candidates(frame, rule, trust, places)
         if rule.means:
             slots, shifts = replacing.means(distances)
@@ -101,7 +101,7 @@ def decide(frame: Frame, rule: Rule, trust: np.ndarray, source: Source) -> Chang
     return Changes.joined(changes)
 
 
-def blocks(
+def groups(
     frame: Frame, chosen: np.ndarray, small: bool, levels: np.ndarray | None = None
 ) -> Iterator[tuple[np.ndarray, ...]]:
     """Yield the ``chosen`` windows in groups, each as their numbers, places and positions.
