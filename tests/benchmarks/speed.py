@@ -75,7 +75,7 @@ def paper_races(signal, image):
 
 
 def gated_races(signal):
-    """``gated`` beside a Hampel filter that waits as long, and its pushes beside ``feedback``'s."""
+    """``gated`` beside a Hampel filter that waits as long."""
     spiky = spikes(signal, np.random.default_rng(0), 0.02)
     for name, data in (("10⁶ samples", signal), ("10⁶ samples, 2 % spikes", spiky)):
         ours = partial(qara_filter, data, 8, method="gated")
@@ -85,14 +85,6 @@ def gated_races(signal):
             f"{own:.0f} ms",
             verdict(name, f"{hampel / own:.1f}× as fast", hampel >= 3 * own),
         ]
-
-    # A short push runs compiled code if the process has any, so stalls.py times plain Python.
-    streams = [StreamingFilter(8, method=method) for method in ("gated", "feedback")]
-    samples, name = spiky[:2000].tolist(), "`push` of one sample, warmed up"
-    for stream in streams:
-        stream.warm_up()
-    own, other = fastest(*(lambda s=s: list(map(s.push, samples)) for s in streams)) / 2
-    yield [name, f"{own:.1f} µs", verdict(name, f"{own / other:.1f}× as long", own <= 2 * other)]
 
 
 def robust_races(signal, image, noisy):
@@ -142,13 +134,10 @@ def overheads(signal):
         return lambda: [stream.push(sample) for sample in samples[:count]]
 
     samples = spikes(signal[:2048], np.random.default_rng(0), 0.02).tolist()
-    for name, options, most in [
-        ("`feedback`", {}, 1),
-        ("`robust` with a tolerance", {"method": "robust", "tolerance": 4}, 1),
-    ]:
-        (stream := StreamingFilter(8, **options)).warm_up()
-        ours, peer = one_by_one(stream, 2048), "`deque` and `np.median`"
-        yield row(f"`push` of one sample, {name}", ours, peer, moving_median, 2048, most)
+    # stalls.py times the pushes of the other methods.
+    ours = one_by_one(StreamingFilter(8, method="robust", tolerance=4), 2048)
+    name = "`push` of one sample, `robust` with a tolerance"
+    yield row(name, ours, "`deque` and `np.median`", moving_median, 2048, 1)
 
     device = qml.device("lightning.qubit", wires=6)
     gates = CompactQARA(signal[:8], [0, 1, 2], [3, 4, 5]).decomposition()
@@ -245,7 +234,7 @@ def main():
     noisy = salt_and_pepper(image, rng, 0.05)
     header = ["Work", "ms", "Speed over the median", "Target"]
     table("The paper's methods", header, list(paper_races(signal, image)))
-    header = ["Work", "Time", "Beside Hampel, or `feedback`'s push"]
+    header = ["Work", "Time", "Beside Hampel"]
     table("`gated`", header, list(gated_races(signal)))
     header = ["Work", "ms", "Speed over Hampel", "Target", "Speed over the median"]
     table("`robust`", header, list(robust_races(signal, image, noisy)))
