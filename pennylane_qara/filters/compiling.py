@@ -1,16 +1,22 @@
 """Loops that run as plain Python until they have had enough work to repay compiling them.
 
-The paper's methods are such loops. Numba is loaded only when the first of them is compiled.
+Numba is loaded only when it is first needed. If it fails, the loops stay in plain Python.
 """
 
+import os
 from collections import Counter
 from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
-from threading import RLock
+from functools import cache, partial
+from hashlib import sha256
+from pathlib import Path
+from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
+
+from .._warning import warn
 
 # Work is counted in the slots and the shots that a loop goes through.
 PATIENCE = 2**18
@@ -33,7 +39,14 @@ _OPTIONS: Any = {
 }
 _Function = TypeVar("_Function", bound=Callable)
 _unregistered: list[tuple[Callable, Callable, Any]] = []
-_lock = RLock()
+_locks: dict[int, Lock] = {}
+"""The lock that a thread holds while it uses Numba, by the id of this process or of an ancestor."""
+_warned = Lock()
+"""The first failure of Numba takes this for good, so that no other gives a warning."""
+
+# The sources are read now, because an upgrade may replace them before a kernel is compiled.
+_SOURCES = sorted(Path(__file__).parents[1].rglob("[!.]*.py"))
+_SOURCES_DIGEST = sha256(b"\0".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:16]
 
 
 class Kernel:
@@ -42,6 +55,9 @@ class Kernel:
     def __init__(self, function: Callable) -> None:
         # Random bits overflow on purpose.
         self.interpreted = np.errstate(all="ignore")(function)
+        # Numba notices a change only in a function's own file, and not in those of the functions
+        # that it calls. It names its cache files after the function, so they get the digest too.
+        function.__qualname__ += f"_{_SOURCES_DIGEST}"
         self._function = function
         self._work: Counter[Hashable] = Counter()
         self._compiled: dict[Hashable, Callable] = {}
@@ -58,10 +74,12 @@ class Kernel:
             may_wait = compiling == IF_WORTHWHILE or work > SHORT
             if compiling != ALWAYS and not (may_wait and self._work[types] > PATIENCE):
                 return self.interpreted
-            with _lock:
-                if types not in self._compiled:  # Another thread may have been first.
-                    self._compiled[types] = _compile(self._function, arguments) or self.interpreted
-        return self._compiled[types]
+            sheltered(partial(self._compile_once, arguments, types))
+        return self._compiled.setdefault(types, self.interpreted)
+
+    def _compile_once(self, arguments: tuple, types: Hashable) -> None:
+        if types not in self._compiled:  # Another thread may have been first.
+            self._compiled[types] = _compile(self._function, arguments) or self.interpreted
 
 
 def inner(function: _Function, compiled: Callable | None = None, **options: Any) -> _Function:
@@ -91,6 +109,40 @@ def either(condition: Any, if_true: Any, if_false: Any) -> Any:
     return if_true if condition else if_false
 
 
+def sheltered(task: Callable[[], Any]) -> Any:
+    """Return the result of ``task``, which loads or uses Numba, or ``None`` if it fails.
+
+    A Ctrl-C inside Numba can leave it half imported, or be swallowed by a callback from LLVM. So
+    the task gets a thread of its own, where Python raises no interrupt. A Ctrl-C ends only the
+    wait, and the task still finishes. The first failure in a process gives a warning.
+    """
+    pool = ThreadPoolExecutor(1)
+    try:
+        wait: Callable[[], Any] = pool.submit(_attempt, task).result
+    except RuntimeError:  # A pool starts no thread once the main thread has ended.
+        wait = partial(_attempt, task)
+    outcome = wait()
+    pool.shutdown()
+    if not isinstance(outcome, Exception):
+        return outcome
+    if _warned.acquire(blocking=False):
+        warn(f"The filters go on without Numba, slowly but with the same outputs: {outcome!r}")
+    return None
+
+
+def _attempt(task: Callable[[], Any]) -> Any:
+    """Run ``task`` while no other is running, and return its result or its exception."""
+    own = _locks.setdefault(os.getpid(), Lock())
+    # A fork copies Numba's own locks too, without the thread that would release them.
+    if any(lock.locked() for lock in _locks.values() if lock is not own):
+        return RuntimeError("This process was forked while another thread was using Numba.")
+    try:
+        with own:
+            return task()
+    except Exception as error:
+        return error
+
+
 def _compile(function: Callable, arguments: tuple) -> Callable | None:
     """Compile ``function`` for such arguments. Return ``None`` if Numba is switched off."""
     import numba
@@ -101,7 +153,7 @@ def _compile(function: Callable, arguments: tuple) -> Callable | None:
     _register_either()
     while _unregistered:
         plain, compiled, options = _unregistered[-1]
-        overload(plain, jit_options=options, strict=False)(lambda *_, form=compiled: form)
+        overload(plain, jit_options=options, strict=False)(lambda *_, body=compiled: body)
         _unregistered.pop()
 
     def made(cached: bool, afresh: bool = False) -> Callable:
@@ -111,10 +163,11 @@ def _compile(function: Callable, arguments: tuple) -> Callable | None:
         dispatcher.compile(tuple(map(numba.typeof, arguments)))
         return dispatcher
 
-    # A damaged cache may raise anything, and so may one that cannot be written.
+    # A damaged cache may raise anything, and so may one that cannot be written. If the sources
+    # could not be read, as in a zip file, nothing would show that a cache is out of date.
     for afresh in (False, True):
         with suppress(Exception):
-            return made(cached=True, afresh=afresh)
+            return made(cached=bool(_SOURCES), afresh=afresh)
     return made(cached=False)
 
 

@@ -54,7 +54,7 @@ print(sum(_loop._compiled[True].stats.cache_hits.values()))
 def run(code, **environment):
     command, environment = [sys.executable, "-c", PRELUDE + code], os.environ | environment
     result = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
-    assert (result.returncode, result.stderr) == (0, "")
+    assert (result.returncode, result.stderr) == (0, ""), result.stderr
     return result.stdout
 
 
@@ -100,10 +100,10 @@ def test_after_warming_up_nothing_compiles_or_runs_as_python():
 from numba.core.event import install_recorder
 signal = oracles.spiky(40_000, missing=0.1)
 form_for = compiling.Kernel.form_for
-def compiled_form(kernel, *arguments):
-    assert (form := form_for(kernel, *arguments)) is not kernel.interpreted
-    return form
-compiling.Kernel.form_for = compiled_form
+def compiled_loop(kernel, *arguments):
+    assert (loop := form_for(kernel, *arguments)) is not kernel.interpreted
+    return loop
+compiling.Kernel.form_for = compiled_loop
 for options in [
     {"method": "mean"}, {"shots": 1, "seed": 0}, {"missing": "keep", "reference": 2**60},
     {"channels": 2, "scale": [3, 40], "mode": "constant", "origin": 2},
@@ -187,11 +187,11 @@ def test_compiled_loops_equal_interpreted_ones(method, shots, size, wide, monkey
     options = {"method": method.__name__.lower(), "shots": shots, "seed": 0}
     results = []
     form_for = compiling.Kernel.form_for
-    for form in (
+    for choice in (
         lambda kernel, *_: kernel.interpreted,
         lambda *arguments: form_for(*arguments[:-1], compiling.ALWAYS),
     ):
-        monkeypatch.setattr(compiling.Kernel, "form_for", form)
+        monkeypatch.setattr(compiling.Kernel, "form_for", choice)
         results.append(qara_filter(data, size, **options))
         if data.ndim == 1:
             results.append(streamed(StreamingFilter(size, **options), data.tolist()))
