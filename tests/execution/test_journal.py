@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from hashlib import sha256
 from pathlib import Path, PureWindowsPath
 
@@ -23,6 +24,8 @@ from tests.streams import each_method, streamed
 
 # These files must never be written again: they stand for those that users hold.
 VERSION_1, VERSION_2, VERSION_3 = (Path(__file__).with_name(f"journal-{n}.sqlite") for n in "123")
+# Each of "#", "%41" and "?" means something else in a URI. Windows forbids the last in a name.
+AWKWARD_NAME = "a journal #%41" + "?" * (sys.platform != "win32") + ".sqlite"
 DATA = np.array([20, 21, 23, 95, 24, 25, 27, 26])
 VERSION_2_CALLS = [
     ("qara.qubit", {"method": "mean", "shots": 1}, [20, 20, 21, 23, 25, 95, 24, 26]),
@@ -37,7 +40,7 @@ VERSION_2_CALLS = [
 
 @pytest.fixture
 def path(tmp_path):
-    return tmp_path / "a journal?.sqlite"
+    return tmp_path / AWKWARD_NAME
 
 
 def rows(path, table="readouts"):
@@ -276,7 +279,7 @@ def test_results_that_a_full_disk_refuses_are_not_paid_again(path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Its locks belong to a handle.")
 def test_opening_a_journal_leaves_the_locks_of_other_threads(path, monkeypatch):
-    code = "import sqlite3, sys; sqlite3.connect(sys.argv[1], 0).execute('BEGIN IMMEDIATE')"
+    code = "import sqlite3, sys; sqlite3.connect(sys.argv[1], timeout=0).execute('BEGIN IMMEDIATE')"
     Hardware("qara.qubit", journal=path)
     monkeypatch.setattr(journal_module, "_PATIENCE", 0)
     with closing(sqlite3.connect(path)) as writer:
@@ -391,6 +394,68 @@ def test_a_damaged_or_foreign_file_is_refused_and_left(spoil, words, path):
         Hardware("qara.qubit", journal=path)
     assert path.read_bytes() == content
     assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    "change",
+    ["readout = zeroblob(32)", "time = time + 1", "samples = 'other'", "checksum = 7"],
+)
+def test_a_row_that_is_damaged_after_the_file_was_opened_is_never_used(change, path):
+    hardware = Hardware(device := Unreliable(seed=0), journal=path)
+    qara_filter(DATA, 4, device=hardware, **MEAN)
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute(f"UPDATE readouts SET {change}")
+    content, calls = path.read_bytes(), device.calls
+    with pytest.raises(ValueError, match=r"damaged.*checksum"):
+        qara_filter(DATA, 4, device=hardware, **MEAN)
+    assert (path.read_bytes(), device.calls) == (content, calls)
+
+
+def test_a_file_that_a_later_release_has_since_taken_over_is_refused(path):
+    hardware = Hardware("qara.qubit", journal=path)
+    with closing(sqlite3.connect(path)) as database:
+        database.execute("PRAGMA user_version = 4")
+    with pytest.raises(ValueError, match="version 4"):
+        qara_filter(DATA, 4, device=hardware, **MEAN)
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be reused")
+@pytest.mark.parametrize("released", [VERSION_1, VERSION_2, VERSION_3])
+def test_a_call_does_no_work_for_rows_that_it_does_not_use(released, tmp_path, monkeypatch):
+    def steps_beside(count):
+        path = Path(shutil.copy(released, tmp_path / f"{count}"))
+        readout = np.zeros(4)
+        others = [journal_module.Row(f"{n}", "a setup", f"{n}", 0, readout) for n in range(count)]
+        journal_module.Journal(path).write(others)
+        hardware = Hardware("default.qubit", journal=path, label="new")
+        steps.clear()
+        for _ in ("paying", "replaying"):
+            qara_filter(DATA**2 + 1, 4, device=hardware, **MEAN)
+        assert hardware.spent.circuits == 10
+        return len(steps)
+
+    class Counting(sqlite3.Connection):
+        def __init__(self, *arguments, **options):
+            super().__init__(*arguments, **options)
+            self.set_progress_handler(lambda: steps.append(1), 1)
+
+    steps = []
+    monkeypatch.setattr(sqlite3, "connect", partial(sqlite3.connect, factory=Counting))
+    # To pass over a row takes SQLite at least one step.
+    assert 0 < steps_beside(3000) < steps_beside(1) + 100
+
+
+def test_every_write_is_made_to_outlast_a_power_cut(path, monkeypatch):
+    class Committing(sqlite3.Connection):
+        def __exit__(self, *error):
+            if self.total_changes:
+                levels.add(self.execute("PRAGMA synchronous").fetchone()[0])
+            return super().__exit__(*error)
+
+    levels = set()
+    monkeypatch.setattr(sqlite3, "connect", partial(sqlite3.connect, factory=Committing))
+    paid(path)
+    assert levels == {3}  # SQLite's manual gives EXTRA this number.
 
 
 def test_a_path_that_cannot_be_written_fails_at_once(tmp_path):

@@ -14,16 +14,25 @@ import pytest
 from pennylane_qara import Cost, Hardware
 from pennylane_qara.execution.journal import turns
 from tests.circuits import Unreliable
-from tests.execution.test_journal import DATA, VERSION_1, VERSION_2, VERSION_3, paid, rows
+from tests.execution.test_journal import (
+    AWKWARD_NAME,
+    DATA,
+    VERSION_1,
+    VERSION_2,
+    VERSION_3,
+    paid,
+    rows,
+)
 
 LONG = 60
 """The seconds after which a caller counts as stuck."""
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="It needs POSIX links and permissions.")
 
 
 @pytest.fixture
 def path(tmp_path):
-    return tmp_path / "a journal?.sqlite"
+    return tmp_path / AWKWARD_NAME
 
 
 class Held(Unreliable):
@@ -52,7 +61,7 @@ def another_caller(path):
         first.result()
 
 
-@pytest.mark.parametrize("linked", [False, True])
+@pytest.mark.parametrize("linked", [False, pytest.param(True, marks=posix_only)])
 def test_a_second_thread_waits_and_no_circuit_runs_twice(linked, path):
     second, alias = Held(), path.with_name("link")
     second.released.set()
@@ -137,6 +146,16 @@ def test_a_lock_file_that_cannot_be_used_is_named_and_left(path):
     with pytest.raises(OSError, match=r"lock file .*sqlite-lock cannot be used"):
         paid(path, device=(device := Unreliable()))
     assert (device.calls, lock.read_text()) == (0, notes)
+
+
+@posix_only
+def test_a_lock_file_that_is_a_link_gives_nobody_access_to_its_target(path):
+    (private := path.with_name("private")).touch(0o600)
+    path.with_name(f"{path.name}-lock").symlink_to(private)
+    path.touch()
+    path.chmod(0o666)
+    paid(path)
+    assert private.stat().st_mode & 0o777 == 0o600
 
 
 def test_abandon_forgets_a_job_once_and_keeps_every_result(path):

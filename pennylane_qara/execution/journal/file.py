@@ -10,14 +10,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from hashlib import sha256
 from pathlib import Path
-from typing import NamedTuple
+from time import monotonic
+from typing import Any, NamedTuple
 
 import numpy as np
 
 VERSION = 3
 _APPLICATION = int.from_bytes(b"QARA")
 _PATIENCE = 60.0
-"""The seconds to wait for another process that is writing."""
+"""The seconds to wait for another program that has locked the file."""
+WAIT = 0.1
+"""The seconds for which SQLite tries to get a lock, before Python can notice a Ctrl-C."""
+# A transaction takes the whole lock as it begins, so that no later statement waits. The pragmas
+# keep the last commit through a power cut, and the second one matters only on macOS.
+_BEGIN = "PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON; BEGIN EXCLUSIVE"
+_CHECK = "PRAGMA integrity_check(1)"
 # Version n has the first n tables. A file gains the others when it is first written to.
 _TABLES = {
     "results": "CREATE TABLE results (call TEXT NOT NULL, circuit TEXT NOT NULL, place INTEGER NOT "
@@ -55,13 +62,15 @@ class JournalError(OSError):
 
 
 class Journal:
-    """A journal's SQLite file, which is checked for damage when this object is made.
+    """A journal's SQLite file, whose header and schema are checked when this object is made.
+
+    If ``thorough``, so are all its pages and rows. Each row is checked again whenever it is read.
 
     No connection stays open, so threads and processes can share the file. Only SQLite may open it,
     because closing a file in any other way drops all of the process's locks on it.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, thorough: bool = False) -> None:
         self.path = path.expanduser().absolute()
         self._check_path()
         if self.path.exists() and self.path.stat().st_size:
@@ -71,13 +80,13 @@ class Journal:
             if not _version(database) and not self.path.stat().st_size:
                 database.execute(f"PRAGMA application_id = {_APPLICATION}")
                 _upgrade(database)
-            if (verdict := database.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+            if thorough and (verdict := database.execute(_CHECK).fetchone()[0]) != "ok":
                 raise self._damaged(verdict)
             schemas = dict(database.execute("SELECT name, sql FROM sqlite_master"))
             for table in list(_TABLES)[: _version(database)]:
                 if schemas.get(table) != _TABLES[table]:
                     raise self._damaged("its tables are not those of its version")
-                for row in database.execute(f"SELECT * FROM {table}"):
+                for row in database.execute(f"SELECT * FROM {table}") if thorough else ():
                     self._checked(table, row)
 
     def read(
@@ -202,10 +211,9 @@ class Journal:
     def _transaction(self, mode: str = "rw") -> Iterator[sqlite3.Connection]:
         address = f"{_address(self.path)}?mode={mode}"
         try:
-            with closing(sqlite3.connect(address, _PATIENCE, uri=True)) as database, database:
+            with closing(sqlite3.connect(address, timeout=WAIT, uri=True)) as database, database:
                 database.text_factory = lambda text: text.decode(errors="replace")
-                database.execute("PRAGMA synchronous = FULL")
-                database.execute("BEGIN IMMEDIATE")
+                lock(database, _BEGIN, _PATIENCE)
                 yield database
         except UnicodeDecodeError as error:  # SQLite's message quotes the damaged bytes.
             raise self._damaged("its schema is unreadable") from error
@@ -217,6 +225,17 @@ class Journal:
                 raise self._damaged(error) from error
             advice = " Nothing more is submitted while the disk is full or failing." * unwritable
             raise JournalError(f"journal {self.path} cannot be used: {error}.{advice}") from error
+
+
+def lock(database: sqlite3.Connection, script: str, patience: float) -> sqlite3.Cursor:
+    """Repeat an SQL ``script`` that takes a lock until it succeeds, for ``patience`` seconds."""
+    deadline = monotonic() + patience
+    while True:
+        try:
+            return database.executescript(script)
+        except sqlite3.OperationalError as error:
+            if not error.sqlite_errorname.startswith("SQLITE_BUSY") or monotonic() > deadline:
+                raise
 
 
 def _address(path: Path) -> str:
@@ -234,6 +253,8 @@ def _upgrade(database: sqlite3.Connection) -> None:
         for schema in list(_TABLES.values())[version:]:
             database.execute(schema)
         database.execute(f"PRAGMA user_version = {VERSION}")
+    # The index only saves time, so it is no part of a version, and a file need not have it.
+    database.execute("CREATE INDEX IF NOT EXISTS by_samples ON readouts (samples, setup)")
 
 
 def _stored(row: Row) -> tuple:
@@ -241,11 +262,10 @@ def _stored(row: Row) -> tuple:
     return *columns, _checksum(*columns)
 
 
-def _checksum(*columns: object) -> str:
+def _checksum(*columns: Any) -> str:
     """The SHA-256 of a row's columns, of which the last is bytes.
 
     Each earlier column is hashed as its text followed by a space.
     """
     *texts, blob = columns
-    assert isinstance(blob, bytes)
     return sha256("".join(f"{text} " for text in texts).encode() + blob).hexdigest()

@@ -7,14 +7,15 @@ does, and the operating system ends it when its process dies.
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from threading import get_ident
 
-from .file import JournalError
+from .file import WAIT, JournalError, lock
 
-_WAIT = 0.1
-"""The seconds for which SQLite tries to get a lock, before Python can notice a Ctrl-C."""
+# On a file that it cannot write, SQLite begins the transaction without the lock, and says nothing.
+# Only a write shows that the lock is held. It is never committed, so the file stays empty.
+_TAKING = "PRAGMA journal_mode = OFF; BEGIN IMMEDIATE; PRAGMA user_version = 0"
 _OWNERS: dict[sqlite3.Connection, tuple[int, int]] = {}
 """The process and the thread that opened each connection to a lock file."""
 
@@ -25,27 +26,32 @@ def turn_at(journal: Path) -> Iterator[None]:
     _unlock()
     try:
         # The next caller holds the queue, so a busy stream cannot take turn after turn before it.
-        queue = _locked(f"{journal.resolve()}-queue")
-        _locked(f"{journal.resolve()}-lock")
+        queue = _locked(journal, "queue")
+        _locked(journal, "lock")
         queue.close()
         yield
     finally:
         _unlock()
 
 
-def _locked(path: str) -> sqlite3.Connection:
-    """Wait for the lock on the file at ``path``, and return the connection that holds it."""
+def _locked(journal: Path, ending: str) -> sqlite3.Connection:
+    """Wait for the journal's lock file with this ``ending``, and return the connection to it."""
+    path = f"{journal.resolve()}-{ending}"
     try:
-        connection = sqlite3.connect(path, _WAIT, check_same_thread=False)
+        connection = sqlite3.connect(path, timeout=WAIT, check_same_thread=False)
         _OWNERS[connection] = os.getpid(), get_ident()
-        while not connection.in_transaction:
-            try:
-                connection.executescript("PRAGMA journal_mode = OFF; BEGIN IMMEDIATE")
-            except sqlite3.OperationalError as error:
-                if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
-                    raise
+        lock(connection, _TAKING, patience=float("inf"))
     except sqlite3.Error as error:
-        raise JournalError(f"The journal's lock file {path} cannot be used: {error}.") from error
+        raise JournalError(
+            f"The journal's lock file {path} cannot be used: {error}. It must be an empty file "
+            "that all who share the journal can write."
+        ) from error
+    # Whoever may write the journal may take turns. Only the lock file's owner can see to that,
+    # and Windows has no chown.
+    if not os.path.islink(path):
+        with suppress(OSError, AttributeError):
+            os.chmod(path, journal.stat().st_mode & 0o666)
+            os.chown(path, -1, journal.stat().st_gid)
     return connection
 
 

@@ -86,7 +86,7 @@ class Hardware:
         self._lookahead = _checks.integer("lookahead", lookahead, 1)
         self._budget = Budget()
         self.max_shots = max_shots
-        self._journal = None if journal is None else Journal(Path(journal)).path
+        self._journal = None if journal is None else Journal(Path(journal), thorough=True).path
 
     def abandon(self, job: str) -> None:
         """Forget a job in the journal, so that the next call submits its circuits again.

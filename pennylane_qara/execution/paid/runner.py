@@ -100,8 +100,9 @@ class PaidRunner(Runner):
             try:
                 self._send(request, rows, angles, keep, self._meter(request, rows))
             finally:
-                if records:
-                    records.write(request, sheet, rows[~sheet.pending[rows]])
+                # With nothing to save, an interrupt must not wait for the journal's lock.
+                if records and len(answered := rows[~sheet.pending[rows]]):
+                    records.write(request, sheet, answered)
 
     def _meter(self, request: Request, rows: np.ndarray) -> Meter:
         """Make the ``Meter`` that charges and notes the jobs for the request's windows ``rows``.
