@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 # The others' decorators stand between some of our own functions.
-_LIBRARIES = ("pennylane_qara.", "pennylane.", "numpy.", "torch.")
+_LIBRARIES = ("pennylane_qara.", "pennylane.", "numpy.", "torch.", "functools")
 
 
 def warn(message: str) -> None:

@@ -87,7 +87,6 @@ class IBM(Service, BackendV2):
         return Options()
 
     def run(self, circuits, shots, **_):
-        require(shots <= self.configuration().max_shots, "too many shots")
         require(len(circuits) * shots <= 10**7, "too many executions")
         if self.accept(len(circuits), len(circuits) * shots):
             raise ConnectionError("the job was lost")

@@ -91,6 +91,7 @@ class Braket(Service):
     By a task's number, from 1, ``troubles`` has what questions about its status meet, ``bad_reads``
     what the download of its result does, and ``refusals`` what the request for it does. The first
     replies to the tasks in ``unconfirmed`` are lost. Only its own account and region find a task.
+    ``reserved_shots`` is the range of shots for a task that names a reservation.
     """
 
     CHIPS = {  # noqa: RUF012
@@ -98,10 +99,11 @@ class Braket(Service):
         "ionq/Forte-1": (36, (100, 5_000), None),
     }
 
-    def __init__(self, chip, faults=None, **program_set_limits):
+    def __init__(self, chip, faults=None, reserved_shots=None, **program_set_limits):
         super().__init__(faults)
         self.arn = f"arn:aws:braket:us-east-1::device/qpu/{chip}"
         self._qubits, self._shots, self._sets = self.CHIPS[chip]
+        self._reserved_shots, self._reserved = reserved_shots, False
         self._sets = self._sets and self._sets | program_set_limits
         self.tasks, self.troubles, self.bad_reads, self.refusals = {}, {}, {}, {}
         self.account, self.unconfirmed, self._tokens = ACCOUNT, set(), {}
@@ -134,6 +136,7 @@ class Braket(Service):
     def _described(self):
         declared = json.loads(StateVectorSimulator().properties.json())
         declared["service"]["shotsRange"] = self._shots
+        declared["service"]["reservationShotsRange"] = self._reserved_shots
         declared["paradigm"]["qubitCount"] = self._qubits
         sets = declared["action"].pop("braket.ir.openqasm.program_set")
         if self._sets:
@@ -149,6 +152,7 @@ class Braket(Service):
         if (token := request["clientToken"]) not in self._tokens:
             if refusal := trouble(self.refusals, self.submitted + 1):
                 return refusal
+            self._reserved = bool(request.get("associations"))
             try:
                 task = self.create_quantum_task(request["action"], shots=request["shots"])
             except Rejected as reason:
@@ -163,7 +167,8 @@ class Braket(Service):
         """Run a program, and return whether it failed, its kind and its result."""
         program = BraketSchemaBase.parse_raw_schema(action)
         circuits = getattr(program, "num_executables", 1)
-        require(self._shots[0] <= shots // circuits <= self._shots[1], "shots out of range")
+        least, most = (self._reserved and self._reserved_shots) or self._shots
+        require(least <= shots // circuits <= most, "shots out of range")
         if hasattr(program, "programs"):
             require(circuits <= self._sets["maximumExecutables"], "too many executables")
             require(shots <= self._sets["maximumTotalShots"], "too many shots in a program set")

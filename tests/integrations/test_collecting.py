@@ -34,7 +34,7 @@ UNREACHABLE = RequestsApiError, ConnectionClosedError
 pytestmark = [
     pytest.mark.usefixtures("offline"),
     pytest.mark.filterwarnings("error::UserWarning", "ignore:.*coupling_map"),
-    pytest.mark.filterwarnings("ignore::DeprecationWarning"),
+    pytest.mark.filterwarnings("ignore::DeprecationWarning:(?!pennylane_qara)"),
 ]
 
 

@@ -1,6 +1,7 @@
 """``Hardware`` on ``qiskit.remote``: few jobs, good qubits, and nothing paid twice."""
 
 import tracemalloc
+import warnings
 from dataclasses import astuple
 from itertools import pairwise
 from types import SimpleNamespace
@@ -25,7 +26,9 @@ SPIKY = np.array([10, 10, 10, 10, 90, 10, 10, 10])
 MEAN = {"method": "mean", "shots": 200}
 pytestmark = [
     pytest.mark.usefixtures("offline"),
-    pytest.mark.filterwarnings("ignore:.*coupling_map", "ignore::DeprecationWarning"),
+    pytest.mark.filterwarnings(
+        "ignore:.*coupling_map", "ignore::DeprecationWarning:(?!pennylane_qara)"
+    ),
 ]
 
 
@@ -130,6 +133,39 @@ def test_a_job_keeps_to_ten_million_shots():
     assert bound == qara.Cost(250, 25_000_000, 3)
 
 
+def test_ibms_service_takes_more_shots_than_its_max_shots():
+    cloud = Cloud(IBM())
+    device = cloud.device(2, cloud.backend(max_shots=100))
+    for chosen in (device, qara.Hardware(device, calibrate=False)):
+        assert qara.qara_filter([5], 2, device=chosen, **MEAN).tolist() == [5]
+    assert cloud.machine.jobs == [(1, 200)] * 2
+    with pytest.raises(ValueError, match=r"pass shots=10000000\."):
+        qara.filter_qnode(device, 2, shots=10**7 + 1)
+
+
+@pytest.mark.parametrize(
+    ("subclass", "module"),
+    [(False, "pennylane_qiskit.base"), (True, "pennylane_qiskit.base"), (False, "pennylane.new")],
+)
+def test_a_plugin_whose_execute_has_moved_gets_one_warning_before_any_job(
+    subclass, module, monkeypatch
+):
+    monkeypatch.setattr(RemoteDevice.execute, "__module__", module)
+    kind = type("Mine", (RemoteDevice,), {}) if subclass else RemoteDevice
+    hardware = qara.Hardware(kind(4, service := IBM()))
+    with (
+        warnings.catch_warnings(action="error", category=UserWarning),
+        pytest.raises(UserWarning, match="its own"),
+    ):
+        qara.qara_filter([1, 9], 4, device=hardware, **MEAN)
+    assert not service.submitted
+    with pytest.warns(UserWarning, match="a job of its own") as caught:
+        qara.qara_filter([1, 9], 4, device=hardware, **MEAN)
+    assert [w.filename for w in caught if w.category is UserWarning] == [__file__]
+    assert len(service.jobs) == 4
+
+
+@pytest.mark.filterwarnings("error:.*execute")
 def test_a_subclass_that_executes_is_not_bypassed():
     class Watching(RemoteDevice):
         seen = 0

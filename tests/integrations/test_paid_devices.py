@@ -10,6 +10,7 @@ import cirq
 import numpy as np
 import pennylane as qml
 import pytest
+from braket.aws import DirectReservation
 from braket.circuits import Gate
 from braket.circuits.noise_model import GateCriteria
 from braket.circuits.noise_model import NoiseModel as BraketNoise
@@ -227,6 +228,33 @@ def test_shots_that_the_chip_does_not_take_are_refused(name, shots, cure, connec
         with pytest.raises(ValueError, match=rf"pass shots={cure}\."):
             call(service.device(4))
     assert not service.submitted
+
+
+@pytest.mark.parametrize("wrap", [lambda d: d, lambda d: qara.Hardware(d, calibrate=False)])
+def test_a_reservation_has_its_own_range_of_shots(wrap):
+    def run(device, shots):
+        return qara.qara_filter([5], 2, method="mean", shots=shots, device=wrap(device))
+
+    def assert_refused(shots, cure):
+        with pytest.raises(ValueError, match=rf"pass shots={cure}\."):
+            run(device, shots)
+
+    service, other = Braket(FORTE, reserved_shots=(10, 6000)), Braket(GARNET)
+    device, arn = service.device(2), "arn:aws:braket:us-east-1:123456789012:reservation/mine"
+    run(service.device(2, reservation_arn=arn), 20)
+    with DirectReservation(device._device, arn):
+        run(device, 30)
+        run(device, 6000)
+        assert_refused(9, 10)
+        assert run(qml.device("braket.local.qubit", wires=2), 9).tolist() == [5]
+    for useless in (
+        DirectReservation(other.device(2)._device, arn),
+        DirectReservation(device._device, None),
+    ):
+        with useless:
+            assert_refused(30, 100)
+    assert_refused(6000, 5000)
+    assert (service.submitted, service.jobs) == (3, [(1, 20), (1, 30), (1, 6000)])
 
 
 def test_default_shots_get_a_warning_with_the_total_before_any_job():

@@ -27,7 +27,9 @@ UNDISTURBED = 8
 """The circuits of ``run``: two for the calibration, and one for each sample. They make 4 jobs."""
 pytestmark = [
     pytest.mark.usefixtures("offline"),
-    pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning"),
+    pytest.mark.filterwarnings(
+        "error::UserWarning", "ignore::DeprecationWarning:(?!pennylane_qara)"
+    ),
 ]
 
 

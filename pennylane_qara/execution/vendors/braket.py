@@ -1,5 +1,6 @@
 """Amazon Braket: ``braket.aws.qubit`` and ``braket.local.qubit``."""
 
+import os
 from copy import copy
 from typing import Any
 
@@ -28,7 +29,12 @@ class Braket(Vendor):
 
     def limits(self, has_shots: bool) -> Limits:
         properties = self.plugin._device.properties
-        reserved = self.plugin._run_kwargs.get("reservation_arn")
+        # An active DirectReservation tells the SDK of itself through the environment.
+        reserved = self.plugin._run_kwargs.get("reservation_arn") or (
+            os.getenv("AMZN_BRAKET_RESERVATION_TIME_WINDOW_ARN")
+            and not self._is_local
+            and os.getenv("AMZN_BRAKET_RESERVATION_DEVICE_ARN") == self.plugin._device.arn
+        )
         least, most = (
             reserved and getattr(properties.service, "reservationShotsRange", None)
         ) or properties.service.shotsRange

@@ -10,6 +10,7 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from ..._memory import fits
+from ..._warning import warn
 from ..layout.patches import Pair
 from ..layout.placement import Chip
 from ..submission import Submission
@@ -25,8 +26,9 @@ _CIRCUITS_A_JOB = 2000
 _USUAL_BATCH = 256
 """The circuits of a default batch. IBM bills mostly by the job, which favours large batches, but a
 failed job loses all its circuits."""
-_LEAST_BLOCK, _MOST_BLOCKS = 64, 32
-"""By default, IBM's twirling runs a circuit in at most 32 blocks of at least 64 shots."""
+_LEAST_SHOTS, _MOST_COPIES = 64, 32
+"""By default, IBM's twirling runs at most 32 randomised copies of a circuit, each with at least 64
+shots."""
 _LAYOUT_OPTIONS = ("initial_layout", "layout_method")
 
 
@@ -43,11 +45,18 @@ class IBM(Vendor):
     def _sampler(self) -> CompiledSampler | None:
         """The sampler that sends a batch as one job, or ``None`` if the plugin is to send jobs.
 
-        The plugin sends them unless the device is in a ``Hardware`` and has the plugin's own
-        ``execute``.
+        The sampler takes the place of the device's ``execute``, so it is used only in a
+        ``Hardware``, and only if that method is the one that we know.
         """
         runs = getattr(self.device.execute, "__module__", "")
         ours = self.wrapped and runs == "pennylane_qiskit.qiskit_device"
+        # The class may be the user's, with an ``execute`` that it inherits or overrides.
+        if self.wrapped and not ours and (self.tested or runs.startswith("pennylane_qiskit.")):
+            warn(
+                f"This {self.name} device has an unknown execute method, from {runs}. So each "
+                "circuit is a job of its own, and a job that is under way cannot be collected "
+                "after a failure. The tested release of pennylane-qiskit is 0.45."
+            )
         return CompiledSampler(self.device) if ours else None
 
     @property
@@ -75,9 +84,10 @@ class IBM(Vendor):
         # A simulator takes any number, whatever the chip that it imitates.
         if is_simulated(backend) or getattr(declared, "simulator", False):
             most = UNLIMITED
+        elif type(backend).__module__.startswith("qiskit_ibm_runtime."):
+            most = _SHOTS_A_JOB  # IBM's guide says that its max_shots is no longer enforced.
         else:
             most = getattr(declared, "max_shots", None) or super().limits(has_shots).most_shots
-            most = min(most, _SHOTS_A_JOB)
         circuits = min(backend.max_circuits or UNLIMITED, _CIRCUITS_A_JOB) if self._sampler else 1
         rounded = partial(_twirled_shots, self.device._kwargs.get("twirling") or {})
         return Limits(1, most, circuits, _SHOTS_A_JOB, rounded)
@@ -160,7 +170,7 @@ def is_generic(backend: Any) -> bool:
 
 
 def _numbers(layout: Any) -> Any:
-    """Describe an ``initial_layout``, in any of Qiskit's forms, alike in every process."""
+    """Describe an ``initial_layout``, of any type that Qiskit takes, alike in every process."""
     if hasattr(layout, "get_virtual_bits"):
         layout = layout.get_virtual_bits()
     return list(map(repr, layout.items())) if isinstance(layout, dict) else layout
@@ -169,13 +179,13 @@ def _numbers(layout: Any) -> Any:
 def _twirled_shots(twirling: Any, shots: int) -> int:
     """The shots that IBM runs for a circuit of ``shots`` under these ``TwirlingOptions``.
 
-    Twirling runs a circuit in equal blocks of shots, and so rounds their number up.
+    Twirling shares the shots equally among randomised copies of the circuit, and so rounds them up.
     """
     options = twirling if isinstance(twirling, dict) else vars(twirling)
     if not (options.get("enable_gates") or options.get("enable_measure")):
         return shots
     given = options.get("num_randomizations"), options.get("shots_per_randomization")
-    blocks, each = (int(number) if isinstance(number, Integral) else 0 for number in given)
+    copies, each = (int(number) if isinstance(number, Integral) else 0 for number in given)
     if not each:
-        each = ceil(shots / blocks) if blocks else max(_LEAST_BLOCK, ceil(shots / _MOST_BLOCKS))
-    return each * max(blocks, ceil(shots / each))
+        each = ceil(shots / copies) if copies else max(_LEAST_SHOTS, ceil(shots / _MOST_COPIES))
+    return each * max(copies, ceil(shots / each))
