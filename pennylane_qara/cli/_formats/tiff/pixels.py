@@ -44,11 +44,12 @@ def decode(source: Any, notes: list[str]) -> NDArray[Any]:
     """The directory's samples, as (frames, rows, columns, channels)."""
     import imagecodecs
 
-    if source.predictor != 1 and source.compression not in _WITH_PREDICTOR:
+    # The tag is read, because some releases of tifffile reset ``source.predictor`` by themselves.
+    if source.tags.valueof("Predictor", 1) != 1 and source.compression not in _WITH_PREDICTOR:
         if source.compression in (1, _PACKBITS):
             notes.append(
                 "its predictor does not go with its compression, so it is ignored, as GDAL does, "
-                "and not kept; other readers apply it, and see other values"
+                "and not kept; some other readers apply it, and see other values"
             )
         source.predictor = 1
     if not any(source.dataoffsets):
