@@ -1,9 +1,11 @@
-# Each target makes the virtual environment that it needs. Choose Python with `make PYTHON=python3.13`.
+# Each target makes the virtual environment that it needs. To use another Python in an environment
+# of its own, run `make test PYTHON=python3.13 VENV=.venv-3.13`.
 PYTHON ?= python3
+VENV := .venv
 # pyenv's python3.12 answers only if it is told which version to use.
 PLUGINS_PYTHON ?= PYENV_VERSION=3.12 python3.12
 # The hardware plugins and frameworks are large and pin their own versions, so they live apart.
-DEV := .venv/bin
+DEV := $(VENV)/bin
 ALL := .venv-integrations/bin
 NEXT := .venv-next/bin
 PLUGINS := .venv-plugins/bin
@@ -12,11 +14,11 @@ export MPLBACKEND := agg
 
 .PHONY: demo test test-device test-integrations test-plugins test-wheel test-next test-notebooks notebooks lint docs picture bench ablation fit bench-recordings bench-composing bench-hardware clean
 
-demo: .venv/demo
+demo: $(VENV)/demo
 	$(DEV)/python demos/demo.py
 
-test: .venv/dev
-	$(DEV)/pytest -q -n auto --dist worksteal
+test: $(VENV)/dev
+	$(DEV)/pytest -q -n logical --dist worksteal
 
 # PennyLane's own suite, where JAX and Torch are installed so that their tests run too.
 test-device: .venv-integrations/ready
@@ -25,14 +27,14 @@ test-device: .venv-integrations/ready
 		--device qara.qubit --shots None --skip-ops
 
 test-integrations: .venv-integrations/ready
-	$(ALL)/pytest -q tests/integrations
+	$(ALL)/pytest -q -n logical --dist worksteal tests/integrations
 
 # Ten more plugins, outside CI. One of them needs Python 3.12, which PLUGINS_PYTHON names.
 test-plugins: .venv-plugins/ready .venv-mqss/ready
 	$(PLUGINS)/pytest -q tests/plugins/test_plugins.py -k "not mqss"
 	$(MQSS)/pytest -q tests/plugins/test_plugins.py -k mqss
 
-test-wheel: .venv/dev
+test-wheel: $(VENV)/dev
 	bash tests/installed_wheel.sh $(DEV)/python
 
 # The newest PennyLane, pre-releases included, past this package's pin. It is no part of CI.
@@ -49,31 +51,31 @@ test-notebooks: .venv-integrations/ready
 notebooks: .venv-integrations/ready
 	$(ALL)/python demos/run_notebooks.py --save
 
-lint: .venv/dev
+lint: $(VENV)/dev
 	$(DEV)/ruff check .
 	$(DEV)/ruff format --check .
 	$(DEV)/mypy
 
-docs: .venv/dev
+docs: $(VENV)/dev
 	$(DEV)/sphinx-build -q -E -W --keep-going docs build/docs
 
-picture: .venv/dev
+picture: $(VENV)/dev
 	$(DEV)/python docs/draw_picture.py
 
-bench: .venv/dev
+bench: $(VENV)/dev
 	$(DEV)/python -m tests.benchmarks.quality
 	$(DEV)/python -m tests.benchmarks.command
 	$(DEV)/python -m tests.benchmarks.stalls
 	$(DEV)/python -m tests.benchmarks.speed
 
 # docs/benchmarks.md says what the folder holds.
-bench-recordings: .venv/dev
+bench-recordings: $(VENV)/dev
 	$(DEV)/python -m tests.benchmarks.recordings "$(FOLDER)"
 
-ablation: .venv/dev
+ablation: $(VENV)/dev
 	$(DEV)/python -m tests.benchmarks.ablation --folder "$(FOLDER)"
 
-fit: .venv/dev
+fit: $(VENV)/dev
 	$(DEV)/python -m tests.benchmarks.fit line --folder "$(FOLDER)"
 	$(DEV)/python -m tests.benchmarks.fit plane --folder "$(FOLDER)"
 
@@ -84,7 +86,7 @@ bench-hardware: .venv-integrations/ready
 	$(ALL)/python -m tests.benchmarks.hardware
 
 clean:
-	rm -rf .venv .venv-integrations .venv-next .venv-plugins .venv-mqss build dist
+	rm -rf .venv .venv-* build dist
 
 $(DEV)/python $(ALL)/python $(NEXT)/python:
 	$(PYTHON) -m venv $(dir $(@D))
@@ -102,11 +104,11 @@ $(PLUGINS)/python $(MQSS)/python:
 	$(MQSS)/python -m pip install -q -e . pytest hypothesis -r tests/plugins/requirements-mqss.txt
 	touch $@
 
-.venv/demo: pyproject.toml | $(DEV)/python
+$(VENV)/demo: pyproject.toml | $(DEV)/python
 	$(DEV)/python -m pip install -q -e ".[plot]"
 	touch $@
 
-.venv/dev: pyproject.toml | $(DEV)/python
+$(VENV)/dev: pyproject.toml | $(DEV)/python
 	$(DEV)/python -m pip install -q -e ".[dev]"
 	touch $@
 

@@ -2,7 +2,10 @@ import os
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
+
+import pytest
 
 import pennylane_qara
 
@@ -14,6 +17,12 @@ def output_of(code, **options):
 def test_every_public_name_resolves():
     assert all(callable(getattr(pennylane_qara, name)) for name in pennylane_qara.__all__)
     assert not hasattr(pennylane_qara, "median")
+
+
+@pytest.mark.parametrize("kind", [DeprecationWarning, PendingDeprecationWarning, FutureWarning])
+def test_a_deprecation_in_our_own_code_fails_the_tests(kind):
+    with pytest.raises(kind):
+        warnings.warn_explicit("old", kind, "file.py", 1, "pennylane_qara.execution.journal.file")
 
 
 def test_importing_every_name_loads_nothing_beyond_pennylane():

@@ -85,7 +85,7 @@ def test_what_concerns_all_files_is_refused_at_the_start(refused, speckled, line
     for folder in ("raw", "empty"):
         Path(folder).mkdir()
     shutil.copy("in.png", "raw")
-    assert cause in refused(*line.split())
+    assert cause.replace("/", os.sep) in refused(*line.split())
     assert not Path("out").exists()
 
 

@@ -107,7 +107,12 @@ def test_a_device_that_fails_midway_is_one_line(refused, speckled, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [("My Scan.PNG", "PNG"), ("снимок 写真.TIFF", "TIFF"), ("a" * 250 + ".JpEg", "JPEG")],
+    [
+        ("My Scan.PNG", "PNG"),
+        ("снимок 写真.TIFF", "TIFF"),
+        # By default, Windows allows only 260 characters for the whole path.
+        ("a" * (100 if os.name == "nt" else 250) + ".JpEg", "JPEG"),
+    ],
     ids=["spaces", "scripts", "long"],
 )
 def test_any_name_works_and_content_beats_extension(run, speckled, name, kind):

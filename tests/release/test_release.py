@@ -132,6 +132,8 @@ def test_the_properties_of_hardware(tmp_path):
 
 @pytest.mark.parametrize(("release", "wrapping", "options", "cuts", "output"), JOURNALED)
 def test_a_journaled_call_is_still_free(release, wrapping, options, cuts, output, tmp_path):
+    if options["method"] == "robust" and np.finfo(np.longdouble).nmant != 63:
+        pytest.skip("These journals have angles that were rounded from an 80-bit long double.")
     path = shutil.copy(HERE / f"{release}.sqlite", tmp_path)
     data, hardware = INPUT[:10], qara.Hardware(**wrapping, journal=path, max_shots=0)
     if "channels" in options:

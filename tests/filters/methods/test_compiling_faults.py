@@ -10,7 +10,8 @@ import pytest
 import pennylane_qara
 from tests.filters.methods.test_compiling import CACHE_HITS, WARMED, run
 
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="It has no fork, and no kill -INT.")
+with_signals = pytest.mark.skipif(sys.platform == "win32", reason="os.kill sends no Ctrl-C there.")
+with_fork = pytest.mark.skipif(sys.platform != "linux", reason="Elsewhere a fork is not safe.")
 
 LONG = """
 import warnings
@@ -66,7 +67,7 @@ _loop._function.__qualname__ = "_loop"
     assert run(WARMED + CACHE_HITS, NUMBA_CACHE_DIR=str(tmp_path)) == "0\n"
 
 
-@posix_only
+@with_signals
 @pytest.mark.parametrize("call", ["stream.warm_up()", "stream.push(signal[stream.received :])"])
 def test_ctrl_c_reaches_the_user_at_once_and_leaves_numba_whole(call, tmp_path):
     code = f"""
@@ -167,7 +168,7 @@ except UserWarning:
     assert run(LONG + code) == "True\n"
 
 
-@posix_only
+@with_fork
 @pytest.mark.parametrize("moment", ["numba.np.ufunc", "numba.cpython.charseq"])
 def test_a_process_that_is_forked_while_numba_loads_or_compiles_runs(moment):
     code = f"""
