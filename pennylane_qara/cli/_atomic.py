@@ -40,7 +40,7 @@ def check_apart(role: str, path: Path, *others: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A new file that takes the place of ``path`` once the block has ended without error."""
+    """Yield a new file, which takes the place of ``path`` if the context ends without error."""
     with explained("write", path):
         # Resolved, so that a symbolic link stays one and the rename stays on one file system.
         target = path.resolve()

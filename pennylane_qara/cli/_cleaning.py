@@ -27,7 +27,11 @@ class Cleaned(NamedTuple):
 
 
 def planes(page: Page, array: NDArray[Any] | None = None) -> Iterator[NDArray[Any]]:
-    """Writable views of the channels to filter, or of that part of a like array, upright."""
+    """Yield a writable, upright view of each channel to filter, of shape (rows, columns).
+
+    A signal's views have one axis. If ``array`` is given, it is laid out like the page's pixels,
+    and the views are of it instead.
+    """
     upright = page.upright(array)
     for channel in [] if page.is_mask else page.colour_channels:
         yield upright[0, :, channel] if page.is_signal else upright[..., channel]

@@ -11,12 +11,12 @@ NOTE = (
 )
 
 _DEEPEST = 8  # bits; deeper pictures have no need of dithering
-_SIDE = 32  # of the blocks that are judged, in pixels
-_MOST_BLOCKS = 1024  # a larger picture is judged by a sample of its blocks
+_SIDE = 32  # of the squares that are judged, in pixels
+_MOST_SQUARES = 1024  # a larger picture is judged by a sample of its squares
 _FURTHER = (2, 3, 4)  # the distances that are compared with a distance of one pixel
-_BUSY = 0.1  # in a block with fewer changes from pixel to pixel, chance would decide
-_EXCESS = 1.15  # in a block of white noise the ratio is 1, give or take 0.03
-_SHARE = 0.01  # of the blocks
+_BUSY = 0.1  # in a square with fewer changes from pixel to pixel, chance would decide
+_EXCESS = 1.15  # in a square of white noise the ratio is 1, give or take 0.03
+_SHARE = 0.01  # of the squares
 
 
 def is_spoilt(page: Page, replaced: NDArray[np.bool_]) -> bool:
@@ -25,22 +25,23 @@ def is_spoilt(page: Page, replaced: NDArray[np.bool_]) -> bool:
         return False
     rows, columns, _ = page.pixels.shape
     tops, lefts = (range(0, length - _SIDE + 1, _SIDE) for length in (rows, columns))
-    stride = 1 + int(np.sqrt(len(tops) * len(lefts) / _MOST_BLOCKS))
-    blocks = [
+    stride = 1 + int(np.sqrt(len(tops) * len(lefts) / _MOST_SQUARES))
+    squares = [
         np.s_[top : top + _SIDE, left : left + _SIDE]
         for top in tops[::stride]
         for left in lefts[::stride]
     ]
-    spoilt = sum(replaced[block].any() and _is_dithered(page.pixels[block]) for block in blocks)
-    return bool(spoilt > _SHARE * len(blocks))
+    spoilt = sum(replaced[square].any() and _is_dithered(page.pixels[square]) for square in squares)
+    return bool(spoilt > _SHARE * len(squares))
 
 
-def _is_dithered(block: NDArray[np.generic]) -> bool:
-    """Dithering spaces its dots, so adjacent pixels differ more than those further apart.
+def _is_dithered(square: NDArray[np.generic]) -> bool:
+    """Whether a square of pixels, of shape (rows, columns, channels), looks dithered.
 
-    In noise they differ as much, and in a picture less.
+    Dithering spaces its dots, so adjacent pixels differ more than those further apart. In noise
+    they differ as much, and in a picture less.
     """
-    values = block.astype(np.float32)
+    values = square.astype(np.float32)
 
     def difference(distance: int) -> float:
         down = values[distance:] - values[:-distance]

@@ -36,7 +36,7 @@ def invalid(page: Page) -> NDArray[np.bool_] | None:
 
 
 def keep_valid(page: Page, before: NDArray[Any], was_invalid: NDArray[np.bool_]) -> None:
-    """Move off a no-data value each valid sample that filtering has put on it, as a mean may."""
+    """Nudge each valid sample that the filter has set to a no-data value, as a mean may do."""
     for value in page.nodata:
         hit = _equal(page, page.pixels, value) & ~was_invalid
         now, then = page.pixels[hit], before[hit]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def sidecar_notes(source: Path, target: Path) -> list[str]:
-    """Notes on those that the output lacks, and on those that hold pixels older than it."""
+    """Return notes on the input's side files that the output lacks, and on stale overviews."""
     notes = []
     pairs = zip(_beside(source), _beside(target), strict=True)
     lacking = [old.name for old, new in pairs if os.path.isfile(old) and not os.path.isfile(new)]

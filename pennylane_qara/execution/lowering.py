@@ -12,7 +12,6 @@ from .layout.patches import along, graph_of
 from .vendors.default import Vendor
 
 _COMMON = frozenset({"RX", "RY", "RZ", "Hadamard", "PauliX", "CNOT"})
-_INVISIBLE = ("GlobalPhase", "Identity")
 
 
 def lowered(vendor: Vendor, tape: QuantumScript) -> QuantumScript:
@@ -31,15 +30,14 @@ def is_plain(tape: QuantumScript) -> bool:
 def common_gates(operations: Iterable[Operator]) -> list[Operator]:
     """Decompose operations into the gates of ``_COMMON``, with Python floats as angles.
 
-    An operation without a decomposition, such as a noise channel, stays as it is.
+    ``Identity`` and ``GlobalPhase`` decompose into nothing. An operation without a decomposition,
+    such as a noise channel, stays as it is.
     """
     gates = []
     for operation in operations:
         if operation.name in _COMMON:
             angles = [angle if np.ndim(angle) else float(angle) for angle in operation.data]
             gates.append(bind_new_parameters(operation, angles) if angles else operation)
-        elif operation.name in _INVISIBLE:
-            continue
         elif operation.has_decomposition:
             gates += common_gates(operation.decomposition())
         else:

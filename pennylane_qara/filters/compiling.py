@@ -123,11 +123,10 @@ def sheltered(task: Callable[[], Any]) -> Any:
         wait = partial(_attempt, task)
     outcome = wait()
     pool.shutdown()
-    if not isinstance(outcome, Exception):
-        return outcome
-    if _warned.acquire(blocking=False):
+    failed = isinstance(outcome, Exception)
+    if failed and _warned.acquire(blocking=False):
         warn(f"The filters go on without Numba, slowly but with the same outputs: {outcome!r}")
-    return None
+    return None if failed else outcome
 
 
 def _attempt(task: Callable[[], Any]) -> Any:
@@ -152,9 +151,8 @@ def _compile(function: Callable, arguments: tuple) -> Callable | None:
         return None
     _register_either()
     while _unregistered:
-        plain, compiled, options = _unregistered[-1]
+        plain, compiled, options = _unregistered.pop()
         overload(plain, jit_options=options, strict=False)(lambda *_, body=compiled: body)
-        _unregistered.pop()
 
     def made(cached: bool, afresh: bool = False) -> Callable:
         dispatcher = numba.njit(cache=cached, **_OPTIONS)(function)

@@ -1,4 +1,4 @@
-"""The orientation in an EXIF block, which PNG and JPEG store alike."""
+"""The orientation in EXIF data, which PNG and JPEG store alike."""
 
 from typing import Any
 
@@ -8,13 +8,13 @@ PREFIX = b"Exif\0\0"
 _ORIENTATION = 274
 
 
-def parse(block: bytes | None) -> Any:
-    """The block's tags. A damaged block has none, as viewers treat it."""
+def parse(data: bytes | None) -> Any:
+    """Return the tags in EXIF data. Damaged data count as having none, as they do for viewers."""
     from PIL import Image
 
     tags = Image.Exif()
     try:
-        tags.load(block or b"")
+        tags.load(data or b"")
     except Exception:
         return Image.Exif()
     return tags
@@ -26,16 +26,16 @@ def orientation(tags: Any) -> int:
     return int(value) if value in range(1, 9) else 1
 
 
-def has_more_than_layout(block: bytes | None) -> bool:
-    """Whether the block holds anything but orientation and resolution."""
-    return bool(set(parse(block)) - {_ORIENTATION, 282, 283, 296})
+def has_more_than_layout(data: bytes | None) -> bool:
+    """Whether EXIF data hold anything but orientation and resolution."""
+    return bool(set(parse(data)) - {_ORIENTATION, 282, 283, 296})
 
 
-def block_for(page: Page) -> bytes:
-    """The page's block without its prefix, holding the page's orientation; empty if needless."""
+def data_for(page: Page) -> bytes:
+    """Return the EXIF data to write, with the page's orientation and no prefix. It may be empty."""
     tags = parse(page.exif)
     if orientation(tags) == page.orientation:
-        # Untouched, because rewriting a block breaks the offsets in a camera's maker notes.
+        # They stay untouched, because rewriting them breaks the offsets in a camera's maker notes.
         return (page.exif or b"").removeprefix(PREFIX)
     tags[_ORIENTATION] = page.orientation
     return tags.tobytes().removeprefix(PREFIX)

@@ -87,7 +87,7 @@ def obstacle(picture: Picture) -> str | None:
         return "alpha" if page.alpha_channels else "extra channels"
     if max(page.pixels.shape) > _LONGEST_SIDE:
         return f"a side of more than {_LONGEST_SIDE:,} pixels"
-    if len(exif.block_for(page)) > _LARGEST_EXIF:
+    if len(exif.data_for(page)) > _LARGEST_EXIF:
         return "this much EXIF data"
     return None
 
@@ -113,8 +113,8 @@ def _write(page: Page, file: BinaryIO) -> None:
     options = {"quality": _QUALITY, "subsampling": "4:4:4", **page.native.get(NAME, {})}
     if dots := _dots_per_inch(page):
         options["dpi"] = dots
-    if block := exif.block_for(page):
-        options["exif"] = exif.PREFIX + block
+    if exif_data := exif.data_for(page):
+        options["exif"] = exif.PREFIX + exif_data
     image.save(file, "JPEG", icc_profile=page.icc_profile, **options)
 
 
@@ -137,7 +137,7 @@ def _name(segment: markers.Segment) -> str:
 
 
 def _resolution(info: dict[Any, Any], tags: Any) -> Resolution | None:
-    """From the JFIF header, or else from EXIF. Pillow's own "dpi" invents 72 if both lack it."""
+    """Read the resolution from JFIF or else EXIF. Pillow's "dpi" invents 72 if both lack it."""
     x, y = info.get("jfif_density", (1, 1))
     if info.get("jfif_unit") in (1, 2):
         return resolution_from((x, 1), (y, 1), "inch" if info["jfif_unit"] == 1 else "cm")

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def captured(library: str) -> Iterator[list[logging.LogRecord]]:
-    """The warnings and errors that a library logs in the block. None of them is printed."""
+    """Collect the warnings and errors that a library logs in this context, and print none."""
     records = []
 
     def collect(record: logging.LogRecord) -> bool:
@@ -17,7 +17,7 @@ def captured(library: str) -> Iterator[list[logging.LogRecord]]:
     logger = logging.getLogger(library)
     level = logger.level
     logger.setLevel(logging.WARNING)
-    # In front, so that of two nested blocks the inner one hears.
+    # The filter goes first, so that the inner of two nested contexts gets the records.
     logger.filters.insert(0, collect)
     try:
         yield records

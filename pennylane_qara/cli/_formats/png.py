@@ -152,8 +152,8 @@ def _write(page: Page, file: BinaryIO) -> None:
         chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(page.icc_profile)))
     if density := _density(page):
         chunks.append((b"pHYs", density))
-    if block := exif.block_for(page):
-        chunks.append((b"eXIf", block))
+    if exif_data := exif.data_for(page):
+        chunks.append((b"eXIf", exif_data))
     if lut is not None:
         chunks.append((b"PLTE", (lut >> 8).astype(np.uint8).tobytes()))
     chunks += page.native.get(NAME, [])

@@ -60,8 +60,8 @@ class Receipts:
     def passed_over(self, samples: str) -> set[str]:
         """The ids of the jobs that a call on the input named ``samples`` cannot collect later.
 
-        These are all the journal's jobs except this setup's jobs for other inputs, since a stream
-        may yet reach those inputs.
+        This setup's jobs for other inputs are left out, since the caller may be a stream that will
+        be given those inputs in a later push.
         """
         condition = "setup != ? OR samples IN (?, ?)"
         rows = self._journal.select("jobs", condition, self._setup, samples, NO_SAMPLES)

@@ -58,7 +58,7 @@ def _locked(journal: Path, ending: str) -> sqlite3.Connection:
 def _unlock() -> None:
     """Close this thread's connections to lock files, and any that a fork copied from the parent.
 
-    Either kind could block a new turn for ever: a Ctrl-C may have cut the last turn's end short,
+    Either kind could hold up a new turn for ever: a Ctrl-C may have cut the last turn's end short,
     and SQLite takes a copied connection for a live one. Closing a copy leaves the parent its lock.
     """
     for connection, (process, thread) in _OWNERS.copy().items():

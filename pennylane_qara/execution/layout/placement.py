@@ -118,7 +118,7 @@ def _partition(graph: Graph, width: int) -> list[tuple]:
 def _arrangements(group: tuple, whole: Graph, index_width: int) -> Iterator[Patch]:
     """Yield patches on the qubits of ``group``, with each qubit in turn as the last index wire.
 
-    ``whole`` is the chip's coupling graph. The index wires form a path in it where they can, and
+    ``whole`` is the chip's coupling graph. The index wires make a path in it where they can, and
     the tag wires are the other qubits that are nearest to the last index wire.
     """
     graph = {qubit: [near for near in whole[qubit] if near in group] for qubit in group}

@@ -28,10 +28,11 @@ class Hardware:
         pack: how many windows run side by side in one circuit, each on wires of its own.
         lookahead: how many steps of ``"feedback"`` share a round trip. Each step after the first
             runs for every reference that it might get, which takes up to ``size`` times the
-            circuits. The other methods have no need of it.
+            circuits. The other methods make no use of it, and ``"gated"`` waits for each sample's
+            circuit before it sends the next.
         calibrate: whether each call or stream begins with two circuits that measure the noise.
-            The weights of ``"robust"`` are corrected for it. Under any method, a device that is
-            too noisy or mixes up its wires raises ``RuntimeError``.
+            The weights of ``"robust"`` and ``"gated"`` are corrected for it. Under any method, a
+            device that is too noisy or mixes up its wires raises ``RuntimeError``.
         max_shots: the most shots to submit over this object's life, calibration, repeats and
             failed jobs included. A call that might exceed it raises ``ValueError`` before its
             first circuit.

@@ -139,7 +139,7 @@ class Tasks:
 
 
 def _fate(task: Any) -> str | None:
-    """ "failed" or "was cancelled" if the task's last known status says so, and otherwise None."""
+    """Return "failed" or "was cancelled" if the task's last known status says so, or ``None``."""
     return _FATES.get(task._metadata.get("status"))
 
 

@@ -34,5 +34,4 @@ def changes(page: Page) -> list[str]:
 
 
 def losses(picture: Picture) -> list[str]:
-    block = picture.pages[0].exif
-    return ["EXIF data"] if block and exif.has_more_than_layout(block) else []
+    return ["EXIF data"] if exif.has_more_than_layout(picture.pages[0].exif) else []

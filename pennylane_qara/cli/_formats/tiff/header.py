@@ -101,7 +101,7 @@ def _nodata(source: Any, notes: list[str]) -> tuple[tuple[int | float, ...], tup
 
 
 def _number(text: str, notes: list[str]) -> int | float:
-    """Also as older programs on Windows wrote numbers, or those in other locales."""
+    """Parse a no-data value, which may have a decimal comma or be spelt like "1.#INF"."""
     plain = re.sub(r"1\.#INF.*", "inf", re.sub(r"1\.#(QNAN|SNAN|IND).*", "nan", text))
     try:
         return int(plain) if plain.lstrip("+-").isdigit() else float(plain.replace(",", "."))
@@ -120,7 +120,7 @@ def _options(source: Any) -> dict[str, Any]:
     if source.is_tiled and source.tilelength % 16 == source.tilewidth % 16 == 0:
         options["tile"] = (source.tilelength, source.tilewidth)
     compression = _compression(source)
-    # ImageJ takes any uncompressed stack to be one block, so the writer decides on that.
+    # ImageJ takes any uncompressed stack to be contiguous, so the writer decides on that.
     if compression in _KEPT_COMPRESSIONS and not (
         compression == "NONE" and source.parent.is_imagej
     ):

@@ -15,7 +15,7 @@ _PADDING = 8
 _CHUNK = 2**20
 _OLD_JPEG_HEADER = (513, 514)  # the tags with its offset and its length
 # What programs write behind the file's header: its offset, and the numbers that it starts with.
-_HEADER_BLOCKS = {
+_HEADER_EXTRAS = {
     "Micro-Manager's summary and index": (8, (54773648, 483729)),
     "ScanImage's header": (16, (117637889,)),
 }
@@ -23,10 +23,10 @@ _COG = b"GDAL_STRUCTURAL_METADATA_SIZE="
 
 
 def notes_on_leftovers(tiff: Any, spans: Iterable[Span]) -> list[str]:
-    """``spans`` are the parts of the file that its directories account for."""
+    """Return notes on the bytes outside ``spans``, the parts that the directories account for."""
     file = tiff.filehandle
     header = 16 if tiff.is_bigtiff else 8
-    for name, (offset, marks) in _HEADER_BLOCKS.items():
+    for name, (offset, marks) in _HEADER_EXTRAS.items():
         file.seek(offset)
         if int.from_bytes(file.read(4), "little") in marks:
             return [f"what lies outside the tags is not kept: {name}"]

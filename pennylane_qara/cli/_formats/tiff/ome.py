@@ -119,7 +119,7 @@ def _name(link: Any) -> str:
 
 
 def _own(links: list[Any], uuid: str, name: str) -> set[Any]:
-    """The links to the file itself. It may have been renamed, and need not state its UUID."""
+    """Pick the links that lead to the file itself, which may be renamed or state no UUID."""
     ids = {link: link.firstChild.data.strip() if link.firstChild else "" for link in links}
     if len({(_path(link), ids[link]) for link in links}) == 1:
         return set(links)
@@ -144,7 +144,12 @@ def _cut_out(document: Any, links: list[Any]) -> None:
 
 
 def _shrink(pixels: Any) -> None:
-    """Renumber the planes that are left, if they fill a grid. Else the others stay missing."""
+    """Make an OME ``Pixels`` element describe only the planes that it still has data for.
+
+    The sizes along Z, C and T shrink, and the planes are renumbered from 0. That is possible only
+    if those planes have every combination of their Z, C and T indices. Otherwise nothing changes,
+    and a reader takes the other planes for missing.
+    """
     channels = _all(pixels, "Channel")
     samples = int(channels[0].getAttribute("SamplesPerPixel") or 1) if channels else 1
     sizes = {axis: int(pixels.getAttribute(f"Size{axis}")) for axis in _AXES}

@@ -28,7 +28,7 @@ def colours_of(source: Any) -> NDArray[np.uint16]:
 
 
 def is_lut(source: Any) -> bool:
-    """Whether the file comes from an instrument, ImageJ or a GIS, or its colours form a ramp."""
+    """Whether the file comes from an instrument, ImageJ or a GIS, or its colours make a ramp."""
     first = source.parent.pages.first
     if first.flags - _GENERAL or is_from_gis(first):
         return True
@@ -43,14 +43,14 @@ def is_lut(source: Any) -> bool:
 
 
 def _is_smooth(colours: NDArray[Any]) -> bool:
-    """No jump, and no channel that swings to and fro as it does in an unsorted palette."""
+    """Whether the colours have no jump, and no channel swings as in an unsorted palette."""
     jumps = np.abs(np.diff(colours, axis=0))
     swings = jumps.sum(axis=0) <= _MOST_SWINGS * np.ptp(colours, axis=0)
     return bool(jumps.max() <= _LARGEST_JUMP and swings.all())
 
 
 def _is_sorted(colours: NDArray[Any]) -> bool:
-    """Each colour is new, and each channel only rises or only falls, in jumps of any size."""
+    """Whether no colour repeats, and each channel only rises or only falls, by any amount."""
     jumps = np.diff(colours, axis=0)
     is_monotonic = (jumps >= 0).all(axis=0) | (jumps <= 0).all(axis=0)
     return bool(len(colours) >= _SHORTEST_SORTED and jumps.any(axis=1).all() and is_monotonic.all())

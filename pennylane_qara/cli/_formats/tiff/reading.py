@@ -49,7 +49,7 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
 
 
 class _Reader:
-    """Holds the offset of each directory, and the pixels of no more than one."""
+    """An open TIFF, with the offset of each directory and at most one directory's pixels."""
 
     def __init__(self, file: BinaryIO) -> None:
         import tifffile
@@ -70,7 +70,7 @@ class _Reader:
         names: dict[str, None] = {}
         spans: list[Span] = []
         first = self.tiff.pages.first
-        is_block = first.is_imagej and first.is_final and not first.is_tiled
+        is_contiguous = first.is_imagej and first.is_final and not first.is_tiled
         model = describe(first, [])
         for directory in directories:
             source = self._source(directory)
@@ -80,11 +80,13 @@ class _Reader:
             spans += (span for child in sub_images(source) for span in spans_of(child, 1))
             if _has_palette(source, page):
                 page = self._page(directory, 0)  # grey or RGB, by the colours that it uses
-            is_block = is_block and source.hash == first.hash and _adds_nothing(page, model)
+            is_contiguous = (
+                is_contiguous and source.hash == first.hash and _adds_nothing(page, model)
+            )
             names |= dict.fromkeys(names_of(page.native[NAME].tags))
             outlines += [_outline(page, outlines[-1] if outlines else None)] * directory.frames
             self.frames += [(directory, frame) for frame in range(directory.frames)]
-        outlines[0].native[NAME].is_block = is_block
+        outlines[0].native[NAME].is_contiguous = is_contiguous
         outlines[0].native[NAME].has_one_directory = len(directories) == 1
 
         self.notes += notes_on_leftovers(self.tiff, spans)
@@ -179,7 +181,7 @@ def _is_planar_volume(source: Any) -> bool:
 
 
 def _adds_nothing(page: Page, first: Page) -> bool:
-    """Whether the first page's directory can stand for this one, as it must in a block."""
+    """Whether the first page's tags say all that this page's do, as a contiguous stack needs."""
     tags = page.native[NAME].tags
     facts = [(p.colour, p.bits, p.orientation, p.is_mask) for p in (page, first)]
     return (
@@ -191,7 +193,7 @@ def _adds_nothing(page: Page, first: Page) -> bool:
 
 
 def _outline(page: Page, previous: Page | None) -> Page:
-    """The page without what takes memory."""
+    """Return the page without its pixels, mask and tags, so that it takes little memory."""
     outline = replace(page, pixels=placeholder(page.pixels.shape, page.pixels.dtype), masked=None)
     outline.native = {NAME: replace(page.native[NAME], tags=[])}
     if previous and previous.icc_profile == page.icc_profile:
@@ -241,7 +243,10 @@ def _directories(tiff: Any) -> list[_Directory]:
 
 
 def _stack_length(source: Any, samples: int) -> int:
-    """Some writers describe only the first frame of a stack, and let the rest follow it."""
+    """Return how many frames follow this directory, in a stack of so many ``samples`` in all.
+
+    Some writers describe only the first frame of a stack, and let the rest follow it.
+    """
     length = max(samples // source.size, 1)
     if length > 1 and not source.is_final:
         raise CommandError("a compressed stack behind one directory is not supported")

@@ -15,7 +15,7 @@ from ..logs import captured
 from .tags import YCBCR
 
 Shape = tuple[int, int, int, int]
-"""Of a strip or tile: frames, rows, columns and channels."""
+"""The shape of a strip or tile, as (frames, rows, columns, channels)."""
 Decoder = Callable[[Any, bytes, int, Shape, list[str]], NDArray[Any]]
 """Takes the page, a segment's bytes, index and shape, and a list to add notes to."""
 
@@ -49,7 +49,11 @@ def assemble(source: Any, decoder: Decoder, notes: list[str]) -> NDArray[Any]:
 
 
 def jpeg(source: Any, data: bytes, index: int, shape: Shape, notes: list[str]) -> NDArray[Any]:
-    """Only YCbCr is converted. libjpeg alone would guess that any three bands are YCbCr."""
+    """Decode one JPEG strip or tile into an array of shape (1, rows, columns, channels).
+
+    Data in YCbCr become RGB, and all others keep their stored values. libjpeg is told which they
+    are, since it would otherwise take any three channels for YCbCr.
+    """
     import imagecodecs
 
     stored = wanted = _SPACES.get(shape[3])
@@ -72,14 +76,17 @@ def jpeg(source: Any, data: bytes, index: int, shape: Shape, notes: list[str]) -
 
 
 def _is_subsampled(data: bytes) -> bool:
-    """Only YCbCr is ever subsampled, whatever the tags say."""
+    """Whether the JPEG channels differ in resolution, which shows that they are YCbCr."""
     frame = next((s.body for s in markers.segments(data) if s.marker in markers.FRAMES), b"")
     # Six bytes of sizes, then each component's name, sampling and table.
     return len(set(frame[7::3])) > 1
 
 
 def libtiff(source: Any, data: bytes, index: int, shape: Shape, notes: list[str]) -> NDArray[Any]:
-    """For fax and LERC. tifffile misreads empty runs of the one, and the masks of the other."""
+    """Decode one fax or LERC strip or tile with libtiff, into an array of this ``shape``.
+
+    tifffile misreads the empty runs in fax data, and the masks in LERC data.
+    """
     import imagecodecs
 
     with captured("imagecodecs") as records:
@@ -94,7 +101,7 @@ def libtiff(source: Any, data: bytes, index: int, shape: Shape, notes: list[str]
 
 
 def _as_file(source: Any, data: bytes, shape: Shape) -> bytes:
-    """A TIFF of this one segment, since libtiff refuses a page from which any is missing."""
+    """Wrap one strip or tile in a TIFF of its own, as libtiff refuses a page that lacks any."""
     from tifffile import TIFF
 
     _, rows, columns, channels = shape
@@ -131,7 +138,10 @@ def _as_file(source: Any, data: bytes, shape: Shape) -> bytes:
 
 
 def overlong(source: Any, data: bytes, index: int, shape: Shape, notes: list[str]) -> NDArray[Any]:
-    """Some writers fill up the last strip, for which tifffile leaves no room."""
+    """Decode a strip or tile that may hold more samples than its ``shape``, and drop the surplus.
+
+    Some writers fill up the last strip, and tifffile leaves no room for that.
+    """
     import imagecodecs
     from tifffile import TIFF, TiffPage
 

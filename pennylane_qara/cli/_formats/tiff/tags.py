@@ -81,11 +81,11 @@ class Native:
     changes: list[str] = field(default_factory=list)
     """Notes on how a TIFF output is stored otherwise."""
     low_byte_first: bool = False
-    """For 24-bit integers."""
-    is_block: bool = False
-    """Of a file's first page: all the pages' samples must follow each other without a gap."""
+    """Whether 24-bit integers are stored with their lowest byte first."""
+    is_contiguous: bool = False
+    """On a file's first page, whether all the pages' samples must be written without a gap."""
     has_one_directory: bool = False
-    """Of a file's first page."""
+    """On a file's first page, whether the source has a single directory for all its pages."""
 
 
 def text_tag(code: int, text: bytes) -> Tag:
@@ -104,7 +104,7 @@ def sub_images(source: Any) -> list[Any]:
 
 
 def for_mask(native: Native) -> Native:
-    """Only what places the page on a map."""
+    """Return what a page's mask takes from it, which is only the tags that place it on a map."""
     tags = [tag for tag in native.tags if tag.code in (SUBFILE_TYPE, *GEOREFERENCE)]
     return Native(native.byteorder, native.is_big, tags=tags)
 
@@ -162,16 +162,16 @@ def entries(tiff: Any, offset: int) -> tuple[list[_Entry], int]:
     """
     from tifffile import TIFF
 
-    form = tiff.tiff
-    (count,) = struct.unpack(form.tagnoformat, _read(tiff, offset, form.tagnosize))
+    layout = tiff.tiff
+    (count,) = struct.unpack(layout.tagnoformat, _read(tiff, offset, layout.tagnosize))
     # Not tifffile's header format, which for NDPI has more bytes than the file.
-    line = struct.Struct(form.byteorder + ("HHQQ" if tiff.is_bigtiff else "HHII"))
+    line = struct.Struct(layout.byteorder + ("HHQQ" if tiff.is_bigtiff else "HHII"))
     room = 8 if tiff.is_bigtiff else 4  # for a value, or else for its offset
-    found, end = [], offset + form.tagnosize
+    found, end = [], offset + layout.tagnosize
     for code, datatype, length, start in line.iter_unpack(_read(tiff, end, count * line.size)):
         end += line.size
         item = TIFF.DATA_FORMATS.get(datatype)
-        size = length * struct.calcsize(form.byteorder + item) if item else None
+        size = length * struct.calcsize(layout.byteorder + item) if item else None
         is_inline = size is not None and size <= room
         found.append(_Entry(code, datatype, length, end - room if is_inline else start, size))
     return found, end + room - offset

@@ -38,20 +38,20 @@ def writer(picture: Picture, file: BinaryIO) -> Iterator[Callable[[Page], object
     size = sum(page.pixels.nbytes for page in picture.pages)
     # LZW can grow noise by half.
     is_big = native.is_big or size > _CLASSIC_BYTES // 2
-    block = {}
-    if native.is_block:
-        # Only from one block does ImageJ read labels and overlays. It knows no BigTIFF, and
-        # writes a stack too long for a classic file behind a single directory.
+    stack_options = {}
+    if native.is_contiguous:
+        # ImageJ reads labels and overlays only from a contiguous stack. It knows no BigTIFF, and
+        # gives a single directory to a stack that is too long for a classic file.
         is_big = native.is_big
         is_long = size + _DIRECTORY_BYTES * len(picture.pages) > _CLASSIC_BYTES
         truncate = is_long and native.has_one_directory and not is_big
-        block = {"compression": "NONE", "contiguous": True, "truncate": truncate}
+        stack_options = {"compression": "NONE", "contiguous": True, "truncate": truncate}
     disguised: set[int] = set()
 
     def write(page: Page) -> None:
         tags = page.native.get(NAME, Native()).tags
         disguised.update(hash(tag.value) for tag in tags if _is_padded_text(tag))
-        _write(tiff, page, block)
+        _write(tiff, page, stack_options)
 
     with tifffile.TiffWriter(file, bigtiff=is_big, byteorder=native.byteorder, ome=False) as tiff:
         yield write
@@ -59,14 +59,14 @@ def writer(picture: Picture, file: BinaryIO) -> Iterator[Callable[[Page], object
         _restore_texts(file, disguised)
 
 
-def _write(tiff: Any, page: Page, block: dict[str, Any]) -> None:
+def _write(tiff: Any, page: Page, stack_options: dict[str, Any]) -> None:
     native = page.native.get(NAME, Native())
     options = {"compression": "ADOBE_DEFLATE", "photometric": PHOTOMETRICS[page.colour]}
     if page.resolution:
         x, y, unit = page.resolution
         options["resolution"] = (x.as_integer_ratio(), y.as_integer_ratio())
         options["resolutionunit"] = {"inch": 2, "cm": 3, None: 1}[unit]
-    options |= native.options | block
+    options |= native.options | stack_options
 
     tags = list(native.tags)
     if page.nodata and all(tag.code != NODATA for tag in tags):
@@ -103,7 +103,7 @@ def _write(tiff: Any, page: Page, block: dict[str, Any]) -> None:
 
 
 def _packed(planes: NDArray[Any] | list[NDArray[Any]], bits: int) -> Iterator[bytes]:
-    """One strip for each plane. Each row starts on a new byte."""
+    """Yield a strip of packed samples for each plane. Each row starts on a new byte."""
     import imagecodecs
 
     for plane in planes:
@@ -112,7 +112,7 @@ def _packed(planes: NDArray[Any] | list[NDArray[Any]], bits: int) -> Iterator[by
 
 
 def _extratag(tiff: Any, tag: Tag) -> tuple[Any, ...]:
-    """The tag in the form that makes tifffile write its bytes unchanged."""
+    """Return the entry of ``extratags`` that makes tifffile write the tag's bytes unchanged."""
     from tifffile import TIFF
 
     if tag.children is not None:
@@ -125,7 +125,10 @@ def _extratag(tiff: Any, tag: Tag) -> tuple[Any, ...]:
 
 
 def _is_padded_text(tag: Tag) -> bool:
-    """tifffile cuts a description at two zeros, so such a one is first written as bytes."""
+    """Whether the tag is a description with two zero bytes in a row.
+
+    tifffile would cut the text there, so such a tag is first written as plain bytes.
+    """
     return (tag.code, tag.datatype) == (DESCRIPTION, _ASCII) and b"\0\0" in tag.value
 
 
@@ -145,7 +148,7 @@ def _restore_texts(file: BinaryIO, hashes: set[int]) -> None:
 
 def _pointer(tiff: Any, tags: list[Tag]) -> tuple[int, int, int]:
     """Write a directory that has no image, such as EXIF's. Returns its tag's content."""
-    form, file = tiff.tiff, tiff.filehandle
+    layout, file = tiff.tiff, tiff.filehandle
 
     def append(data: bytes) -> int:
         file.write(bytes(file.tell() % 2))
@@ -156,10 +159,10 @@ def _pointer(tiff: Any, tags: list[Tag]) -> tuple[int, int, int]:
     for code, datatype, length, value, children in tags:
         if children is not None:
             datatype, length, offset = _pointer(tiff, children)
-            value = struct.pack(form.offsetformat, offset)
-        elif len(value) > form.offsetsize:
-            value = struct.pack(form.offsetformat, append(value))
-        entries.append(struct.pack(form.tagheaderformat, code, datatype, length, value))
-    count = struct.pack(form.tagnoformat, len(entries))
-    start = append(b"".join([count, *entries, bytes(form.offsetsize)]))
-    return 16 if form.is_bigtiff else 4, 1, start
+            value = struct.pack(layout.offsetformat, offset)
+        elif len(value) > layout.offsetsize:
+            value = struct.pack(layout.offsetformat, append(value))
+        entries.append(struct.pack(layout.tagheaderformat, code, datatype, length, value))
+    count = struct.pack(layout.tagnoformat, len(entries))
+    start = append(b"".join([count, *entries, bytes(layout.offsetsize)]))
+    return 16 if layout.is_bigtiff else 4, 1, start
