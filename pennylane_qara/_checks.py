@@ -33,12 +33,15 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
-def index_width(name: str, size: int) -> int:
-    """Return the number of index wires for ``size`` values, if they fill the wires exactly."""
+def index_width(name: str, size: int, instead: str) -> int:
+    """Return the number of index wires for ``size`` values, if they fill the wires exactly.
+
+    ``instead`` names what does the caller's job for a window of any size.
+    """
     if size < 2 or size & (size - 1):
         raise ValueError(
-            f"{name} must be a power of two, at least 2, not {size}. Pad the window with the "
-            "reference, or use qara_filter or the compact filter_qnode, which take any size."
+            f"{name} must be a power of two, at least 2, not {size}. For any other size, use "
+            f"{instead}."
         )
     return size.bit_length() - 1
 

@@ -33,7 +33,10 @@ def with_exact_hash(tape: QuantumScript) -> Transformed:
 
 
 def is_trainable(tape: QuantumScript) -> bool:
-    """Whether any parameter is. ``trainable_params`` lists them all after most transforms."""
+    """Whether a framework may differentiate any of the tape's parameters.
+
+    The tape's own ``trainable_params`` cannot tell, since most transforms reset it to all of them.
+    """
     return any(map(qml.math.requires_grad, tape.get_parameters(trainable_only=False)))
 
 

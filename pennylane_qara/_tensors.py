@@ -9,18 +9,25 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
+_STORAGE_TYPES = ("float4_", "float6_", "float8_", "int2", "int4", "uint2", "uint4")
+"""How the names of the smallest types begin. JAX and Torch do next to no arithmetic in them."""
+
 
 def like(constant: np.ndarray, tensor: TensorLike) -> TensorLike:
-    """``constant`` in a form that combines with ``tensor``; Torch accepts no NumPy operands."""
+    """Convert ``constant`` so that it combines with ``tensor``. Torch takes no NumPy operands."""
     if qml.math.get_interface(tensor) != "torch":
         return constant
     return qml.math.convert_like(constant, tensor).to(tensor.dtype)
 
 
 def real_tensor(name: str, given: Any) -> TensorLike:
-    """``given`` as a tensor of its own type, checked to be real and, where known, finite."""
+    """Return ``given`` as a tensor, checked to be real and, where its values are known, finite.
+
+    It keeps its type, unless that is one for storage only, such as a float of 8 bits.
+    """
+    advice = "; qara_filter accepts missing samples" if name in ("input", "signal") else ""
     if np.ma.isMaskedArray(given) and np.ma.is_masked(given):
-        raise ValueError(f"{name} must not be masked; qara_filter accepts missing samples.")
+        raise ValueError(f"{name} must not be masked{advice}.")
     if isinstance(given, list | tuple) and (
         qml.math.get_deep_interface(given) != "numpy" or holds_tracers(given)
     ):
@@ -30,22 +37,11 @@ def real_tensor(name: str, given: Any) -> TensorLike:
     kind = qml.math.get_dtype_name(given)
     if not kind.startswith(("bool", "int", "uint", "float", "bfloat")):
         raise TypeError(f"{name} must hold real numbers, not {kind}.")
+    if kind.startswith(_STORAGE_TYPES):
+        given = as_type(given, "float32")
     if violates(qml.math.isfinite, given):
-        raise ValueError(f"{name} must be finite; qara_filter accepts missing samples.")
+        raise ValueError(f"{name} must be finite{advice}.")
     return given
-
-
-def real_tensors(**arguments: Any) -> list[TensorLike]:
-    """Check each argument with ``real_tensor``, and bring all to one interface.
-
-    In JAX and Torch they become floats.
-    """
-    tensors = [real_tensor(name, given) for name, given in arguments.items()]
-    interface = qml.math.get_interface(*tensors)
-    if interface in ("numpy", "autograd"):
-        return tensors
-    model = floating(next(t for t in tensors if qml.math.get_interface(t) == interface))
-    return [like(floating(t), model) if isinstance(t, np.ndarray) else floating(t) for t in tensors]
 
 
 def violates(condition: Callable[[TensorLike], TensorLike], tensor: TensorLike) -> bool:
@@ -106,7 +102,7 @@ def in_one_framework(*tensors: TensorLike) -> Sequence[TensorLike]:
             # The copy is for Torch, which takes no reversed, read-only or byte-swapped array.
             return [
                 qml.math.convert_like(np.array(t, t.dtype.name), model)
-                if isinstance(t, np.ndarray)
+                if isinstance(t, np.ndarray | np.generic)
                 else t
                 for t in tensors
             ]
@@ -114,6 +110,7 @@ def in_one_framework(*tensors: TensorLike) -> Sequence[TensorLike]:
 
 
 def floating(tensor: TensorLike) -> TensorLike:
+    """Return ``tensor`` as floats. Those of JAX and Torch keep their type, and NumPy's widen."""
     if isinstance(tensor, np.ndarray) and tensor.dtype.itemsize < 8:
         return tensor.astype(float)
     if "float" in qml.math.get_dtype_name(tensor):
@@ -124,13 +121,28 @@ def floating(tensor: TensorLike) -> TensorLike:
         return tensor * 1.0  # JAX has no float64 unless the user enables it, so it picks the type.
 
 
+def working_type(name: str) -> str:
+    """The type in which to compute with numbers of this type. Half precision is too coarse."""
+    return "float32" if name.endswith("float16") else name
+
+
+def float_type(*tensors: TensorLike) -> str:
+    """The name of the float type that a result computed from these tensors is to have."""
+    floats = [floating(tensor) for tensor in tensors]
+    if qml.math.get_interface(*floats) == "jax":
+        return import_module("jax").numpy.result_type(*floats).name
+    # Torch's tensors decide alone, since NumPy's arrays are converted to suit them.
+    deciding = [tensor for tensor in floats if qml.math.get_interface(tensor) == "torch"] or floats
+    names = set(map(qml.math.get_dtype_name, deciding))
+    return names.pop() if len(names) == 1 else np.result_type(*map(working_type, names)).name
+
+
 def as_type(tensor: TensorLike, name: str) -> TensorLike:
-    """``tensor`` in the float type of this name, with its derivatives."""
-    if qml.math.get_dtype_name(tensor) == name:
-        return tensor
+    """``tensor`` in the type of this name, with its derivatives."""
     if qml.math.get_interface(tensor) == "torch":
         return tensor.to(getattr(import_module("torch"), name))
-    return tensor.astype(name)
+    with eagerly(tensor):
+        return tensor.astype(name)
 
 
 def shape_of(tensor: TensorLike) -> tuple[int, ...]:
@@ -149,12 +161,24 @@ def padded(tensor: TensorLike, length: int) -> TensorLike:
     return qml.math.concatenate([tensor, like(zeros, tensor)], axis=-1)
 
 
-def difference(first: TensorLike, second: TensorLike) -> TensorLike:
-    """``first - second`` in floating point, with no wrap-round and no loss past 2**53."""
-    if all(isinstance(t, np.ndarray) and t.dtype.kind in "iu" for t in (first, second)):
-        (first_high, first_low), (second_high, second_low) = halves(first), halves(second)
-        return (first_high - second_high) + (first_low - second_low)
-    return floating(first) - floating(second)
+def split(tensor: TensorLike, name: str) -> tuple[TensorLike, TensorLike]:
+    """Return a high and a low part: ``tensor`` rounded to floats, and what that rounding lost.
+
+    Subtracting part by part keeps the difference of two large numbers that a float cannot tell
+    apart. A NumPy array's parts get the float type ``name``. Those of any other tensor get its own
+    float type, but at least single precision.
+    """
+    high = as_type(floating(tensor), working_type(float_type(tensor)))
+    low = high * 0
+    if "int" in qml.math.get_dtype_name(tensor):
+        # Rounding moves an integer by less than 2**15, so its last 16 bits tell by how much.
+        last_bits = as_type(as_type(tensor, "int16"), qml.math.get_dtype_name(high))
+        low = (last_bits - high % 2**16 + 2**15) % 2**16 - 2**15
+    if not isinstance(tensor, np.ndarray):
+        return high, low
+    high = np.clip(high, np.finfo(name).min, np.finfo(name).max)
+    rounded = high.astype(name)
+    return rounded, (high - rounded + low).astype(name)
 
 
 def is_traced(tensor: TensorLike) -> bool:

@@ -1,6 +1,6 @@
 """The paper's feedback filter as one circuit, with mid-circuit measurements."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from pennylane.measurements import SampleMP
-from pennylane.ops import MeasurementValue
+from pennylane.ops import MeasurementValue, MidMeasure
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
-from ._tensors import is_traced, real_tensor
+from ._tensors import as_type, is_traced, real_tensor, working_type
 from .chain import checked, step_angles
 from .templates import CompactQARA
 from .templates._base import checked_registers
@@ -41,7 +41,8 @@ def feedback_loop(
     Each step is a :class:`CompactQARA` on one window, whose wires are then measured and reset. The
     measured index picks the step's output, which is the next step's reference. One shot is one run
     of the filter, as with ``qara_filter(signal, size, method="feedback", shots=1)``, and
-    :func:`feedback_probabilities` gives each output's exact distribution.
+    :func:`feedback_probabilities` gives each output's exact distribution. The filter is that of
+    `Zakharova, Chernikov and Sysoev <https://arxiv.org/abs/2604.24742>`__, section 5.
 
     **Cost:** :math:`2m` wires for a window of :math:`M = 2^m`. A step takes :math:`M + 3m - 2`
     CNOTs and :math:`2m` measurements. On a tape it also has :math:`M^2` plain ``RY`` gates, and
@@ -69,6 +70,10 @@ def feedback_loop(
         ValueError: if ``size`` is no power of two or is too large, a sample is missing or too
             large, ``scale`` is not positive, or the number of wires is not :math:`2m`.
 
+    See Also:
+        :class:`StreamingFilter` runs the same filter with a circuit for each sample, on any device.
+        :func:`feedback_probabilities` needs no circuit, and is differentiable in the signal.
+
     >>> import pennylane as qml
     >>> import pennylane_qara as qara
     >>> @qml.qnode(qml.device("default.qubit"), mcm_method="tree-traversal")
@@ -80,6 +85,8 @@ def feedback_loop(
     """
     compiled = qml.compiler.active() or qml.capture.enabled()
     signal = real_tensor("signal", signal)
+    # NumPy cannot read bfloat16, and Catalyst returns no half precision.
+    signal = as_type(signal, working_type(qml.math.get_dtype_name(signal)))
     if not compiled:
         # The outputs hold their samples apart from the tape's parameters, which alone are traced.
         if is_traced(signal):
@@ -87,7 +94,9 @@ def feedback_loop(
                 "signal can be traced under qml.qjit only; to train it, use feedback_probabilities."
             )
         signal = np.asarray(signal)
-    samples, size, reference, scale = checked(signal, size, reference, scale, mode, cval, origin)
+    samples, levels, size, reference, scale = checked(
+        signal, size, reference, scale, mode, cval, origin
+    )
     register, width = checked_registers(wires=wires)["wires"], size.bit_length() - 1
     if len(register) != 2 * width:
         raise ValueError(
@@ -95,15 +104,15 @@ def feedback_loop(
             f"half for the tags, not {len(register)}."
         )
     steps = _as_one_loop if compiled else _unrolled
-    angles = partial(step_angles, scale=scale)
-    return steps(samples, size, reference, angles, register[:width], register[width:])
+    return steps(samples, levels, size, reference, scale, register[:width], register[width:])
 
 
 def _as_one_loop(
     samples: TensorLike,
+    levels: TensorLike,
     size: int,
     reference: TensorLike,
-    angles: Callable,
+    scale: TensorLike | None,
     index_wires: Wires,
     tag_wires: Wires,
 ) -> TensorLike:
@@ -115,11 +124,11 @@ def _as_one_loop(
 
     @qml.for_loop(count)
     def steps(step: Any, reference: Any, outputs: Any) -> tuple[Any, Any]:
-        window = jax.lax.dynamic_slice(samples, (step,), (size,))
-        CompactQARA(angles(window, reference), index_wires, tag_wires)
+        window = jax.lax.dynamic_slice_in_dim(jax.numpy.asarray(levels, float), step, size)
+        CompactQARA(step_angles(window, reference, scale), index_wires, tag_wires)
         bits = [qml.measure(wire, reset=True) for wire in index_wires + tag_wires]
-        output = window[_slot(*bits[: len(index_wires)])]
-        return output.astype(float), outputs.at[step].set(output)
+        slot = _slot(*bits[: len(index_wires)])
+        return window[slot], outputs.at[step].set(samples[step + slot])
 
     _, outputs = steps(jax.numpy.asarray(reference, float), jax.numpy.zeros(count, samples.dtype))
     # Catalyst runs a circuit anew for each shot only if it sees a measurement outside all loops.
@@ -129,9 +138,10 @@ def _as_one_loop(
 
 def _unrolled(
     samples: TensorLike,
+    levels: TensorLike,
     size: int,
     reference: TensorLike,
-    angles: Callable,
+    scale: TensorLike | None,
     index_wires: Wires,
     tag_wires: Wires,
 ) -> list[MeasurementValue]:
@@ -142,9 +152,11 @@ def _unrolled(
     outputs: list[MeasurementValue] = []
     bits: list[MeasurementValue] = []
     for step in range(len(samples) - size + 1):
-        window = samples[step : step + size]
+        window = levels[step : step + size]
         # The distribution does not depend on an angle's sign.
-        table = qml.math.clip(qml.math.abs(angles(window, reference)), _MARGIN, np.pi - _MARGIN)
+        table = qml.math.clip(
+            qml.math.abs(step_angles(window, reference, scale)), _MARGIN, np.pi - _MARGIN
+        )
         if step == 0:
             CompactQARA(table, index_wires, tag_wires)
         else:
@@ -153,7 +165,9 @@ def _unrolled(
         bits = [_measured(wire) for wire in index_wires + tag_wires][: len(index_wires)]
         # A value made by arithmetic would list its measurements in a random order.
         measurements = [bit.measurements[0] for bit in bits]
-        outputs.append(MeasurementValue(measurements, partial(_sample_at, window)))
+        outputs.append(
+            MeasurementValue(measurements, partial(_sample_at, samples[step : step + size]))
+        )
         reference = window  # Any of its samples may be the next reference.
     return outputs
 
@@ -166,10 +180,12 @@ def _measured(wire: Any) -> MeasurementValue:
 
 
 class _ResetCondition(MeasurementValue):
-    """A measured bit that notices when PennyLane defers it, and then checks the QNode's returns.
+    """A measured bit that notices when PennyLane defers it, and then checks the user's circuit.
 
-    PennyLane takes a list of values in ``qml.sample`` if each depends on one bit, as at size 2.
-    Once deferred, it silently samples those bits in place of the values.
+    Deferring gives two circuits a wrong result without a word. PennyLane takes a list of values in
+    ``qml.sample`` if each depends on one bit, as at size 2, and then samples those bits in place of
+    the values. And it stores the bits on the wires after the greatest label that is an ``int``,
+    even if a gate uses one of them under a NumPy integer.
     """
 
     def __init__(self, bit: MeasurementValue) -> None:
@@ -183,6 +199,14 @@ class _ResetCondition(MeasurementValue):
             raise ValueError(
                 "With deferred measurements, qml.sample of a list gives the measured bits and not "
                 "the outputs. Return [qml.sample(output) for output in outputs] instead."
+            )
+        labels = Wires.all_wires([item.wires for item in self._recording.queue])
+        first = max((label + 1 for label in labels if isinstance(label, int)), default=0)
+        stored = sum(isinstance(item, MidMeasure) for item in self._recording.queue)
+        if taken := [int(label) for label in labels if label in range(first, first + stored)]:
+            raise ValueError(
+                f"Deferred measurements would overwrite the wires {taken}, because the circuit's "
+                "other gates label them with NumPy integers. Use int(label), or labels.tolist()."
             )
         return super().postselected_items()
 

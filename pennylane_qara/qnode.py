@@ -17,11 +17,11 @@ from . import _checks
 from ._batch_qnode import BatchQNode
 from ._nesting import self_contained, unconverted
 from ._tapes import Transformed
-from ._tensors import padded, real_tensors, shape_of
+from ._tensors import as_type, padded, shape_of
 from .execution import backends, vendors
 from .execution.pickling import picklable
 from .templates import QARA, CompactQARA
-from .theory import check_scale, rotation_angles
+from .theory import checked_scale, precise_angles
 
 _NOT_THE_INDEX = (
     "A transform has changed what this QNode returns, which it must rearrange as the index's "
@@ -44,6 +44,9 @@ def filter_qnode(
 ) -> qml.QNode:
     """A QNode that maps ``(values, reference)`` to the probabilities of the window's indices.
 
+    The probabilities are those of Algorithm 1 of `Zakharova, Chernikov and Sysoev
+    <https://arxiv.org/abs/2604.24742>`__.
+
     The circuit takes the device's first wires, in the order index, tags, data, reference. The
     QNode can be pickled, and called inside another one. ``values`` may also be passed as
     ``inputs``, so ``qml.qnn.TorchLayer(qnode, {"reference": ()})`` learns the reference.
@@ -62,12 +65,18 @@ def filter_qnode(
         unique: whether to add tags, without which equal values interfere. Only the paper's form
             can leave them out.
         shots: the number of shots, a shot vector, or ``None`` for exact probabilities.
+            ``qml.set_shots`` can set them later. A device that only samples refuses a call
+            without them.
         **qnode_kwargs: passed to ``qml.QNode``, such as ``diff_method``.
 
     Raises:
         TypeError: if ``device`` is a :class:`Hardware`, which serves the filters only.
         ValueError: if the device has too few wires, needs other shots, or would not fit in
             memory, or if an argument is out of range.
+
+    See Also:
+        :class:`CompactQARA` and :class:`QARA` are the two forms, for a QNode of your own.
+        :func:`probabilities` needs no circuit, and :func:`qara_filter` filters a whole array.
 
     >>> import numpy as np
     >>> import pennylane_qara as qara
@@ -83,18 +92,19 @@ def filter_qnode(
     if _checks.choice("form", form, _checks.FORMS) == "compact" and not unique:
         raise ValueError("unique=False needs form='paper': the compact circuit is built on tags.")
     if form == "paper":
-        _checks.index_width("size", size)
+        _checks.index_width("size", size, "form='compact'")
         if scale is not None:
             raise ValueError("scale needs form='compact': the paper's scale is always 2**bits.")
     full_scale = 2.0**bits if scale is None else scale
-    check_scale(*real_tensors(scale=full_scale))
+    checked_scale(full_scale)
     if shots is not None:
         if not isinstance(shots, Sequence | qml.measurements.Shots):
             shots = _checks.integer("shots", shots, 1)
         qnode_kwargs["shots"] = shots
     index_width = max((size - 1).bit_length(), 1)
     widths = backends.register_widths(index_width, bits, form, unique)
-    made = backends.checked(device, sum(widths.values()), has_shots=shots is not None)
+    # The shots may yet be set, so each call checks that it has those that the device needs.
+    made = backends.checked(device, sum(widths.values()), has_shots=True)
     registers = backends.registers(made, widths)
     vendors.of(made).check_shots(qml.measurements.Shots(shots or made.shots))
 
@@ -115,7 +125,11 @@ def filter_qnode(
         if shape[-1:] != (size,):
             raise ValueError(f"values must hold size={size} numbers, but has shape {shape}.")
         if form == "compact":
-            angles = padded(rotation_angles(values, reference, full_scale), 2**index_width)
+            angles, result_type = precise_angles(values, reference, full_scale)
+            # The closed form answers in the angles' type, but gates need more than half precision.
+            if backends.is_ours(made) and not qnode_kwargs.keys() & {"shots", "diff_method"}:
+                angles = as_type(angles, result_type)
+            angles = padded(angles, 2**index_width)
             if qml.math.ndim(angles) > 2:  # PennyLane broadcasts over one axis.
                 angles = qml.math.reshape(angles, (-1, 2**index_width))
             CompactQARA(angles, **registers)
@@ -170,6 +184,8 @@ class _FilterQNode(BatchQNode):
         inputs: TensorLike | None = None,
         **kwargs: Any,
     ) -> Any:
+        if not (self.shots or kwargs.get("shots")):
+            backends.checked(self.device, len(self._index_wires), has_shots=False, on_trust=False)
         if values is reference is inputs is None:
             return self._call_bound(kwargs)
         values, reference = _window_and_reference(values, reference, inputs)

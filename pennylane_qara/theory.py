@@ -7,7 +7,17 @@ from pennylane.typing import TensorLike
 from . import _checks
 from ._memory import check_memory
 from ._nesting import self_contained
-from ._tensors import difference, floating, like, real_tensors, violates
+from ._tensors import (
+    as_type,
+    float_type,
+    floating,
+    in_one_framework,
+    like,
+    real_tensor,
+    split,
+    violates,
+    working_type,
+)
 
 __all__ = ["outlier_bound", "probabilities", "rotation_angles"]
 
@@ -33,10 +43,21 @@ def rotation_angles(values: TensorLike, reference: TensorLike, scale: TensorLike
     >>> qara.rotation_angles([0, 4, 8, 30], reference=4, scale=16) / np.pi
     array([ 0.25,  0.  , -0.25, -1.  ])
     """
-    values, reference, scale = real_tensors(values=values, reference=reference, scale=scale)
+    return as_type(*precise_angles(values, reference, scale))
+
+
+def precise_angles(
+    values: TensorLike, reference: TensorLike, scale: TensorLike
+) -> tuple[TensorLike, str]:
+    """Return the angles of :func:`rotation_angles`, in at least single precision.
+
+    The second result names the float type of the arguments, to which a final result is rounded.
+    """
+    values = real_tensor("values", values)
+    reference = real_tensor("reference", reference)
+    scale = checked_scale(scale)
     if qml.math.ndim(values) == 0:
         raise ValueError("values must be a window of numbers, not a single one.")
-    check_scale(scale)
     for name, given in (("reference", reference), ("scale", scale)):
         try:
             np.broadcast_shapes(qml.math.shape(values)[:-1], qml.math.shape(given))
@@ -45,7 +66,14 @@ def rotation_angles(values: TensorLike, reference: TensorLike, scale: TensorLike
                 f"{name} has shape {tuple(qml.math.shape(given))}, but values has shape "
                 f"{tuple(qml.math.shape(values))}; give one {name}, or one for each window."
             ) from None
-    return angles_of(difference(_per_window(reference), values), _per_window(scale))
+    result_type = float_type(values, reference, scale)
+    working = working_type(result_type)
+    high, low, reference_high, reference_low, scale = in_one_framework(
+        *split(values, working),
+        *split(_per_window(reference), working),
+        as_type(_per_window(scale), working),
+    )
+    return angles_of((reference_high - high) + (reference_low - low), scale), result_type
 
 
 @self_contained
@@ -59,6 +87,11 @@ def probabilities(
     .. math:: P(k) = \frac{1}{M} \Big[\cos^2\theta_k
         + \frac{1}{M - 1} \sum_{j \ne k} \sin^2\theta_j\Big].
 
+    **Choose** ``bits`` **to suit the data.** Only a distance near ``2**bits``, by default 256,
+    makes a value unlikely, so values between 0 and 1 all come out about equally likely. For a
+    ``scale`` of your own, multiply the values and the reference by ``2**bits / scale``, or give
+    that ``scale`` to :func:`filter_qnode`.
+
     Args:
         values: the window along the last axis, of a power-of-two length; leading axes are
             batch axes.
@@ -70,19 +103,25 @@ def probabilities(
     Raises:
         ValueError: if the window's length is no power of two, or a value is not finite.
 
+    >>> import numpy as np
     >>> import pennylane_qara as qara
+    >>> floats, scale = np.array([0.1, 0.11, 0.9, 0.12]), 0.8
+    >>> qara.probabilities(floats, reference=0.1).round(3)  # All are far nearer than 256.
+    array([0.25, 0.25, 0.25, 0.25])
+    >>> qara.probabilities(floats * 256 / scale, reference=0.1 * 256 / scale).round(3)
+    array([0.333, 0.333, 0.   , 0.333])
     >>> qara.probabilities([3, 3, 15, 4], reference=2, bits=4).round(3)
     array([0.328, 0.328, 0.026, 0.318])
     >>> qara.probabilities([3, 3, 15, 4], reference=2, bits=4, unique=False).round(3)
     array([0.356, 0.3  , 0.027, 0.317])
     """
     bits = _checks.integer("bits", bits, 1, _checks.MAX_BITS)
-    angles = rotation_angles(values, reference, 2.0**bits)
-    _checks.index_width("the length of values", qml.math.shape(angles)[-1])
+    angles, result_type = precise_angles(values, reference, 2.0**bits)
+    _checks.index_width("the length of values", qml.math.shape(angles)[-1], "filter_qnode")
     if unique:
-        return tagged_probabilities(angles)
-    (values,) = real_tensors(values=values)
-    return interfering_probabilities(angles, values)
+        return as_type(tagged_probabilities(angles), result_type)
+    labels = real_tensor("values", values)[..., None]
+    return as_type(interfering_probabilities(angles, labels), result_type)
 
 
 @self_contained
@@ -109,12 +148,13 @@ def outlier_bound(size: int, bits: int, ratio_log2: TensorLike, sigma: TensorLik
     """
     size = _checks.integer("size", size, 2)
     bits = _checks.integer("bits", bits, 1, _checks.MAX_BITS)
-    ratio_log2, sigma = real_tensors(ratio_log2=ratio_log2, sigma=sigma)
-    for name, given in (("ratio_log2", ratio_log2), ("sigma", sigma)):
-        if violates(lambda entries: entries >= 0, given):
+    given = floating(real_tensor("ratio_log2", ratio_log2)), floating(real_tensor("sigma", sigma))
+    for name, tensor in zip(("ratio_log2", "sigma"), given, strict=True):
+        if violates(lambda entries: entries >= 0, tensor):
             raise ValueError(f"{name} must not be negative.")
-    kept = qml.math.cos(np.pi / 4 * (1 - 0.5 ** floating(ratio_log2))) ** 2
-    received = qml.math.sin(np.pi / 2 * qml.math.clip(sigma / 2.0**bits, 0.0, 1.0)) ** 2
+    ratio_log2, sigma = in_one_framework(*(as_type(t, float_type(*given)) for t in given))
+    kept = qml.math.cos(np.pi / 4 * (1 - 0.5**ratio_log2)) ** 2
+    received = qml.math.sin(np.pi / 2 * qml.math.clip(sigma * 0.5**bits, 0.0, 1.0)) ** 2
     return (kept + received) / size
 
 
@@ -124,10 +164,12 @@ def _per_window(given: TensorLike) -> TensorLike:
     return given if isinstance(given, np.ndarray) and not given.ndim else given[..., None]
 
 
-def check_scale(scale: TensorLike) -> None:
-    """Check that ``scale`` is positive, where its value is known."""
+def checked_scale(given: TensorLike) -> TensorLike:
+    """Return a scale as floats, checked to be finite and positive where its value is known."""
+    scale = floating(real_tensor("scale", given))
     if violates(lambda entries: entries > 0, scale):
         raise ValueError("scale must be positive.")
+    return scale
 
 
 def angles_of(distances: TensorLike, scale: TensorLike) -> TensorLike:
@@ -159,13 +201,17 @@ def tagged_probabilities(angles: TensorLike) -> TensorLike:
     return (heralded_weights(angles) + received) / size
 
 
-def interfering_probabilities(angles: TensorLike, values: TensorLike) -> TensorLike:
-    """P(index) without tags: the indices that hold equal values share one branch."""
+def interfering_probabilities(angles: TensorLike, labels: TensorLike) -> TensorLike:
+    """P(index) without tags: the indices that hold equal values share one branch.
+
+    ``angles`` has shape (..., size). ``labels`` has shape (..., size, numbers), and two values are
+    equal if all the numbers of their labels are.
+    """
     size = qml.math.shape(angles)[-1]
     axis = like(rotation_axis(size.bit_length() - 1), angles)
     # Row j marks the slots that hold value j. A branch of c slots stands in c rows, so each
     # of them counts 1/c.
-    branches = qml.math.cast_like(values[..., :, None] == values[..., None, :], angles)
+    branches = qml.math.cast_like((labels[..., None, :] == labels[..., None, :, :]).all(-1), angles)
     half = angles[..., None] / 2
     amplitudes = qml.math.cos(half) * branches + qml.math.sin(half) * (branches @ axis.T)
     shares = amplitudes**2 / qml.math.sum(branches, axis=-1)[..., None]

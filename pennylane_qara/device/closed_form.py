@@ -14,7 +14,12 @@ from .._memory import check_memory
 from .._tensors import floating, like
 from ..templates import QARA, CompactQARA
 from ..templates._base import unwrapped, with_traced
-from ..theory import heralded_weights, interfering_probabilities, tagged_probabilities
+from ..theory import (
+    heralded_weights,
+    interfering_probabilities,
+    precise_angles,
+    tagged_probabilities,
+)
 
 
 def is_one_template(tape: QuantumScript) -> bool:
@@ -59,7 +64,7 @@ def _angles(op: Operator) -> TensorLike:
         return floating(op.data[0])
     (values, reference), scale = _integers(op), 2 ** len(op.hyperparameters["data_wires"])
     if op.data:
-        return np.pi * (reference * 1.0 - qml.math.asarray(values) * 1.0) / float(scale)
+        return precise_angles(qml.math.asarray(values) * 1.0, reference * 1.0, float(scale))[0]
     return np.pi * np.array([(reference - value) / scale for value in values])
 
 
@@ -76,7 +81,7 @@ def _index_probabilities(op: Operator) -> TensorLike:
     values, _ = _integers(op)
     if isinstance(values, tuple):  # Labels compare exactly, however wide the values are.
         values = np.unique(np.array(values, object), return_inverse=True)[1]
-    return interfering_probabilities(_angles(op), values)
+    return interfering_probabilities(_angles(op), values[:, None])
 
 
 def _joint_probabilities(op: Operator) -> TensorLike:

@@ -16,10 +16,19 @@ from .. import _checks
 from .._batch_qnode import BatchQNode
 from .._memory import check_memory
 from .._nesting import self_contained
-from .._tensors import as_type, floating, in_one_framework, like, padded, real_tensors, shape_of
-from ..execution import backends
+from .._tensors import (
+    as_type,
+    floating,
+    in_one_framework,
+    like,
+    padded,
+    real_tensor,
+    shape_of,
+    working_type,
+)
+from ..execution import backends, vendors
 from ..templates import CompactQARA
-from ..theory import angles_of, check_scale, heralded_weights
+from ..theory import angles_of, checked_scale, heralded_weights
 from .samples import warn_of_mixed_columns
 from .tiling.windows import Window, parse_axes
 
@@ -54,7 +63,8 @@ def soft_filter(
         r \leftarrow \frac{\sum_j w_j d_j}{\sum_j w_j}
 
     Where every weight is zero, the reference stays. The result is differentiable in ``input`` and
-    ``scale``, in Autograd, JAX and Torch.
+    ``scale``, in Autograd, JAX and Torch. The circuit is that of `Zakharova, Chernikov and Sysoev
+    <https://arxiv.org/abs/2604.24742>`__, but this filter is not in their paper.
 
     Args:
         input: finite real numbers, in any number of dimensions.
@@ -79,6 +89,11 @@ def soft_filter(
         ValueError: if a sample is missing, ``scale`` is not positive or does not broadcast, the
             window is invalid, or the device cannot run the circuit.
 
+    See Also:
+        :func:`qara_filter` replaces only the outliers, and has no gradient.
+        :func:`feedback_probabilities` makes the paper's filter differentiable.
+        :class:`CompactQARA` is the circuit.
+
     >>> import pennylane_qara as qara
     >>> qara.soft_filter([1.0, 1.0, 1.0, 6.0, 1.0, 1.0], size=5, scale=3)
     array([1., 1., 1., 1., 1., 1.])
@@ -92,7 +107,10 @@ def soft_filter(
     if 0 in shape:
         return as_type(data, result_type)
 
-    windows = _windows(data, window, cval)
+    # In this unit no sum over a window overflows. A power of two changes no digit.
+    unit = 2 * window.slots
+    windows = _windows(data / unit, window, cval / unit)
+    scale = scale / unit
     if shape_of(scale):
         scale = qml.math.reshape(scale * like(np.ones(shape, "float32"), scale), (-1, 1))
     reference = qml.math.sum(windows, axis=-1) / window.size
@@ -104,7 +122,7 @@ def soft_filter(
         moves = qml.math.cast_like(total > least, total)
         shift = qml.math.sum(weights * distances, axis=-1) / (total + (1 - moves))
         reference = reference - moves * shift
-    return as_type(qml.math.reshape(reference, shape), result_type)
+    return as_type(qml.math.reshape(reference * unit, shape), result_type)
 
 
 def _tensors(input: TensorLike, scale: TensorLike, cval: TensorLike) -> tuple[Any, Any, Any, str]:
@@ -112,13 +130,9 @@ def _tensors(input: TensorLike, scale: TensorLike, cval: TensorLike) -> tuple[An
 
     The fourth result names the dtype of the filter's output, which may be narrower than theirs.
     """
-    # One at a time, or the input would take the scale's precision.
-    (data,), (scale,), (cval,) = (
-        real_tensors(input=input),
-        real_tensors(scale=scale),
-        real_tensors(cval=cval),
-    )
-    check_scale(scale)
+    data = real_tensor("input", input)
+    scale = checked_scale(scale)
+    cval = real_tensor("cval", cval)
     shape = shape_of(data)
     if not shape:
         raise ValueError("input must be a signal or an image, not a single number.")
@@ -134,8 +148,7 @@ def _tensors(input: TensorLike, scale: TensorLike, cval: TensorLike) -> tuple[An
         data = floating(data)
     data, scale, cval = in_one_framework(data, scale, cval)
     result_type = qml.math.get_dtype_name(data)
-    working_type = "float32" if result_type.endswith("16") else result_type
-    data, scale, cval = (as_type(tensor, working_type) for tensor in (data, scale, cval))
+    data, scale, cval = (as_type(t, working_type(result_type)) for t in (data, scale, cval))
     return data, scale, cval, result_type
 
 
@@ -162,7 +175,11 @@ def _weigher(
     if shots is not None:
         options = options | {"shots": _checks.integer("shots", shots, 1)}
     widths = backends.register_widths(window.index_width, 0, "compact")
-    device = backends.checked(device, sum(widths.values()), has_shots=shots is not None)
+    # Unseeded, PennyLane's simulators draw from NumPy's global generator, which is the user's.
+    # A plugin gets no seed, since some would give every circuit the same random numbers.
+    seeded = isinstance(device, str) and vendors.of(device).own_simulator
+    seed = int(np.random.default_rng().integers(2**32)) if seeded else None
+    device = backends.checked(device, sum(widths.values()), has_shots=shots is not None, seed=seed)
     if backends.is_ours(device) and not (options or device.shots or device.tracker.active):
         # The device would work these out too, among slots² probabilities that nobody reads.
         return lambda angles: (heralded_weights(angles), _NO_WEIGHT)

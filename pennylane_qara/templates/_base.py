@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import combinations, count, islice
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operation, Operator
 from pennylane.typing import TensorLike
@@ -148,7 +149,7 @@ class RegisterOperation(Template):
         wires = [w if qml.math.is_abstract(w) else int(w) for w in operands[-num_wires:]]
         hyperparameters = cls._placeholder_hyperparameters(**resource_params)
         for name in cls._registers:
-            hyperparameters[name] = [wires[position] for position in hyperparameters[name]]
+            hyperparameters[name] = [wires[number] for number in hyperparameters[name]]
         arguments, keywords = cls._arguments(data, hyperparameters)
         return type.__call__(cls, *arguments, **keywords)
 
@@ -215,13 +216,20 @@ def _resource_key(op: Operator) -> Any:
 
 
 def checked_registers(**given: WiresLike | None) -> dict[str, Wires]:
-    """The registers as ``Wires``, checked not to repeat or share a wire."""
+    """Return the registers as ``Wires``, checked not to repeat or share a wire.
+
+    NumPy's labels become Python's, since ``qml.defer_measurements`` takes the wire of a NumPy
+    integer for unused.
+    """
     registers = {}
     for name, wires in given.items():
         try:
-            registers[name] = Wires([] if wires is None else wires)
+            labels = Wires([] if wires is None else wires)
         except qml.exceptions.WireError as error:
             raise ValueError(f"{name} must be distinct wire labels: {error}") from error
+        registers[name] = Wires(
+            [w.item() if isinstance(w, np.generic | np.ndarray) else w for w in labels]
+        )
     for (first, these), (second, those) in combinations(registers.items(), 2):
         if any(qml.math.is_abstract(wire) for wire in (*these, *those)):
             continue

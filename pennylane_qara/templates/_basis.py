@@ -29,11 +29,15 @@ def in_rotation_basis(
 
 
 def _compact(wires: Wires) -> list[_Gate]:
-    """Fold the generator's anticommuting terms into one, with one CNOT between neighbours each."""
+    """The gates of B in the compact form, which take one CNOT for each pair of neighbouring wires.
+
+    The generator of R_n is a sum of anticommuting terms, one for each wire. Each round brings two
+    of them onto one wire and merges them, until a single Y on the last wire is left.
+    """
     gates: list[_Gate] = []
     tilt = 0.0
-    for position in range(len(wires) - 1):
-        control, target = wires[position], wires[position + 1]
+    for number in range(len(wires) - 1):
+        control, target = wires[number], wires[number + 1]
         gates += [
             (qml.RX, (np.pi / 2 + tilt,), [control]),
             (qml.RY, (-np.pi / 4,), [target]),
@@ -44,14 +48,15 @@ def _compact(wires: Wires) -> list[_Gate]:
         ]
         # This RX on the target merges into the one that opens the next round. Its angle has
         # rounded to -π/2 long before the power of two could overflow.
-        tilt = -float(np.arctan(np.sqrt(2.0 ** min(position + 2, 1000) - 2)))
+        tilt = -float(np.arctan(np.sqrt(2.0 ** min(number + 2, 1000) - 2)))
     return [*gates, (qml.RX, (tilt,), [wires[-1]])] if gates else []
 
 
 def _paper(wires: Wires) -> list[_Gate]:
+    """The gates of B in the paper's form, after which the RY belongs on the first wire."""
     gates: list[_Gate] = []
-    for position, control in enumerate(wires[:-1]):
-        gates += [(qml.CH, (), [control, target]) for target in wires[position + 1 :]]
+    for number, control in enumerate(wires[:-1]):
+        gates += [(qml.CH, (), [control, target]) for target in wires[number + 1 :]]
         gates.append((qml.RY, (np.pi / 2,), [control]))
     for below in range(1, len(wires)):
         # The paper prints 1 in place of this numerator, which is right for below = 1 only.

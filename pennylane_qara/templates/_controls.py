@@ -60,9 +60,10 @@ NO_CONTROLS = Controls()
 
 
 class UnderOneControl(RegisterOperation):
-    """What a template's ``_controlled`` returns: its only say in a control while the graph is off.
+    """A template under one control, which the template's ``_controlled`` method returns.
 
-    That must be one operation, and a product of gates would be simulated as one dense matrix.
+    Without graph decomposition, that method is the only way to choose the controlled gates. It must
+    return one operation, and a product of gates would be simulated as one dense matrix.
     """
 
     _template: ClassVar[Any]
@@ -70,7 +71,7 @@ class UnderOneControl(RegisterOperation):
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         template = cls._template
-        # Rn names no registers, so here its wires form one that is called targets.
+        # Rn names no registers, so here its wires make up one that is called targets.
         cls._registers = ("control", *getattr(template, "_registers", ["targets"]))
         cls._label, cls.ndim_params = f"C{template._label}", template.ndim_params
         widths = {f"num_{name}" for name in cls._registers}

@@ -3,7 +3,7 @@
 ``qml.QROM`` uses its work wires only under graph decomposition, and with as many of them as data
 wires it gives some states of the data a wrong sign. So it serves only where they are very few.
 
-Each bit of a table is a polynomial, modulo 2, in the bits of the index. The circuit forms each
+Each bit of a table is a polynomial, modulo 2, in the bits of the index. The circuit makes each
 product of index bits on a work wire, and adds it to the data bits whose polynomials have that term.
 """
 

@@ -24,6 +24,9 @@ class ArrayLoader(RegisterOperation):
 
     The optional tags copy the index beside the data, so that equal values do not interfere.
 
+    This is the loader in Figure 1 of `Zakharova, Chernikov and Sysoev
+    <https://arxiv.org/abs/2604.24742>`__.
+
     **Cost:** for :math:`M = 2^m` values of :math:`n` bits, at most :math:`(n + 1) M - 2` CNOTs and
     about as many rotations, and :math:`m` CNOTs for the tags. Rotations are dear on a
     fault-tolerant machine. There, give it :math:`m - 1` ``work_wires``: it then takes no rotation,
@@ -45,6 +48,10 @@ class ArrayLoader(RegisterOperation):
     Raises:
         ValueError: if a value is negative, fractional or too wide, a length does not fit, two
             registers overlap, or ``form`` is unknown.
+
+    See Also:
+        :class:`Redistribute` rotates the index by the loaded values, and :class:`QARA` is the two
+        together.
 
     >>> import pennylane as qml
     >>> import pennylane_qara as qara

@@ -31,6 +31,9 @@ class CompactQARA(RegisterOperation):
     Classical values only select an angle, so the tags can select it directly. The angles may be
     any real numbers, and the operation is differentiable in them.
 
+    The distribution is that of Algorithm 1 of `Zakharova, Chernikov and Sysoev
+    <https://arxiv.org/abs/2604.24742>`__, but this circuit is not in their paper.
+
     **Cost:** :math:`2m` qubits and :math:`M + 3m - 2` CNOTs, whatever the values' bit width. Under
     one control it takes :math:`2M + 9m`.
 
@@ -43,6 +46,10 @@ class CompactQARA(RegisterOperation):
     Raises:
         TypeError: if the angles are not real numbers.
         ValueError: if a length does not fit, or the registers overlap.
+
+    See Also:
+        :class:`Herald` marks the branches that kept their index. :func:`filter_qnode` makes a QNode
+        of this template, and :func:`feedback_loop` chains one for each sample of a signal.
 
     >>> import pennylane as qml
     >>> import pennylane_qara as qara

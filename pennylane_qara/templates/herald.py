@@ -23,6 +23,9 @@ class Herald(RegisterOperation):
     branches have the probabilities :math:`\cos^2(\varphi_j / 2) / M`, with no uniform floor. This
     is the oracle with which ``qml.AmplitudeAmplification`` raises them.
 
+    The oracle builds on the algorithm of `Zakharova, Chernikov and Sysoev
+    <https://arxiv.org/abs/2604.24742>`__, but is not in their paper.
+
     **Cost:** at most :math:`M + 2m - 2` CNOTs for :math:`M = 2^m`; no work wires. Graph
     decomposition can also choose :math:`2m` CNOTs and one X with :math:`m - 1` controls.
 
@@ -32,6 +35,10 @@ class Herald(RegisterOperation):
 
     Raises:
         ValueError: if the registers differ in width, or overlap.
+
+    See Also:
+        :class:`CompactQARA` and :class:`QARA` prepare the state. :func:`soft_filter` weighs samples
+        by the probabilities of these branches.
 
     >>> import pennylane as qml
     >>> import pennylane_qara as qara

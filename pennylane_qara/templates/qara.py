@@ -31,6 +31,8 @@ class QARA(RegisterOperation):
 
     Measuring the index wires gives :func:`~pennylane_qara.probabilities`.
 
+    The paper is by `Zakharova, Chernikov and Sysoev <https://arxiv.org/abs/2604.24742>`__.
+
     **Cost:** :math:`m + n` qubits, :math:`m` more with tags and :math:`n` more with a reference
     register; the CNOTs of :class:`~pennylane_qara.ArrayLoader` and of
     :class:`~pennylane_qara.Redistribute`, or :math:`2n` fewer without a reference register.
@@ -51,6 +53,10 @@ class QARA(RegisterOperation):
     Raises:
         ValueError: if a value or the reference is negative, fractional or too wide, a length does
             not fit, two registers overlap, or ``form`` is unknown.
+
+    See Also:
+        :class:`CompactQARA` gives the same distribution on fewer wires. :func:`filter_qnode` makes
+        a QNode of either.
 
     >>> import pennylane as qml
     >>> import pennylane_qara as qara

@@ -14,7 +14,7 @@ from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from .. import _checks
-from .._tensors import floating, real_tensors, violates
+from .._tensors import floating, real_tensor, violates
 from ._base import RegisterOperation, add_rule, check_same_width, checked_registers
 from ._basis import in_rotation_basis
 from ._controls import NO_CONTROLS, Controls, UnderOneControl, add_controlled_rule
@@ -33,6 +33,9 @@ class Redistribute(RegisterOperation):
     :math:`R` is :class:`~pennylane_qara.Rn`. Any of the registers may be in superposition. The
     reference is either a register or a number.
 
+    These are the rotations in Figure 2 of `Zakharova, Chernikov and Sysoev
+    <https://arxiv.org/abs/2604.24742>`__.
+
     **Cost:** :math:`2(m - 1) + 4n` CNOTs, or :math:`2n` fewer where the reference is a number.
     One control doubles the rotations' share of them, and adds two.
 
@@ -48,6 +51,10 @@ class Redistribute(RegisterOperation):
     Raises:
         ValueError: if there is no reference or there are two, the reference is out of range or
             differs from the data in width, two registers overlap, or ``form`` is unknown.
+
+    See Also:
+        :class:`ArrayLoader` fills the data register from a list, and :class:`QARA` is the two
+        together.
 
     >>> import pennylane as qml
     >>> import pennylane_qara as qara
@@ -148,11 +155,10 @@ def _checked(reference: TensorLike, bits: int) -> TensorLike:
             raise ValueError(f"reference must be under 2**{_FLOAT_BITS}; use reference_wires.")
         # The greatest integers of a wide register would round up, out of its range.
         return min(float(whole), nextafter(end, 0))
-    (reference,) = real_tensors(reference=reference)
+    reference = floating(real_tensor("reference", reference))
     if qml.math.ndim(reference) > 1:
         shape = tuple(qml.math.shape(reference))
         raise ValueError(f"reference must be one number or a 1-D batch, not of shape {shape}.")
-    reference = floating(reference)
     if violates(lambda entries: (entries >= 0) & (entries < end), reference):
         raise ValueError(
             f"reference must be at least 0 and under 2**{bits}, the range of {bits} data_wires; "

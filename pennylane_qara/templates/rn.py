@@ -32,6 +32,9 @@ class Rn(Template):
     :math:`K` is real, with zeros on its diagonal and :math:`\pm 1 / \sqrt{2^m - 1}` elsewhere. The
     two-term parameter-shift rule is exact.
 
+    The rotation and its decomposition are in sections 2 and 3 of `Zakharova, Chernikov and Sysoev
+    <https://arxiv.org/abs/2604.24742>`__.
+
     **Cost:** :math:`2(m - 1)` CNOTs between neighbouring wires, or :math:`O(m^2)` gates in the
     paper's form.
 
@@ -42,6 +45,10 @@ class Rn(Template):
 
     Raises:
         ValueError: if ``wires`` is empty or repeats a wire, or ``form`` is unknown.
+
+    See Also:
+        :class:`Redistribute` and :class:`CompactQARA` apply this rotation by an angle that a
+        register selects.
 
     >>> import numpy as np
     >>> import pennylane as qml
