@@ -111,14 +111,14 @@ def in_one_framework(*tensors: TensorLike) -> Sequence[TensorLike]:
 
 def floating(tensor: TensorLike) -> TensorLike:
     """Return ``tensor`` as floats. Those of JAX and Torch keep their type, and NumPy's widen."""
-    if isinstance(tensor, np.ndarray) and tensor.dtype.itemsize < 8:
-        return tensor.astype(float)
-    if "float" in qml.math.get_dtype_name(tensor):
+    narrow = isinstance(tensor, np.ndarray) and tensor.dtype.itemsize < 8
+    if "float" in qml.math.get_dtype_name(tensor) and not narrow:
         return tensor
-    if qml.math.get_interface(tensor) != "jax":
-        return qml.math.cast(tensor, "float64")
     with eagerly(tensor):
-        return tensor * 1.0  # JAX has no float64 unless the user enables it, so it picks the type.
+        # JAX has no float64 unless the user enables it, so there a product picks the type.
+        return (
+            tensor * 1.0 if qml.math.get_interface(tensor) == "jax" else as_type(tensor, "float64")
+        )
 
 
 def working_type(name: str) -> str:
@@ -139,6 +139,9 @@ def float_type(*tensors: TensorLike) -> str:
 
 def as_type(tensor: TensorLike, name: str) -> TensorLike:
     """``tensor`` in the type of this name, with its derivatives."""
+    # A tensor that JAX calls weak would take on the narrower type of one that it meets.
+    if qml.math.get_dtype_name(tensor) == name and not getattr(tensor, "weak_type", False):
+        return tensor
     if qml.math.get_interface(tensor) == "torch":
         return tensor.to(getattr(import_module("torch"), name))
     with eagerly(tensor):

@@ -55,7 +55,7 @@ def precise_angles(
     """
     values = real_tensor("values", values)
     reference = real_tensor("reference", reference)
-    scale = checked_scale(scale)
+    scale = real_tensor("scale", scale)
     if qml.math.ndim(values) == 0:
         raise ValueError("values must be a window of numbers, not a single one.")
     for name, given in (("reference", reference), ("scale", scale)):
@@ -71,7 +71,7 @@ def precise_angles(
     high, low, reference_high, reference_low, scale = in_one_framework(
         *split(values, working),
         *split(_per_window(reference), working),
-        as_type(_per_window(scale), working),
+        _per_window(checked_scale(scale, working)),
     )
     return angles_of((reference_high - high) + (reference_low - low), scale), result_type
 
@@ -161,12 +161,17 @@ def outlier_bound(size: int, bits: int, ratio_log2: TensorLike, sigma: TensorLik
 def _per_window(given: TensorLike) -> TensorLike:
     """``given`` in a shape that broadcasts against windows along the last axis."""
     # Catalyst's gradient takes a constant number in a circuit, but crashes on a constant array.
-    return given if isinstance(given, np.ndarray) and not given.ndim else given[..., None]
+    return (
+        given if isinstance(given, np.ndarray | np.generic) and not given.ndim else given[..., None]
+    )
 
 
-def checked_scale(given: TensorLike) -> TensorLike:
-    """Return a scale as floats, checked to be finite and positive where its value is known."""
-    scale = floating(real_tensor("scale", given))
+def checked_scale(given: TensorLike, name: str = "float64") -> TensorLike:
+    """Return a scale as floats, checked to be finite and positive where its value is known.
+
+    A NumPy scale gets the float type ``name``, in which it must not round to zero.
+    """
+    scale, _ = split(real_tensor("scale", given), name)
     if violates(lambda entries: entries > 0, scale):
         raise ValueError("scale must be positive.")
     return scale

@@ -65,6 +65,22 @@ def test_any_real_signal(signal):
     assert np.allclose(feedback_probabilities(signal, 4)[1], oracles.feedback_chances(signal, 4))
 
 
+@pytest.mark.parametrize("offset", [2**53 - 9, 9 - 2**53, 2.0**52])
+@pytest.mark.parametrize("unique", [True, False])
+def test_an_offset_changes_no_chance(offset, unique):
+    _, chances = feedback_probabilities(np.array([1, 0, 0, 0]) + offset, 4, unique=unique)
+    expected = oracles.feedback_chances([1, 0, 0, 0], 4, tags=unique)
+    assert np.allclose(chances, expected, rtol=0, atol=1e-12)
+
+
+def test_the_advice_for_another_size_can_be_followed():
+    with pytest.raises(ValueError, match=r"use StreamingFilter, or qara_filter with method='feed"):
+        feedback_probabilities(SIGNAL, 3)
+    expected = oracles.nearest_filter(SIGNAL, 3, "feedback")
+    assert np.array_equal(qara_filter(SIGNAL, 3, method="feedback"), expected)
+    assert np.array_equal(streamed(StreamingFilter(3), SIGNAL), expected)
+
+
 def test_an_empty_signal():
     assert [part.shape for part in feedback_probabilities([], 4)] == [(0, 4), (0, 4)]
 

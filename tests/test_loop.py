@@ -148,6 +148,16 @@ def test_a_list_in_one_sample_is_right_or_refused(device, some):
         run("deferred", True)
 
 
+def test_probs_gives_the_chances_of_two_slots_and_refuses_more():
+    @qml.qnode(qml.device("default.qubit"))
+    def circuit(size):
+        return qml.probs(op=feedback_loop([15, 5], size, range(size), scale=16)[-1])
+
+    assert np.allclose(circuit(2), oracles.feedback_chances([15, 5], 2, scale=16)[-1])
+    with pytest.raises(ValueError, match=r"Cannot use \w+\.probs"):
+        circuit(4)
+
+
 def test_a_noise_model_on_ry_reaches_every_step():
     scramble = qml.noise.partial_wires(qml.DepolarizingChannel, 0.75)
 
@@ -205,6 +215,8 @@ def test_an_empty_signal_has_no_outputs():
         ({"signal": [1e308, -1e308]}, ValueError, r"under 2\*\*1000"),
         ({"wires": range(3)}, ValueError, "wires must hold 4 wires"),
         ({"wires": [0, 1, 2, 2]}, ValueError, "wires must be distinct"),
+        ({"scale": np.nan}, ValueError, r"^scale must be finite\.$"),
+        ({"reference": np.ma.masked}, ValueError, r"^reference must not be masked\.$"),
         ({"scale": 0}, ValueError, "scale must be positive"),
         ({"reference": [1, 2]}, ValueError, "reference must be a single number"),
         ({"mode": "constant", "cval": np.nan}, ValueError, "cval must be finite"),

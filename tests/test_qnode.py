@@ -216,6 +216,14 @@ def test_pickles_after_it_has_run(device, options):
     assert loaded.execute_kwargs["max_diff"] == options.get("max_diff", 1)
 
 
+def test_a_transform_is_applied_after_loading():
+    circuit = filter_qnode("default.qubit", 3, 4)
+    with pytest.raises(pickle.PicklingError):
+        pickle.dumps(qml.transforms.merge_rotations(circuit))
+    loaded = qml.transforms.merge_rotations(pickle.loads(pickle.dumps(circuit)))
+    assert np.allclose(loaded([5, 0, 15], 2), oracles.window_distribution([5, 0, 15], 2, 16))
+
+
 def test_a_pickle_keeps_the_shots_and_the_seed():
     circuit = qml.set_shots(filter_qnode(qml.device("qara.qubit", seed=1), 4, 4), 100)
     loaded = pickle.loads(pickle.dumps(circuit))

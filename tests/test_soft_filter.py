@@ -1,9 +1,11 @@
+import pickle
+
 import numpy as np
 import pennylane as qml
 import pytest
 import scipy.ndimage
 
-from pennylane_qara import soft_filter
+from pennylane_qara import qara_filter, soft_filter
 from tests import oracles
 from tests.soft_oracle import soft, spiky_sine
 
@@ -92,6 +94,31 @@ def test_shots(device):
     assert 0 < abs(run(20_000) - soft(SIGNAL, 3, 1.2)).max() < 0.02
     # One shot leaves most tags unseen.
     assert np.all((SIGNAL.min() - 1e-9 <= run(1)) & (run(1) <= SIGNAL.max() + 1e-9))
+
+
+@pytest.mark.parametrize("shots", [None, 100])
+@pytest.mark.parametrize(
+    "device", ["default.qubit", "default.mixed", "lightning.qubit", "qara.qubit"]
+)
+def test_numpys_global_generator_is_left_alone(device, shots):
+    before = pickle.dumps(np.random.get_state())  # noqa: NPY002
+    soft_filter(SIGNAL[:3], 2, scale=3, device=device, shots=shots)
+    assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
+
+
+def test_only_a_seeded_device_object_repeats_a_run():
+    def run(device):
+        return soft_filter(oracles.spiky(200), 3, scale=200, device=device, shots=50)
+
+    assert np.array_equal(*(run(qml.device("qara.qubit", seed=0)) for _ in range(2)))
+    assert not np.array_equal(run("qara.qubit"), run("qara.qubit"))
+
+
+def test_qara_filter_takes_outliers_of_very_different_heights():
+    signal = np.ones(40)
+    signal[[10, 30]] = 5, 500
+    assert soft_filter(signal, 5, scale=3)[[10, 30]] == pytest.approx([1, 504 / 5])
+    assert (qara_filter(signal, 5) == 1).all()
 
 
 def test_a_scale_for_each_channel():

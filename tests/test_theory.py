@@ -79,6 +79,13 @@ def test_integers_neither_wrap_nor_round(dtype):
     assert qara.rotation_angles(values, values[1], 4) / np.pi == pytest.approx([-0.25, 0, 0.5, 1])
 
 
+def test_the_two_ways_to_a_scale_of_ones_own():
+    window, scale = np.array([0.1, 0.11, 0.9, 0.12]), 0.8
+    expected = oracles.window_distribution(window, 0.1, scale)
+    assert np.allclose(qara.probabilities(window * 256 / scale, 0.1 * 256 / scale), expected)
+    assert np.allclose(qara.filter_qnode("qara.qubit", 4, scale=scale)(window, 0.1), expected)
+
+
 @pytest.mark.parametrize("tags", [True, False])
 def test_leading_axes_are_batches(tags):
     rng = np.random.default_rng(0)
@@ -93,7 +100,7 @@ def test_leading_axes_are_batches(tags):
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda: qara.probabilities([1, 2, 3], 0), ValueError, "values.*power of two"),
+        (lambda: qara.probabilities([1, 2, 3], 0), ValueError, "power of two.*use filter_qnode"),
         (lambda: qara.probabilities([1, np.nan], 0), ValueError, "values must be finite"),
         (lambda: qara.probabilities(["a", "b"], 0), TypeError, "values must hold real"),
         (lambda: qara.probabilities([1, 2], 1j), TypeError, "reference must hold real"),

@@ -110,13 +110,12 @@ def soft_filter(
     # In this unit no sum over a window overflows. A power of two changes no digit.
     unit = 2 * window.slots
     windows = _windows(data / unit, window, cval / unit)
-    scale = scale / unit
     if shape_of(scale):
         scale = qml.math.reshape(scale * like(np.ones(shape, "float32"), scale), (-1, 1))
     reference = qml.math.sum(windows, axis=-1) / window.size
     for _ in range(rounds):
         distances = reference[:, None] - windows
-        weights, least = weigh(angles_of(distances, scale))
+        weights, least = weigh(angles_of(distances, scale / unit))
         total = qml.math.sum(weights, axis=-1)
         # Dividing by 1 where the reference stays keeps NaN out of the gradient.
         moves = qml.math.cast_like(total > least, total)

@@ -19,7 +19,7 @@ def checked_array(values: Any, registers: dict[str, Wires]) -> tuple[int, ...] |
     """``values`` as integers, checked to fit the index, data and tag registers."""
     if isinstance(values, Traced):
         return values
-    if isinstance(values, str | bytes) or not hasattr(values, "__len__") or not _has_axes(values):
+    if not isinstance(values, list | tuple) and np.ndim(values) == 0:
         raise TypeError(f"values must be a sequence of integers, not {values!r}.")
     check_fills_index("values", len(values), registers["index_wires"])
     if registers["tag_wires"]:
@@ -38,10 +38,6 @@ def checked_integer(name: str, value: Any, bits: int) -> int | Traced:
     if holds_tracers(value):
         return _checked_when_run(name, value, 0, bits)
     return _checks.register_value(name, value, bits)
-
-
-def _has_axes(values: Any) -> bool:
-    return isinstance(values, list | tuple) or np.ndim(values) > 0
 
 
 def _checked_when_run(name: str, given: Any, axes: int, bits: int) -> Traced:

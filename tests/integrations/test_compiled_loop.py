@@ -71,6 +71,22 @@ def test_a_traced_reference_and_scale_and_a_later_gate():
     assert circuit(3.0, 20.0)[1] == pytest.approx(alarm, abs=0.03)
 
 
+def test_a_seed_repeats_the_shots_and_another_draws_new_ones():
+    circuit, signal = filtering(2, shots=200)(scale=20), jnp.array(SIGNAL)
+    compiled, other = (qml.qjit(circuit, seed=seed) for seed in (0, 2**32 - 1))
+    assert np.array_equal(compiled(signal), compiled(signal))
+    assert not np.array_equal(compiled(signal), other(signal))
+
+
+def test_numpy_labels():
+    @qml.qjit(seed=0)
+    @qml.qnode(qml.device("lightning.qubit", wires=3), shots=2000)
+    def runs(signal):
+        return feedback_loop(signal, 2, np.uint8([2, 1]), scale=20)
+
+    assert_drawn_from(runs(jnp.array(SIGNAL)), oracles.feedback_chain(SIGNAL, 2, scale=20))
+
+
 @pytest.mark.filterwarnings("ignore:Executing PennyLane programs with capture")
 def test_program_capture_records_one_loop(capture):
     jaxpr = jax.make_jaxpr(lambda signal: feedback_loop(signal, 4, range(4)))(jnp.zeros(50))

@@ -99,6 +99,17 @@ def test_the_soft_filter_on_a_plugin(device):
     assert torch.autograd.grad(result[0], scale)[0] == pytest.approx(expected[0], abs=1e-4)
 
 
+def test_shots_may_be_set_after_the_qnode_is_made():
+    circuit = qara.filter_qnode("qiskit.aer", 8, 6)
+    values, reference, _, _, expected = oracles.TABLE[2]
+    seeded = circuit.update(device=qml.device("qiskit.aer", wires=6, seed_simulator=0))
+    assert qml.set_shots(seeded, 20_000)(values, reference) == pytest.approx(expected, abs=0.012)
+    assert qml.set_shots(circuit, 1)(values, reference).max() == 1
+    for unset in (circuit, qml.set_shots(qara.filter_qnode("qiskit.aer", 8, 6, shots=1), None)):
+        with pytest.raises(ValueError, match="only samples, so it needs shots"):
+            unset(values, reference)
+
+
 @pytest.mark.parametrize("device", PLUGINS)
 def test_a_plugins_qnode_pickles_after_it_has_run(device):
     circuit = qara.filter_qnode(device, 3, scale=2.2, shots=4000)

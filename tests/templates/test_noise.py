@@ -5,7 +5,7 @@ import pennylane as qml
 import pytest
 
 import pennylane_qara as qara
-from tests.circuits import TEMPLATES
+from tests.circuits import ELEMENTARY, TEMPLATES
 
 
 def depolarise(op, **_):
@@ -78,6 +78,21 @@ def test_noise_after_a_whole_template():
 
     model = qml.NoiseModel({qml.noise.op_eq(qara.Rn): depolarise})
     assert np.allclose(qml.add_noise(circuit, model, level="top")(), [1 - 0.1 / 3, 0.1 / 3])
+
+
+@pytest.mark.parametrize(
+    ("op", "cnots"),
+    [(qara.Redistribute([0], [1], reference=1), 2), (qml.CNOT([0, 1]) @ qml.CNOT([1, 2]), 2)],
+    ids=["CRY", "product"],
+)
+def test_decomposing_first_lets_noise_reach_hidden_cnots(op, cnots):
+    def channels(tape):
+        (noisy,), _ = qml.add_noise(tape, AFTER_CNOTS)
+        return sum(gate.name == "DepolarizingChannel" for gate in noisy.operations)
+
+    tape = qml.tape.QuantumScript([op])
+    (gates,), _ = qml.transforms.decompose(tape, gate_set=ELEMENTARY)
+    assert (channels(tape), channels(gates)) == (0, 2 * cnots)
 
 
 def test_pennylanes_own_names_are_left_alone():
