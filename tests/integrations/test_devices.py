@@ -149,9 +149,10 @@ def test_braket_runs_by_name_and_warns_of_the_seed():
     ],
 )
 def test_a_device_that_needs_shots_says_so(device):
-    for call in (qara.filter_qnode, lambda d, n: qara.qara_filter(SPIKY, n, device=d)):
-        with pytest.raises(ValueError, match="needs shots"):
-            call(device(), 4)
+    with pytest.raises(ValueError, match="needs shots"):
+        qara.filter_qnode(device(), 4)([5, 0, 15, 10], 0)
+    with pytest.raises(ValueError, match="needs shots"):
+        qara.qara_filter(SPIKY, 4, device=device())
 
 
 def test_aer_is_exact_with_a_state_vector():

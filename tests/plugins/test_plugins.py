@@ -139,9 +139,10 @@ def test_a_failed_job_loses_only_itself(plugin, connect, tmp_path):
 @pytest.mark.parametrize("plugin", [name for name in REMOTE if name != "mqss"])
 def test_without_shots_nothing_is_submitted(plugin, connect):
     service = connect(plugin)
-    for call in (qara.filter_qnode, lambda device, n: qara.qara_filter(SPIKY, n, device=device)):
-        with pytest.raises(ValueError, match="needs shots"):
-            call(service.device(4), 4)
+    with pytest.raises(ValueError, match="needs shots"):
+        qara.filter_qnode(service.device(4), 4)([5, 0, 15, 10], 0)
+    with pytest.raises(ValueError, match="needs shots"):
+        qara.qara_filter(SPIKY, 4, device=service.device(4))
     assert not service.submitted
 
 
