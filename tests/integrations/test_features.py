@@ -244,6 +244,10 @@ class TestWideRotation:
     def test_past_a_size_it_is_its_gates(self, monkeypatch):
         assert qara.Rn(0.7, range(12)).has_matrix
         assert not qara.Rn(0.7, range(13)).has_matrix
+        # A batch reaches the same limit on fewer wires, and so in less memory.
+        batch = qara.Rn(np.full(4**9 + 1, 0.7), range(3))
+        assert not batch.has_matrix
+        assert np.allclose(batch.matrix()[-1], oracles.rotation(0.7, 3))
         monkeypatch.delattr(qara.Rn, "matrix")
         monkeypatch.delattr(qara.Rn, "compute_matrix")
         tape = qml.tape.QuantumScript([qara.Rn(0.7, range(7))], [qml.state()])
@@ -276,6 +280,11 @@ class TestOptimisers:
             qml.transforms.cancel_inverses(qml.tape.QuantumScript([op, qml.adjoint(op)]))
 
 
+def adjoint_metric_of_gates(circuit):
+    gates = qml.transforms.decompose(circuit, gate_set=qml.gate_sets.ROTATIONS_PLUS_CNOT)
+    return qml.adjoint_metric_tensor(gates)
+
+
 class TestMetricTensor:
     """`qml.metric_tensor`"""
 
@@ -295,7 +304,29 @@ class TestMetricTensor:
     )
     def test_other_controlled_rotations_need_the_adjoint_method(self, gate):
         assert not np.allclose(*metrics(gate), atol=1e-3)
-        assert np.allclose(*metrics(gate, qml.adjoint_metric_tensor), atol=1e-6)
+        assert np.allclose(*metrics(gate, adjoint_metric_of_gates), atol=1e-6)
+
+
+class TestAdjointMetricTensor:
+    """`qml.adjoint_metric_tensor`"""
+
+    @pytest.mark.parametrize("name", [name for name in TEMPLATES if "Rn" not in name])
+    def test_a_template_without_a_matrix_is_decomposed_first(self, name):
+        @qml.qnode(qml.device("default.qubit"))
+        def circuit(angles):
+            spread()
+            qml.RY(angles[0], 0)
+            TEMPLATES[name](WIRES)
+            qml.RY(angles[1], 1)
+            return qml.state()
+
+        point = qml.numpy.array(POINT)
+        with pytest.raises(qml.exceptions.MatrixUndefinedError):
+            qml.adjoint_metric_tensor(circuit)(point)
+        slopes = oracles.slope(circuit, POINT)
+        overlaps = slopes.conj().T @ circuit(POINT)
+        expected = (slopes.conj().T @ slopes - np.outer(overlaps, overlaps.conj())).real
+        assert np.allclose(adjoint_metric_of_gates(circuit)(point), expected, atol=1e-6)
 
 
 class TestQuantumFisher:
@@ -317,7 +348,19 @@ class TestQuantumFisher:
 
         point = qml.numpy.array(2.0)
         assert np.allclose(qml.gradients.quantum_fisher(circuit)(point), given)
-        assert np.allclose(4 * qml.adjoint_metric_tensor(circuit)(point), (np.pi / 16) ** 2)
+        assert np.allclose(4 * adjoint_metric_of_gates(circuit)(point), (np.pi / 16) ** 2)
+
+    def test_it_raises_for_compact_qara(self):
+        @qml.qnode(qml.device("default.qubit", wires=3))
+        def circuit(angles):
+            qara.CompactQARA(angles, [0], [1])
+            return qml.expval(qml.Z(0))
+
+        point = qml.numpy.array(POINT)
+        with pytest.raises(ValueError, match="shape"):
+            qml.gradients.quantum_fisher(circuit)(point)
+        # Each angle turns one of two equally likely branches, as an RY does.
+        assert np.allclose(4 * adjoint_metric_of_gates(circuit)(point), np.eye(2) / 2)
 
 
 class TestEvolve:
@@ -337,6 +380,10 @@ class TestEvolve:
         assert np.allclose(
             qml.matrix(qml.evolve(generator, 0.7), [0, 1]), oracles.rotation(-0.7, 2)
         )
+
+    def test_rn_takes_its_place_on_another_device(self):
+        evolved = state_after(lambda: qml.evolve(qara.Rn(0.0, [0, 1]).generator(), 0.7))
+        assert np.allclose(state_after(lambda: qara.Rn(-0.7, [0, 1]), "lightning.qubit"), evolved)
 
 
 class TestJit:

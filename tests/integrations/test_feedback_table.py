@@ -1,6 +1,6 @@
 """Every way of running feedback_loop against feedback_probabilities; docs/streams.md has the table.
 
-A way is right, or it raises, or PennyLane is just as wrong on a circuit of its own.
+The faults that the table refers to have their tests in test_feedback_faults.py.
 """
 
 from functools import partial
@@ -16,24 +16,25 @@ from pennylane_qara import feedback_loop, feedback_probabilities
 from tests import oracles
 
 SIGNAL, SCALE = [5, 15], 16.0
+EDGES = {"mode": "wrap"}  # The first window then holds both samples, so the reference matters.
 METHODS = [None, "deferred", "one-shot", "tree-traversal", "single-branch-statistics"]
 DEVICES = ["default.qubit", "lightning.qubit"]
 
 
-def exact(scale):
+def exact(scale, reference=3):
     """The last output's mean, and the chance that it is the spike."""
-    values, chances = feedback_probabilities(SIGNAL, 2, reference=3, scale=scale)
+    values, chances = feedback_probabilities(SIGNAL, 2, reference=reference, scale=scale, **EDGES)
     return np.array([values[-1] @ chances[-1], (values[-1] > 10) @ chances[-1]])
 
 
 MEAN, SPIKE = exact(SCALE)
-SLOPE = oracles.slope(lambda scale: exact(scale[0])[0], SCALE).item()
+SLOPES = oracles.slope(lambda point: exact(*point)[0], [SCALE, 3.0])
 
 
 def circuit(returns, device, method, shots):
     @qml.qnode(qml.device(device, wires=7, seed=0), mcm_method=method, shots=shots)
-    def run(scale):
-        outputs = feedback_loop(SIGNAL, 2, [0, 1], reference=3, scale=scale)
+    def run(scale, reference=3):
+        outputs = feedback_loop(SIGNAL, 2, [0, 1], reference=reference, scale=scale, **EDGES)
         qml.cond(outputs[-1] > 10, lambda: qml.X(2) and None)()
         return returns(outputs)
 
@@ -109,8 +110,8 @@ def test_on_a_tape(method, shots, device):
     ],
 )
 def test_gradients_on_a_tape(method, shots, device, gradient):
-    (slope,) = gradient(circuit(mean, device, method, shots), SCALE)
-    assert slope == pytest.approx(SLOPE, abs=1.5 / np.sqrt(shots) if shots else 1e-6)
+    slopes = gradient(circuit(mean, device, method, shots), SCALE, 3.0)
+    assert np.allclose(slopes, SLOPES, atol=1.5 / np.sqrt(shots) if shots else 1e-6)
 
 
 @pytest.mark.filterwarnings("ignore:Converting a tensor with requires_grad")
@@ -118,8 +119,8 @@ def test_gradients_on_a_tape(method, shots, device, gradient):
 @pytest.mark.parametrize("device", DEVICES)
 def test_exact_tree_traversal_has_gradients_by_parameter_shift(device, gradient):
     run = circuit(lambda _: qml.expval(qml.Z(2)), device, "tree-traversal", None)
-    (slope,) = gradient(run.update(diff_method="parameter-shift"), SCALE)
-    assert slope == pytest.approx(-2 * SLOPE / 10, abs=1e-6)
+    slopes = gradient(run.update(diff_method="parameter-shift"), SCALE, 3.0)
+    assert np.allclose(slopes, -2 * SLOPES / 10, atol=1e-6)
 
 
 @pytest.mark.parametrize("shots", [None, 2000])
@@ -152,26 +153,6 @@ def test_under_qjit(method, shots):
         return qml.probs([0])
 
     assert coin().max() == pytest.approx(1)
-
-
-@pytest.mark.parametrize("shots", [None, 10])
-def test_qjit_refuses_gradients(shots):
-    run = circuit(lambda _: qml.expval(qml.Z(2)), "lightning.qubit", None, shots)
-    with pytest.raises(Exception, match="MidCircuitMeasure is not allowed in gradients"):
-        qml.qjit(qml.grad(run))(SCALE)
-
-
-def test_default_qubits_exact_tree_traversal_drops_probabilities_on_its_own_circuits_too():
-    @qml.qnode(qml.device("default.qubit"), mcm_method="tree-traversal")
-    def own():
-        qml.H(0)
-        first = qml.measure(0)
-        qml.H(0)
-        qml.measure(0)
-        return qml.probs([0]), qml.expval(first)
-
-    both = circuit(lambda o: (later_gate(o), mean(o)), "default.qubit", "tree-traversal", None)
-    assert np.shape(own()[0]) == np.shape(both(SCALE)[0]) == ()
 
 
 @pytest.mark.parametrize("gradient", GRADIENTS)
