@@ -280,11 +280,6 @@ class TestOptimisers:
             qml.transforms.cancel_inverses(qml.tape.QuantumScript([op, qml.adjoint(op)]))
 
 
-def adjoint_metric_of_gates(circuit):
-    gates = qml.transforms.decompose(circuit, gate_set=qml.gate_sets.ROTATIONS_PLUS_CNOT)
-    return qml.adjoint_metric_tensor(gates)
-
-
 class TestMetricTensor:
     """`qml.metric_tensor`"""
 
@@ -304,19 +299,28 @@ class TestMetricTensor:
     )
     def test_other_controlled_rotations_need_the_adjoint_method(self, gate):
         assert not np.allclose(*metrics(gate), atol=1e-3)
-        assert np.allclose(*metrics(gate, adjoint_metric_of_gates), atol=1e-6)
+        assert np.allclose(*metrics(gate, qml.adjoint_metric_tensor), atol=1e-6)
 
 
 class TestAdjointMetricTensor:
     """`qml.adjoint_metric_tensor`"""
 
-    @pytest.mark.parametrize("name", [name for name in TEMPLATES if "Rn" not in name])
-    def test_a_template_without_a_matrix_is_decomposed_first(self, name):
+    @pytest.mark.parametrize(
+        "template",
+        [
+            lambda: qara.ArrayLoader([0, 1], [0], [1]),
+            lambda: qara.Redistribute([0], [1], reference=0.5),
+            lambda: qara.QARA([0, 1], 1, [0], [1]),
+            lambda: qara.CompactQARA([0.3, 2.0], [0], [1]),
+            lambda: qara.Herald([0], [1]),
+        ],
+    )
+    def test_a_template_without_a_matrix_is_decomposed_first(self, template):
         @qml.qnode(qml.device("default.qubit"))
         def circuit(angles):
-            spread()
+            qml.RY(0.9, 1)
             qml.RY(angles[0], 0)
-            TEMPLATES[name](WIRES)
+            template()
             qml.RY(angles[1], 1)
             return qml.state()
 
@@ -326,7 +330,8 @@ class TestAdjointMetricTensor:
         slopes = oracles.slope(circuit, POINT)
         overlaps = slopes.conj().T @ circuit(POINT)
         expected = (slopes.conj().T @ slopes - np.outer(overlaps, overlaps.conj())).real
-        assert np.allclose(adjoint_metric_of_gates(circuit)(point), expected, atol=1e-6)
+        gates = qml.transforms.decompose(circuit, gate_set=qml.gate_sets.ROTATIONS_PLUS_CNOT)
+        assert np.allclose(qml.adjoint_metric_tensor(gates)(point), expected, atol=1e-6)
 
 
 class TestQuantumFisher:
@@ -348,7 +353,7 @@ class TestQuantumFisher:
 
         point = qml.numpy.array(2.0)
         assert np.allclose(qml.gradients.quantum_fisher(circuit)(point), given)
-        assert np.allclose(4 * adjoint_metric_of_gates(circuit)(point), (np.pi / 16) ** 2)
+        assert np.allclose(4 * qml.adjoint_metric_tensor(circuit)(point), (np.pi / 16) ** 2)
 
     def test_it_raises_for_compact_qara(self):
         @qml.qnode(qml.device("default.qubit", wires=3))
@@ -360,7 +365,7 @@ class TestQuantumFisher:
         with pytest.raises(ValueError, match="shape"):
             qml.gradients.quantum_fisher(circuit)(point)
         # Each angle turns one of two equally likely branches, as an RY does.
-        assert np.allclose(4 * adjoint_metric_of_gates(circuit)(point), np.eye(2) / 2)
+        assert np.allclose(4 * qml.adjoint_metric_tensor(circuit)(point), np.eye(2) / 2)
 
 
 class TestEvolve:

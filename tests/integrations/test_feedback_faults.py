@@ -298,12 +298,14 @@ class TestLabels:
 
 
 class TestQasm:
-    """Qiskit cannot read the exported `if` on a single bit."""
+    """Export refuses a gate that depends on an output, and Qiskit cannot read the loop's `if`."""
 
     def test_as_it_is_and_deferred(self):
         circuit = qnode(on_a_wire, "default.qubit")
+        with pytest.raises(NotImplementedError, match="Conditionals with measurement postproc"):
+            qml.to_openqasm(circuit)()
         with pytest.raises(qasm2.QASM2ParseError, match="needed '=='"):
-            qasm2.loads(qml.to_openqasm(circuit)())
+            qasm2.loads(qml.to_openqasm(qnode(lambda _: qml.probs([0]), "default.qubit"))())
         text = qml.to_openqasm(qml.defer_measurements(circuit))()
         loaded = QuantumCircuit.from_qasm_str(text).remove_final_measurements(inplace=False)
         assert Statevector(loaded).probabilities([0])[1] == pytest.approx(SPIKE)
