@@ -116,7 +116,10 @@ def _as_one_loop(
     index_wires: Wires,
     tag_wires: Wires,
 ) -> TensorLike:
-    """Queue the steps for a compiler, which works out each step's angles as the circuit runs."""
+    """Queue the steps for a compiler, which works out each step's angles as the circuit runs.
+
+    The first five arguments are what ``checked`` returns. The result has an output for each step.
+    """
     if not len(samples):
         return samples
     jax = import_module("jax")
@@ -147,7 +150,8 @@ def _unrolled(
 ) -> list[MeasurementValue]:
     """Queue the steps on a tape, which holds a step's angles for every reference that it may get.
 
-    The previous step's measured index selects among them, as the tags select a slot's angle.
+    The previous step's measured index selects among them, as the tags select a slot's angle. The
+    first five arguments are what ``checked`` returns.
     """
     outputs: list[MeasurementValue] = []
     bits: list[MeasurementValue] = []
