@@ -30,7 +30,7 @@ from .scenarios import impulses, salt_and_pepper, spikes
 
 one_shot = partial(qara_filter, method="feedback", shots=1, seed=0)
 missed = []
-README = (Path(__file__).parents[2] / "README.md").read_text()
+README = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
 EXAMPLES = "".join(re.findall(r"^```python\n(.*?)^```$", README, re.DOTALL | re.MULTILINE))
 
 

@@ -85,7 +85,7 @@ def test_one_huge_value_changes_no_other_window_or_is_refused(unit, dtype, optio
     signal = (oracles.spiky(700) * unit).astype(dtype)
     expected = qara_filter(signal, 3, **options)[:300]
     signal[-1] = np.finfo(dtype).max
-    if np.finfo(dtype).maxexp > 1024 or (dtype, unit) == ("f8", 1e-305):
+    if np.finfo(dtype).maxexp > 1024 or (np.finfo(dtype).maxexp, unit) == (1024, 1e-305):
         stream = StreamingFilter(3, **options)
         early = stream.push(signal[:-1])
         for call in (stream.push, lambda _: qara_filter(signal, 3, **options)):

@@ -4,10 +4,13 @@ from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, nullcontext
+from functools import cache
+from importlib import import_module
 from itertools import product
 from math import ceil, prod
 from typing import Any
 
+from ..compiling import sheltered
 from .windows import Box
 
 # The least and the most samples in a box. Threads run side by side only while NumPy works, so
@@ -21,13 +24,19 @@ def thread_count() -> int:
 
     Starting that pool would fix the start method of ``multiprocessing``, and may start a process.
     """
-    import numba
-
+    if (numba := _numba()) is None:
+        return 1
     try:
         numba.threading_layer()
     except ValueError:  # The pool is not running, so nobody has called ``set_num_threads``.
         return vars(numba.config)["NUMBA_NUM_THREADS"]
     return numba.get_num_threads()
+
+
+@cache
+def _numba() -> Any:
+    """Return the module ``numba``, or ``None`` if it cannot be loaded."""
+    return sheltered(lambda: import_module("numba"))
 
 
 def helpers_for(samples: int) -> AbstractContextManager[Executor | None]:

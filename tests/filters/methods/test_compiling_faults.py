@@ -209,3 +209,39 @@ def later():
 threading.Thread(target=later).start()
 """
     assert run(LONG + code) == "1\n"
+
+
+LARGE = """
+large = oracles.spiky(20_000)
+def filters_a_large_array():
+    outputs = qara.qara_filter(large, 8, method="mean")
+    return np.array_equal(outputs, oracles.nearest_filter(large, 8, "mean"))
+"""
+
+
+def test_a_large_array_is_filtered_without_numba():
+    code = """
+sys.modules["numba"] = None
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    print(filters_a_large_array(), len(caught))
+"""
+    assert run(LONG + LARGE + code) == "True 1\n"
+
+
+@with_signals
+def test_ctrl_c_while_threads_are_counted_leaves_numba_whole():
+    code = """
+import signal as signals
+signals.signal(signals.SIGINT, signals.default_int_handler)
+def interrupt(event, arguments):
+    if event == "import" and arguments[0] == "numba.core.typing" and not sent:
+        sent.append(os.kill(os.getpid(), signals.SIGINT))
+sent = []
+sys.addaudithook(interrupt)
+try:
+    qara.qara_filter(large, 8)
+except KeyboardInterrupt:
+    print(filters_a_large_array())
+"""
+    assert run(LONG + LARGE + code) == "True\n"
