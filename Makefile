@@ -64,11 +64,12 @@ picture: $(VENV)/dev
 
 bench: $(VENV)/dev
 	$(DEV)/python -m tests.benchmarks.quality
+	$(DEV)/python -m tests.benchmarks.live --folder "$(FOLDER)"
 	$(DEV)/python -m tests.benchmarks.command
 	$(DEV)/python -m tests.benchmarks.stalls
 	$(DEV)/python -m tests.benchmarks.speed
 
-# docs/benchmarks.md says what the folder holds.
+# docs/fitting.md says what the folder holds.
 bench-recordings: $(VENV)/dev
 	$(DEV)/python -m tests.benchmarks.recordings "$(FOLDER)"
 

@@ -1,5 +1,6 @@
 """Arithmetic that works alike on NumPy, Autograd, JAX and Torch tensors."""
 
+from collections import deque
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
@@ -26,7 +27,7 @@ def real_tensor(name: str, given: Any) -> TensorLike:
     It keeps its type, unless that is one for storage only, such as a float of 8 bits.
     """
     advice = "; qara_filter accepts missing samples" if name in ("input", "signal") else ""
-    if np.ma.isMaskedArray(given) and np.ma.is_masked(given):
+    if _is_masked(given):
         raise ValueError(f"{name} must not be masked{advice}.")
     if isinstance(given, list | tuple) and (
         qml.math.get_deep_interface(given) != "numpy" or holds_tracers(given)
@@ -42,6 +43,28 @@ def real_tensor(name: str, given: Any) -> TensorLike:
     if violates(qml.math.isfinite, given):
         raise ValueError(f"{name} must be finite{advice}.")
     return given
+
+
+def _is_masked(given: Any) -> bool:
+    """Tell whether any entry is masked, in a masked array or in lists of them."""
+    if holds_masks(given):
+        return any(map(_is_masked, given))
+    return np.ma.isMaskedArray(given) and np.ma.is_masked(given)
+
+
+def holds_masks(given: Any) -> bool:
+    """Tell whether ``given`` is a list that has, at any depth, an item whose mask NumPy would drop.
+
+    Such items are masked arrays, and the columns of pandas.
+    """
+    if not isinstance(given, list | tuple | deque):
+        return False
+    kinds = set(map(type, given))
+    if any(issubclass(kind, np.ma.MaskedArray) or hasattr(kind, "isna") for kind in kinds):
+        return True
+    return any(issubclass(kind, list | tuple | deque) for kind in kinds) and any(
+        map(holds_masks, given)
+    )
 
 
 def violates(condition: Callable[[TensorLike], TensorLike], tensor: TensorLike) -> bool:

@@ -13,6 +13,11 @@ def enough(shots, options):
     return shots and (max(shots, 64) if options["method"] == "gated" else shots)
 
 
+def at_size_2(options):
+    """These options, with the window moved if ``gated`` would find no sample after its centre."""
+    return options | {"origin": -1} if options["method"] == "gated" else options
+
+
 def taken(size, axes, method):
     """This window for data with so many axes, or for ``gated`` its part along the last axis."""
     return (1,) * (axes - 1) + (int(np.ravel(size)[-1]),) if method == "gated" and axes else size

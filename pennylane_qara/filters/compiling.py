@@ -62,7 +62,7 @@ class Kernel:
         self._work: Counter[Hashable] = Counter()
         self._compiled: dict[Hashable, Callable] = {}
 
-    def form_for(self, arguments: tuple, types: Hashable, work: int, compiling: int) -> Callable:
+    def loop_for(self, arguments: tuple, types: Hashable, work: int, compiling: int) -> Callable:
         """Return the compiled loop if it exists or is worth compiling now, or else the plain one.
 
         ``types`` is a key for the types of the ``arguments``, since each set of types is compiled

@@ -1,7 +1,6 @@
 """From the user's arrays to the floating-point levels that set the angles."""
 
 import sys
-from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from math import frexp
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._tensors import halves
+from .._tensors import halves, holds_masks
 from .._warning import warn
 
 # Levels are kept between these powers of two, where sums of differences neither overflow nor
@@ -20,7 +19,6 @@ ENDLESS = 2.0 ** (LARGEST + 40)
 """This distance exceeds any between two levels, yet a few of them still have a finite sum."""
 _FAINTEST = -1000
 """Levels under this power of two are about to underflow."""
-_LISTS = (list, tuple, deque)
 _rounded = partial(np.format_float_scientific, precision=1, unique=False)
 
 
@@ -165,19 +163,6 @@ def warn_of_mixed_columns(given: Any, axes: Any, columns: int) -> None:
             "input is a table, and the window spans its columns as if it were an image. Pass "
             "axes=0 to filter each column on its own, or axes=(0, 1) to mix them."
         )
-
-
-def holds_masks(given: Any) -> bool:
-    """Tell whether ``given`` is a list that has, at any depth, an item whose mask NumPy would drop.
-
-    Such items are masked arrays, and the columns of pandas.
-    """
-    if not isinstance(given, _LISTS):
-        return False
-    kinds = set(map(type, given))
-    if any(issubclass(kind, np.ma.MaskedArray) or hasattr(kind, "isna") for kind in kinds):
-        return True
-    return any(issubclass(kind, _LISTS) for kind in kinds) and any(map(holds_masks, given))
 
 
 def number(name: str, value: Any) -> Any:

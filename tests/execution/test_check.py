@@ -14,7 +14,7 @@ from pennylane_qara.cli import main
 from tests.execution import strangers
 from tests.execution.strangers import Stranger
 from tests.execution.test_hardware import MEAN, flipping
-from tests.streams import each_method
+from tests.streams import at_size_2, each_method
 
 SIGNAL = np.array([20, 21, 23, 95, 24, 25, 27, 26, 28, 29, 30])
 DOORS = {
@@ -170,7 +170,9 @@ def test_bad_arguments(error, words, options):
 @pytest.mark.parametrize("form", [{}, {"form": "paper", "bits": 1}])
 def test_every_circuit_has_the_wires_and_the_measurement_of_the_calibration(options, form):
     hardware = Hardware(device := Stranger(8), pack=2)
-    output = qara_filter([1, 1, 9, 1, 1], 2, device=hardware, shots=64, **options, **form)
+    output = qara_filter(
+        [1, 1, 9, 1, 1], 2, device=hardware, shots=64, **at_size_2(options), **form
+    )
     circuits = [circuit for job in device.jobs for circuit in job]
     assert len({(frozenset(c.wires), c.measurements[0].wires) for c in circuits}) == 1
     assert len(output) == 5
@@ -178,7 +180,7 @@ def test_every_circuit_has_the_wires_and_the_measurement_of_the_calibration(opti
 
 @each_method
 def test_the_papers_form_is_read_rightly_with_its_tags(options):
-    data, options = [1, 1, 9, 2, 1], options | {"form": "paper", "bits": 2}
+    data, options = [1, 1, 9, 2, 1], at_size_2(options) | {"form": "paper", "bits": 2}
     with pytest.warns(UserWarning, match="counts no shots"):
         output = qara_filter(data, 2, device=Hardware(Stranger(6)), **options)
     assert np.array_equal(output, qara_filter(data, 2, device="lightning.qubit", **options))

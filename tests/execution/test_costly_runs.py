@@ -13,7 +13,7 @@ from pennylane_qara import StreamingFilter, qara_filter
 from pennylane_qara.filters import progress
 from tests import oracles
 from tests.circuits import Unreliable
-from tests.streams import each_method, streamed
+from tests.streams import each_method, enough, streamed
 
 
 def test_too_many_circuits_are_refused_before_the_first():
@@ -51,7 +51,7 @@ def test_the_limit_counts_the_worst_case(options, worst):
 @pytest.mark.parametrize("shots", [None, 2])
 def test_a_stream_resumes_after_failures_without_paying_twice(options, error, shots):
     chunks = np.split(oracles.spiky(40), [17, 18])
-    options = options | {"shots": shots, "batch_size": 3}
+    options = options | {"shots": enough(shots, options), "batch_size": 3}
     steady, broken = Unreliable(seed=0), Unreliable(range(2, 999, 3), error, seed=0)
     expected = streamed(StreamingFilter(5, device=steady, **options), chunks)
 

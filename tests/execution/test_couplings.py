@@ -12,7 +12,7 @@ from pennylane_qara import CompactQARA, Hardware, Rn, StreamingFilter, qara_filt
 from pennylane_qara.execution.layout.patches import Blueprint, Patch
 from tests import oracles
 from tests.execution.strangers import Coupled, Stranger
-from tests.streams import each_method
+from tests.streams import at_size_2, each_method
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*check_device", "ignore:.*spent counts no shots")
 
@@ -49,7 +49,7 @@ def test_index_xor_tag_has_the_templates_distribution(width):
 @each_method
 @pytest.mark.parametrize(("size", "expected"), [(2, 2), (4, 6), (8, 12), (16, 22)])
 def test_the_copying_cnots_are_left_out(size, expected, options):
-    qara_filter([1, 9], size, device=(device := Stranger(8)), **options)
+    qara_filter([1, 9], size, device=(device := Stranger(8)), **at_size_2(options))
     assert {cnots(job[0]) for job in device.jobs} == {expected}
 
 

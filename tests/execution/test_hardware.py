@@ -16,7 +16,7 @@ from pennylane_qara.execution.paid.runner import PaidRunner
 from pennylane_qara.execution.target import Target
 from tests import oracles
 from tests.circuits import Unreliable
-from tests.streams import each_method, streamed
+from tests.streams import at_size_2, each_method, enough, streamed
 
 MEAN = {"method": "mean", "shots": 100}
 
@@ -51,7 +51,7 @@ def test_exact_outputs_are_those_of_the_closed_form(options, device):
 
 @each_method
 def test_the_papers_form_packs_too(options):
-    data, options = [1, 1, 9, 2, 1], options | {"form": "paper", "bits": 2}
+    data, options = [1, 1, 9, 2, 1], at_size_2(options) | {"form": "paper", "bits": 2}
     packed = qara_filter(data, 2, device=Hardware("lightning.qubit", pack=2), **options)
     assert np.array_equal(packed, qara_filter(data, 2, device="lightning.qubit", **options))
 
@@ -174,7 +174,7 @@ def test_robust_works_where_an_unrotated_weight_reads_under_a_half(options, shot
 def test_too_much_noise_is_an_error_before_any_sample_is_paid_for(options, shots):
     hardware = Hardware(flipping([0, 0, 0.5, 0.5]), pack=2)
     with pytest.raises(RuntimeError, match=r"too noisy to calibrate.*on patch 1"):
-        qara_filter(np.arange(9), 2, device=hardware, shots=shots, **options)
+        qara_filter(np.arange(9), 2, device=hardware, shots=shots, **at_size_2(options))
     assert hardware.spent.circuits == 2
 
 
@@ -198,7 +198,9 @@ def test_a_stream_without_a_budget_can_be_pickled(device):
 def test_a_stream_resumes_without_paying_twice(options):
     def run(device):
         hardware = Hardware(device, pack=2, lookahead=3)
-        stream = StreamingFilter(3, device=hardware, shots=2, batch_size=1, **options)
+        stream = StreamingFilter(
+            3, device=hardware, shots=enough(2, options), batch_size=1, **options
+        )
         for step in (lambda: stream.push(oracles.spiky(12)[stream.received :]), stream.flush):
             for _ in range(99):
                 try:

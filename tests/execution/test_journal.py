@@ -20,7 +20,7 @@ from pennylane_qara.execution.journal import file as journal_module
 from tests import oracles
 from tests.circuits import Unreliable
 from tests.execution.test_hardware import MEAN, flipping
-from tests.streams import each_method, streamed
+from tests.streams import each_method, enough, streamed
 
 # These files must never be written again: they stand for those that users hold.
 VERSION_1, VERSION_2, VERSION_3 = (Path(__file__).with_name(f"journal-{n}.sqlite") for n in "123")
@@ -53,7 +53,10 @@ def rows(path, table="readouts"):
 def test_a_repeated_call_pays_for_the_unfinished_rest_only(options, door, path):
     def run(device, **wrapping):
         hardware = Hardware(device, pack=2, lookahead=3, **wrapping)
-        data, all_options = oracles.spiky(14), options | {"shots": 3, "batch_size": 2}
+        data, all_options = (
+            oracles.spiky(14),
+            options | {"shots": enough(3, options), "batch_size": 2},
+        )
         if door == "array":
             return qara_filter(data, 3, device=hardware, **all_options).tolist()
         stream = StreamingFilter(3, device=hardware, **all_options)
@@ -165,16 +168,16 @@ def test_a_result_belongs_to_its_circuit(path):
 def test_a_stream_resumes_in_any_chunks(options, path):
     def run(device, cuts):
         hardware = Hardware(device, pack=2, lookahead=3, journal=path)
-        stream = StreamingFilter(4, device=hardware, shots=3, **options)
+        stream = StreamingFilter(4, device=hardware, shots=shots, **options)
         return streamed(stream, np.split(data, cuts)).tolist(), hardware.spent
 
-    data = oracles.spiky(14)
+    data, shots = oracles.spiky(14), enough(3, options)
     with pytest.raises(ConnectionError):
         run(Unreliable([3], seed=0), [5, 9])
     output, spent = run(Unreliable(seed=1), [2, 3, 11])
-    assert spent.shots == 3 * spent.circuits > 0  # There is no second calibration.
+    assert spent.shots == shots * spent.circuits > 0  # There is no second calibration.
     hardware = Hardware(Unreliable([1]), pack=2, lookahead=3, journal=path)
-    assert qara_filter(data, 4, device=hardware, shots=3, **options).tolist() == output
+    assert qara_filter(data, 4, device=hardware, shots=shots, **options).tolist() == output
     for cuts in ([], [7], range(1, 14)):
         assert run(Unreliable([1]), cuts) == (output, Cost())
 

@@ -61,7 +61,7 @@ def interrupted(call, moment):
 @pytest.mark.parametrize("call", ["sample", "chunk", "process", "flush"])
 @pytest.mark.parametrize("way", WAYS)
 def test_an_interrupt_at_every_line(way, call, monkeypatch):
-    monkeypatch.setattr(Kernel, "form_for", lambda kernel, *_: kernel.interpreted)
+    monkeypatch.setattr(Kernel, "loop_for", lambda kernel, *_: kernel.interpreted)
     # Without a tolerance, the 320th sample completes a block of outputs.
     start = 319 if "without" in way else 9
     signal, options = oracles.spiky(start + 4), {"method": "feedback"} | WAYS[way]

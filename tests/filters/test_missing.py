@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pennylane_qara import StreamingFilter, qara_filter
+from pennylane_qara import (
+    StreamingFilter,
+    feedback_probabilities,
+    probabilities,
+    qara_filter,
+    soft_filter,
+)
 from tests import oracles
 from tests.streams import each_method, streamed
 
@@ -167,3 +173,16 @@ def test_an_empty_channel_does_not_round_anothers_reference():
     for row in [[None, None]] * 3 + [[2**60 + 1, None]] * 3:
         stream.push(row)
     assert stream.reference.tolist() == [2**60 + 1, None]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: soft_filter([[MASKED]], 3, axes=2, scale=9),
+        lambda: feedback_probabilities(list(MASKED), 2),
+        lambda: probabilities([MASKED[:4]], 0),
+    ],
+)
+def test_functions_that_take_no_missing_sample_see_a_mask_in_a_list(call):
+    with pytest.raises(ValueError, match="must not be masked"):
+        call()

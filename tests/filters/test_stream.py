@@ -173,6 +173,6 @@ def test_warming_up_draws_no_shots_and_runs_one_channel(method, monkeypatch):
         assert work == 8
         return kernel.interpreted
 
-    monkeypatch.setattr(Kernel, "form_for", record)
+    monkeypatch.setattr(Kernel, "loop_for", record)
     StreamingFilter(8, method=method, shots=10**7, channels=1000).warm_up()
     assert works == [8, 8]

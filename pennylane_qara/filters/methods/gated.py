@@ -216,7 +216,7 @@ class Gated(Method):
                 "method 'gated' needs a window along one axis, the last of those that it filters. "
                 "Name that axis with axes, as in axes=0, or use method 'robust'."
             )
-        if window.displacements.max() < 1:
+        if window.axes and window.displacements.max() < 1:
             raise ValueError(
                 "method 'gated' tells an outlier from a step by the samples after the window's "
                 "centre, and this window has none. Give a size of 3 or more, or a lower origin."

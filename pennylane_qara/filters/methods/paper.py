@@ -26,7 +26,7 @@ def run(kernel: Kernel, frame: Frame, rule: Any, references: Any, source: Source
     arguments, loop = (tuple(frame), rule, references, source, together, places), kernel.interpreted
     if isinstance(source, Sampler):
         work = len(places) * (size + source.shots)
-        loop = kernel.form_for(arguments, frame.low is None, work, source.compiling)
+        loop = kernel.loop_for(arguments, frame.low is None, work, source.compiling)
     loop(*arguments)
     return Changes(None, places)
 

@@ -99,11 +99,11 @@ def test_after_warming_up_nothing_compiles_or_runs_as_python():
     code = """
 from numba.core.event import install_recorder
 signal = oracles.spiky(40_000, missing=0.1)
-form_for = compiling.Kernel.form_for
+loop_for = compiling.Kernel.loop_for
 def compiled_loop(kernel, *arguments):
-    assert (loop := form_for(kernel, *arguments)) is not kernel.interpreted
+    assert (loop := loop_for(kernel, *arguments)) is not kernel.interpreted
     return loop
-compiling.Kernel.form_for = compiled_loop
+compiling.Kernel.loop_for = compiled_loop
 for options in [
     {"method": "mean"}, {"shots": 1, "seed": 0}, {"missing": "keep", "reference": 2**60},
     {"channels": 2, "scale": [3, 40], "mode": "constant", "origin": 2},
@@ -167,7 +167,7 @@ def test_when_a_kernel_is_compiled(monkeypatch):
     kernel = compiling.Kernel(lambda: 7)
 
     def compiles(types, work, rule):
-        return kernel.form_for((), types, work, rule) == "compiled"
+        return kernel.loop_for((), types, work, rule) == "compiled"
 
     work = compiling.PATIENCE * 2 // 5
     assert [compiles("a", work, compiling.IF_WORTHWHILE) for _ in range(3)] == [False, False, True]
@@ -186,12 +186,12 @@ def test_compiled_loops_equal_interpreted_ones(method, shots, size, wide, monkey
     data = data.astype(np.int64) + 2**60 if wide else data
     options = {"method": method.__name__.lower(), "shots": shots, "seed": 0}
     results = []
-    form_for = compiling.Kernel.form_for
+    loop_for = compiling.Kernel.loop_for
     for choice in (
         lambda kernel, *_: kernel.interpreted,
-        lambda *arguments: form_for(*arguments[:-1], compiling.ALWAYS),
+        lambda *arguments: loop_for(*arguments[:-1], compiling.ALWAYS),
     ):
-        monkeypatch.setattr(compiling.Kernel, "form_for", choice)
+        monkeypatch.setattr(compiling.Kernel, "loop_for", choice)
         results.append(qara_filter(data, size, **options))
         if data.ndim == 1:
             results.append(streamed(StreamingFilter(size, **options), data.tolist()))

@@ -44,7 +44,7 @@ def third():
 """)
     loading = "from pennylane_qara.filters.third import third\n"
     running = """
-loop = third.form_for((), None, 0, compiling.ALWAYS)
+loop = third.loop_for((), None, 0, compiling.ALWAYS)
 print(loop(), sum(loop.stats.cache_hits.values()))
 """
     upgrade = f"open({str(constant)!r}, 'w').write('FIRST = 10')\n"

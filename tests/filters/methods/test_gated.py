@@ -175,7 +175,7 @@ def test_tiles_on_an_executor_hand_on_the_pace(shots, monkeypatch):
 def test_the_compiled_loop_equals_the_interpreted_one(shots, size, wide, monkeypatch):
     signal = eventful(600, missing=0.1 * (not wide))
     signal = signal.astype(np.int64) + 2**60 if wide else signal
-    choose, results = compiling.Kernel.form_for, []
+    choose, results = compiling.Kernel.loop_for, []
 
     def compiled(kernel, *arguments):
         loop = choose(kernel, *arguments[:-1], compiling.ALWAYS)
@@ -183,7 +183,7 @@ def test_the_compiled_loop_equals_the_interpreted_one(shots, size, wide, monkeyp
         return loop
 
     for way in (lambda kernel, *_: kernel.interpreted, compiled):
-        monkeypatch.setattr(compiling.Kernel, "form_for", way)
+        monkeypatch.setattr(compiling.Kernel, "loop_for", way)
         stream = StreamingFilter(size, method="gated", shots=shots, seed=0)
         results += [gated(signal, size, shots=shots), streamed(stream, signal.tolist())]
     for result in results[1:]:
