@@ -12,7 +12,7 @@ from pennylane.ops import MeasurementValue, MidMeasure
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
-from ._tensors import as_type, is_traced, real_tensor, working_type
+from ._tensors import as_type, is_traced, real_tensor, required, working_type
 from .chain import checked, step_angles
 from .templates import CompactQARA
 from .templates._base import checked_registers
@@ -123,6 +123,9 @@ def _as_one_loop(
     if not len(samples):
         return samples
     jax = import_module("jax")
+    if isinstance(samples, np.ndarray):
+        held = samples.astype(jax.dtypes.canonicalize_dtype(samples.dtype))
+        required(np.isclose(held, samples), held, "signal needs 64 bits; set jax_enable_x64.")
     samples, count = jax.numpy.asarray(samples), len(samples) - size + 1
 
     @qml.for_loop(count)

@@ -55,7 +55,7 @@ def connect(request):
 
 
 @each_service
-@pytest.mark.parametrize("method", ["robust", "feedback", "mean"])
+@pytest.mark.parametrize("method", ["robust", "feedback", "mean", "gated"])
 def test_both_filters_bare_and_wrapped(name, method, connect):
     options = {"method": method, "shots": 200}
     bare = connect(name).device(5)

@@ -78,7 +78,7 @@ def test_the_soft_filter(plugin, connect):
 
 
 @each_plugin
-@pytest.mark.parametrize("method", ["robust", "feedback", "mean"])
+@pytest.mark.parametrize("method", ["robust", "feedback", "mean", "gated"])
 def test_both_filters(plugin, method, connect):
     options = {"method": method, "shots": 400, "device": connect(plugin).device(4)}
     assert (qara.qara_filter(SPIKY, 4, **options) == 10).all()
