@@ -244,3 +244,13 @@ def test_the_bound_in_half_precision():
     expected = oracles.distribution([2**15, 2**13 + 4096, 2**13 + 4096, 2**13 - 4096], 2**13, 16)
     for make in (Type("jax", "float16"), Type("torch", "float16")):
         assert_rounded(qara.outlier_bound(4, 16, make(2), make(4096)), expected[0])
+
+
+@pytest.mark.parametrize("signal", [[2**33 + 5] * 3, [1e60] * 3])
+def test_a_captured_loop_refuses_a_signal_that_jax_cannot_hold(signal):
+    qml.capture.enable()
+    try:
+        with jax.experimental.disable_x64(), pytest.raises(ValueError, match="jax_enable_x64"):
+            jax.make_jaxpr(lambda: qara.feedback_loop(np.array(signal), 2, [0, 1]))()
+    finally:
+        qml.capture.disable()

@@ -62,46 +62,76 @@ def _loop(
     ``fields`` are those of a ``Frame``. ``rule`` holds the slots in order of preference, whether
     the source is the exact closed form, and the memory. The memory and ``references``, of shape
     (2, lines), are updated in place. ``out`` gets the place of each window's output.
-
-    A window whose scale is NaN runs no circuit, and outputs its centre.
     """
     frame = Frame(*fields)
-    order, is_formula, (paces, counts, _) = rule
     lines, size = len(frame.starts), len(frame.offsets)
-    distances, weights = np.zeros((lines, size)), np.zeros((lines, size))
+    circuits = Circuits(np.zeros((lines, size)).T, np.empty(lines), np.zeros(lines, np.int64))
+    weights = np.zeros((lines, size))
     scratch = np.empty((2, size))
-    circuits = Circuits(distances.T, np.empty(lines), np.zeros(lines, np.int64))
     for step in range(frame.length):
         for line in range(lines):
-            centre = frame.starts[line] + step
             if isnan(references[0, line]):
                 _start(frame, line, step, references)
-            own = distances[line, frame.centre] = _distance(frame, centre, references, line)
-            # A centre this near is sure to pass, and its pace needs no other slot's distance.
-            is_sure = is_formula and abs(own) < _MOST_PACES * paces[line]
-            if is_sure or (isnan(own) and frame.keeps_missing):
-                circuits.scales[line] = nan
-                continue
-            for slot, offset in enumerate(frame.offsets):
-                distances[line, slot] = _distance(frame, centre + offset, references, line)
-            if counts[line] == 0 and not isnan(own):
-                paces[line] = _least_difference(distances[line, frame.centre :], -inf)
-            circuits.scales[line] = _scale(distances[line], frame.centre, paces[line])
-            circuits.positions[line] = frame.positions[line] + step
-
+            _set_circuit(frame, line, step, rule, references, circuits)
         weigh(source, circuits, weights, scratch)
-
         for line in range(lines):
-            slot = frame.centre
-            if not isnan(circuits.scales[line]):
-                slot = _output_slot(distances[line], weights[line], slot, order, counts[line])
-            place = frame.starts[line] + step + frame.offsets[slot]
+            place = _follow(frame, line, step, rule, references, circuits, weights)
             out[line * frame.length + step] = place
-            if not isnan(distances[line, slot]):
-                references[0, line], references[1, line] = level_at(frame.high, frame.low, place)
-            if not isnan(distances[line, frame.centre]):
-                paces[line] = _learned(paces[line], counts[line], distances[line], slot)
-                counts[line] += 1
+
+
+@inlined
+def _set_circuit(
+    frame: Frame, line: int, step: int, rule: tuple, references: np.ndarray, circuits: Circuits
+) -> None:
+    """Write this step's circuit for one line to ``circuits``, which has an entry for each line.
+
+    If the centre is sure to be its own output, the circuit gets only the centre's distance, and a
+    scale of NaN so that it is not run. ``rule`` and ``references`` are as in ``_loop``.
+    """
+    _, is_formula, (paces, counts, _) = rule
+    distances = circuits.distances[:, line]
+    place = frame.starts[line] + step
+    own = distances[frame.centre] = _distance(frame, place, references, line)
+    # A centre this near is sure to pass, and the next pace needs no other slot's distance.
+    is_sure = is_formula and abs(own) < _MOST_PACES * paces[line]
+    if is_sure or (isnan(own) and frame.keeps_missing):
+        circuits.scales[line] = nan
+        return
+    for slot, offset in enumerate(frame.offsets):
+        distances[slot] = _distance(frame, place + offset, references, line)
+    if counts[line] == 0 and not isnan(own):
+        paces[line] = _least_difference(distances[frame.centre :], -inf)
+    circuits.scales[line] = _scale(distances, frame.centre, paces[line])
+    circuits.positions[line] = frame.positions[line] + step
+
+
+@inlined
+def _follow(
+    frame: Frame,
+    line: int,
+    step: int,
+    rule: tuple,
+    references: np.ndarray,
+    circuits: Circuits,
+    weights: np.ndarray,
+) -> int:
+    """Return the place of this step's output on one line, and update its reference and memory.
+
+    ``weights``, of shape (lines, size), are the readouts of ``circuits``. ``rule`` and
+    ``references`` are as in ``_loop``.
+    """
+    order, _, (paces, counts, _) = rule
+    distances = circuits.distances[:, line]
+    slot = frame.centre
+    if not isnan(circuits.scales[line]):
+        slot = _output_slot(distances, weights[line], frame.centre, order, counts[line])
+    place = frame.starts[line] + step + frame.offsets[slot]
+    if not isnan(distances[slot]):
+        references[0, line], references[1, line] = level_at(frame.high, frame.low, place)
+    if not isnan(distances[frame.centre]):
+        paces[line] = _learned(paces[line], counts[line], distances, slot)
+        counts[line] += 1
+    return place
 
 
 @inner
