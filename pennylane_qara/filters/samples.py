@@ -80,10 +80,11 @@ class Levels(NamedTuple):
 
 def as_samples(name: str, given: Any) -> Masked:
     """Return the user's argument as an array of real numbers and its mask, uncopied if possible."""
+    items = [as_samples(name, item) for item in given] if holds_masks(given) else []
     try:
-        if holds_masks(given):
-            items = [as_samples(name, item).at(np.s_[..., None]) for item in given]
-            return joined(items).apply(lambda part: np.moveaxis(part, -1, 0))
+        if items:
+            stacked = joined([item.at(np.s_[..., None]) for item in items])
+            return stacked.apply(lambda part: np.moveaxis(part, -1, 0))
         samples = np.asarray(given)
     except ValueError as error:
         raise ValueError(f"{name} must be a regular array of numbers: {error}") from error

@@ -1,4 +1,4 @@
-"""Only the paper's methods are ever compiled, only for much work, and with no other result."""
+"""Loops are compiled only for much work, and with no other result."""
 
 import os
 import subprocess
@@ -107,6 +107,7 @@ compiling.Kernel.loop_for = compiled_loop
 for options in [
     {"method": "mean"}, {"shots": 1, "seed": 0}, {"missing": "keep", "reference": 2**60},
     {"channels": 2, "scale": [3, 40], "mode": "constant", "origin": 2},
+    {"method": "gated", "reference": 2**60}, {"method": "gated", "channels": 2, "shots": 32},
 ]:
     stream = qara.StreamingFilter(8, **options)
     stream.warm_up()
@@ -118,7 +119,7 @@ for options in [
             stream.reset()
     print(len(recorder.buffer))
 """
-    assert run(code) == "0\n" * 4
+    assert run(code) == "0\n" * 6
 
 
 def test_warming_up_changes_nothing():
