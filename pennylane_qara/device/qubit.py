@@ -135,7 +135,11 @@ class QaraQubit(LightningQubit):
         return config.gradient_method is qml.gradients.param_shift
 
     def _untransformed(self) -> "QaraQubit":
-        """This device, without the transforms that wrap it and that a circuit has been through."""
+        """Return a plain ``QaraQubit`` that shares this device's settings and random generator.
+
+        A transform that is applied to a device makes a subclass of it, whose preprocessing runs
+        that transform. The plain device does not, so no circuit is transformed a second time.
+        """
         plain = object.__new__(QaraQubit)
         plain.__dict__ = dict(vars(self))
         return plain
