@@ -154,7 +154,9 @@ def is_table(given: Any) -> bool:
 
 def column_names(given: Any) -> tuple:
     """Return the names in a table, or in one of its rows such as a Series. Others have none."""
-    return tuple(given.columns if is_table(given) else getattr(given, "keys", tuple)())
+    if is_table(given):
+        return tuple(given.columns)
+    return tuple(given.keys()) if hasattr(given, "keys") else ()
 
 
 def warn_of_mixed_columns(given: Any, axes: Any, columns: int) -> None:

@@ -27,7 +27,8 @@ from .tiling.windows import Window
 
 _State = Backlog | Trickle
 _LAYOUT = "0.2.0"
-"""The earliest release whose pickled streams this one can resume. Raise it when they change."""
+"""The earliest release whose pickled streams this one can resume. Raise it when what they hold
+changes."""
 
 
 class StreamingFilter:

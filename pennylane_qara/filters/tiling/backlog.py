@@ -77,6 +77,7 @@ class Backlog(NamedTuple):
         held = joined([chunk] if self.held is None else [self.held, chunk])
         trust = np.zeros((len(self.trust), *held.samples.shape), np.float32)
         trust[..., : self.trust.shape[-1]] = self.trust
+        # Joining may have changed the chunk's dtype, and the outputs must follow the held samples.
         added = held.at(np.s_[..., -chunk.samples.shape[-1] :])
         outputs = None if self.outputs is None else joined([self.outputs, added])
         return self._replace(held=held, trust=trust, outputs=outputs, fitted=None)
